@@ -1,0 +1,263 @@
+"""Live recaptures: the Cormack-Jolly-Seber model and its multistate form, the Arnason-Schwarz model.
+
+As in MARK, an animal survives an interval in its area of origin, then moves, and may then be seen. The likelihood is
+conditional on first release. A step is the interval between two occasions.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from tagsim import Fit, Observations, TagsimError
+from tagsim.errors import Problem, listing, unknown, within
+from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures
+from tagsim.scenario.calendar import Calendar
+from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
+from tagsim.scenario.values import CLASSES, TIME
+
+from .histories import Tree, grow_tree, mix, sweep, weighted_log
+from .inference.estimator import LikelihoodEstimator, Prepared
+from .inference.parameters import UNIFORM, Matrix, Parameter, Scalar
+from .releases import bin_fish, fix_unheard
+from .strata import for_nodes, for_releases, stratify
+
+UNSEEN, UNSAMPLED = -1, -2
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """Histories from either kind of data. Arrays are [history], [step] or [history, step]."""
+
+    areas: Sequence[str]
+    area: NDArray[np.int32]  # At the end of each step: the area, UNSEEN or UNSAMPLED.
+    first: NDArray[np.int32]
+    origin: NDArray[np.int32]
+    first_years: NDArray[np.float64]  # Time from release to the end of the first step.
+    counts: NDArray[np.float64]  # Negative for animals lost at their last capture.
+    years: NDArray[np.float64]
+    interval_labels: Mapping[str, NDArray[np.str_]]
+    occasion_labels: Mapping[str, NDArray[np.str_]]
+    traits: Mapping[str, NDArray[Any]]
+    trait_levels: Mapping[str, Sequence[str]]
+    listening: NDArray[np.bool_]
+    calendar: Calendar | None
+    animals: int
+    notes: list[str]
+
+
+class CaptureData(NamedTuple):
+    tree: Tree
+    cells: dict[str, NDArray[np.int32]]  # [step, area, stratum]
+    listening: NDArray[np.bool_]
+    years: NDArray[np.float64]
+    first_years: NDArray[np.float64]
+
+
+def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array:
+    tree, first = data.tree, data.tree.first
+    areas = data.listening.shape[1]
+    log_survival = jnp.log(jnp.maximum(values["survival"], 1e-300))[data.cells["survival"]]
+    detection = values["detection"][data.cells["detection"]] * data.listening[:, :, None]
+    movement = jnp.ones((len(data.years), 1, 1, 1))
+    if "movement" in values:
+        movement = jnp.swapaxes(values["movement"][data.cells["movement"]], -1, -2)
+
+    def inputs(nodes: Any, place: Any, years: Any) -> Any:
+        area, sampled, is_open = (nodes[name][..., None, :] for name in ("area", "sampled", "open"))
+        chance = place(detection) * sampled
+        emission = jnp.where(area < 0, 1 - chance, chance * (area == np.arange(areas)[:, None]))
+        return jnp.exp(place(log_survival) * years), place(movement), emission, is_open
+
+    by_node = inputs(tree.nodes, lambda table: for_nodes(table, tree.nodes["stratum"]), data.years[:, None, None])
+    total, beta = sweep(tree, _step, by_node, (1, areas))
+    beta = _step(beta, inputs(first, lambda table: for_releases(table, first), data.first_years[first["entry"]]))
+    return total + weighted_log(tree.first_counts, beta[0, first["origin"], jnp.arange(beta.shape[-1])])
+
+
+def _step(beta: jax.Array, inputs: Any) -> jax.Array:
+    survival, movement, emission, is_open = inputs
+    return survival * mix(movement, emission * beta) + is_open * (1 - survival)
+
+
+class Multistate(LikelihoodEstimator):
+    """Survival a year, detection and movement for any number of areas or states."""
+
+    _has_areas: ClassVar[bool] = True
+
+    def _prepare(self, data: Observations) -> Prepared:
+        return self._assemble(self._from_tables(data))
+
+    def _estimate_captures(self, data: Captures, seed: int) -> Fit:
+        with self._source.locating():
+            encounters = self._from_file(data)
+            with within("parameters"):
+                prepared = self._assemble(encounters)
+        return self._solve(prepared, seed)
+
+    def _assemble(self, given: Encounters) -> Prepared:
+        steps, areas = given.listening.shape
+        shared = [*(name for name in TIME if name in given.interval_labels), *given.traits]
+        dimensions = ["area", *shared] if self._has_areas else shared
+
+        def levels(labels: Mapping[str, NDArray[np.str_]]) -> dict[str, Sequence[str]]:
+            return {name: tuple(dict.fromkeys(own.tolist())) for name, own in labels.items()}
+
+        parameters: list[Parameter] = [
+            Scalar("survival", PROBABILITY, UNIFORM, dimensions),
+            Scalar("detection", PROBABILITY, UNIFORM, dimensions, levels=levels(given.occasion_labels)),
+            *([Matrix("movement", shared)] if self._has_areas else []),
+        ]
+        known = levels(given.interval_labels) | dict(given.trait_levels) | {"area": given.areas}
+        blocks = self._resolve(parameters, known, given.calendar)
+        stratum, where = stratify(blocks.values(), given.traits)
+        where |= dict.fromkeys(("area", "from"), np.array(given.areas)[:, None])
+        cells = {}
+        for name, block in blocks.items():
+            labels = given.occasion_labels if name == "detection" else given.interval_labels
+            times = {key: own[:, None, None] for key, own in labels.items()}
+            cells[name] = block.cells_at(where | times, (steps, areas, stratum.max() + 1))
+        fix_unheard(blocks["detection"], cells["detection"], given.listening)
+
+        seen = given.area >= 0
+        last_seen = np.where(seen, np.arange(steps), given.first[:, None] - 1).max(axis=1)
+        closed = np.arange(steps) <= last_seen[:, None]
+        first_years, entry = np.unique(given.first_years, return_inverse=True)
+        tree = grow_tree(
+            {
+                "area": given.area.clip(UNSEEN),
+                "sampled": given.area != UNSAMPLED,
+                "open": ~closed,
+                "stratum": stratum[:, None],
+            },
+            {"origin": given.origin, "entry": entry},
+            given.first,
+            np.where(given.counts < 0, last_seen, steps - 1),
+            seen,
+            closed,
+            np.abs(given.counts),
+        )
+        data = CaptureData(tree, cells, given.listening, given.years, first_years)
+        return Prepared(blocks, log_likelihood, data, given.animals, given.notes)
+
+    def _from_tables(self, data: Observations) -> Encounters:
+        """Release is the first occasion and the end of each step is another. Only acoustic detections count."""
+        if not (data.releases.kind == "acoustic").any():
+            raise self._source.error(f"{self._model.kind} needs acoustic tags, and none were released.")
+        heard_only = data._framed(None, None)
+        heard_only.positions, heard_only.recaptures = data.positions[:0], data.recaptures[:0]
+        binned, calendar = bin_fish(heard_only), data.calendar
+        keep = binned.fish.index.isin(data.releases.fish[data.releases.kind == "acoustic"])
+        notes = binned.notes
+        if len(data.positions) or len(data.recaptures) or not keep.all():
+            notes = [*notes, f"{self._model.kind} uses acoustic detections only: not tracks, recaptures or other tags."]
+        area, origin, listening, areas = binned.area[keep], binned.origin[keep], binned.listening, data.areas
+        if not self._has_areas:
+            area, origin, listening, areas = (
+                area.clip(max=0),
+                origin * 0,
+                listening.any(axis=1, keepdims=True),
+                ("all",),
+            )
+        traits = {name: binned.traits[name][keep] for name in (*CLASSES, "tag_type")}
+        return Encounters(
+            areas=areas,
+            area=area,
+            first=binned.first[keep],
+            origin=origin,
+            first_years=(calendar.edges[binned.first + 1] - binned.day)[keep] / YEAR,
+            counts=np.ones(len(area)),
+            years=calendar.lengths / YEAR,
+            interval_labels=calendar.labels,
+            occasion_labels=calendar.labels,
+            traits=traits,
+            trait_levels={"tag_type": np.unique(traits["tag_type"]).tolist()},
+            listening=listening,
+            calendar=calendar,
+            animals=len(area),
+            notes=notes,
+        )
+
+    def _from_file(self, data: Captures) -> Encounters:
+        areas, state = self._states(data)
+        occasions = state.shape[1]
+        calendar = self._model.time.calendar() if self._model.time else None
+        years = self._intervals(data, calendar)
+        starts = np.concatenate([[0], np.cumsum(years)])
+        labels = {
+            "time": np.arange(1, occasions + 1).astype(str),
+            "year": np.array(data.years or np.floor(starts + 1e-3).astype(int) + 1).astype(str),
+        }
+        interval_labels = {name: own[:-1] for name, own in labels.items()}
+        occasion_labels = {name: own[1:] for name, own in labels.items()}
+        if calendar:
+            interval_labels = calendar.labels
+            occasion_labels["year"] = calendar.timestamps(calendar.edges[1:]).year.to_numpy().astype(str)
+            occasion_labels["season"] = calendar.labels["season"]
+        first = (state >= 0).argmax(axis=1)
+        # An animal first caught on the last occasion, or lost at its only capture, has probability one.
+        keep = (data.counts != 0) & (first < occasions - 1) & ((data.counts > 0) | ((state >= 0).sum(axis=1) > 1))
+        if not keep.any():
+            raise TagsimError("no animal was released before the last occasion, so there is nothing to fit.", data.path)
+        state, first = state[keep], first[keep]
+        return Encounters(
+            areas=areas,
+            area=np.where(np.arange(occasions - 1) < first[:, None], UNSEEN, state[:, 1:]),
+            first=first,
+            origin=state[np.arange(len(state)), first],
+            first_years=years[first],
+            counts=data.counts[keep].astype(float),
+            years=years,
+            interval_labels=interval_labels,
+            occasion_labels=occasion_labels,
+            traits={"group": np.array(data.group)[keep]},
+            trait_levels={"group": data.groups},
+            listening=np.ones((occasions - 1, len(areas)), dtype=bool),
+            calendar=calendar,
+            animals=int(np.abs(data.counts).sum()),
+            notes=data.notes,
+        )
+
+    def _states(self, data: Captures) -> tuple[Sequence[str], NDArray[np.int32]]:
+        """The areas, and each code as the position of its area. The model's `areas` may rename codes 1, 2, 3."""
+        codes, areas = data.states, self._model.areas or data.states
+        if not self._has_areas:
+            if len(codes) > 1:
+                raise TagsimError(
+                    f"cjs takes one state, and these histories have {listing(codes)}. Use multistate.", data.path
+                )
+            areas, position = ["all"], dict.fromkeys(codes, 0)
+        elif set(codes) <= set(areas):
+            position = {code: areas.index(code) for code in codes}
+        elif all(code.isdigit() and 1 <= int(code) <= len(areas) for code in codes):
+            position = {code: int(code) - 1 for code in codes}
+        else:
+            raise Problem(f"{data.path.name} has an {unknown('area', min(set(codes) - set(areas)), areas)}", "areas")
+        return areas, np.vectorize((position | {NOT_SEEN: UNSEEN, NOT_SAMPLED: UNSAMPLED}).get)(data.codes)
+
+    def _intervals(self, data: Captures, calendar: Calendar | None) -> NDArray[np.float64]:
+        """Years between occasions. Without dates or intervals each counts as one."""
+        steps, written = data.codes.shape[1] - 1, self._model.histories.intervals
+        if written is not None and calendar:
+            raise Problem("`time` already gives the intervals. Remove one of the two.", "histories", "intervals")
+        if written is not None:
+            with within("histories", "intervals"):
+                years = (
+                    np.array([DURATION.parse(text if has_unit(text) else f"{text} years") for text in written]) / YEAR
+                )
+        else:
+            years = calendar.lengths / YEAR if calendar else np.diff(data.years or range(steps + 1)).astype(float)
+        if len(years) != steps or (years <= 0).any():
+            cause = f"{data.path.name} has {steps + 1} occasions, which need {steps} intervals above zero; found {len(years)}."
+            raise Problem(cause, *(("time",) if calendar else ("histories", "intervals")))
+        return years
+
+
+class CormackJollySeber(Multistate):
+    """Survival a year and detection, without areas."""
+
+    _has_areas = False

@@ -1,0 +1,78 @@
+"""The base of the built-in estimators: a model gives its parameters and its likelihood, and any method fits it."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from tagsim import Estimator, Fit, Observations, TagsimError
+from tagsim.scenario.calendar import Calendar
+from tagsim.scenario.values import Context
+
+from .laplace import fit_laplace
+from .layout import Layout
+from .mle import fit_mle
+from .modes import IMPOSSIBLE
+from .nuts import fit_nuts
+from .parameters import Block, Parameter, resolve
+from .summaries import estimates_table
+from .target import Likelihood, Target, shared
+
+_METHODS = {"nuts": fit_nuts, "laplace": fit_laplace, "mle": fit_mle}
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A model made ready for one data set. `notes` tell the user of anything in the data that it does not use."""
+
+    blocks: dict[str, Block]
+    likelihood: Likelihood
+    data: Any
+    animals: int
+    notes: list[str] = field(default_factory=list)
+
+    def target(self) -> Target:
+        return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data))
+
+
+class LikelihoodEstimator(Estimator):
+    @abstractmethod
+    def _prepare(self, data: Observations) -> Prepared: ...
+
+    def estimate(self, data: Observations, seed: int) -> Fit:
+        return self._solve(self._prepared(data), seed)
+
+    def describe(self, data: Observations) -> dict[str, str]:
+        return self._describe(self._prepared(data))
+
+    def _describe(self, prepared: Prepared) -> dict[str, str]:
+        return {name: block.describe(priors=self.method != "mle") for name, block in prepared.blocks.items()}
+
+    def _prepared(self, data: Observations) -> Prepared:
+        with self._source.under("parameters").locating():
+            return self._prepare(data)
+
+    def _resolve(
+        self, parameters: Iterable[Parameter], levels: Mapping[str, Sequence[str]], calendar: Calendar | None
+    ) -> dict[str, Block]:
+        if self.options:
+            raise self._source.error(f"{self._model.kind} takes no options. Remove them.", "options")
+        return resolve(parameters, self._model.parameters, Context(levels, self._source.folder, calendar, self._spare))
+
+    def _solve(self, prepared: Prepared, seed: int) -> Fit:
+        target = prepared.target()
+        if target.layout.size:
+            fit = _METHODS[self.method](target, self._model.sampler, np.random.default_rng(seed))
+        else:
+            height = target.evaluate(np.zeros(0), prior=False)[0]
+            if not math.isfinite(height):
+                raise TagsimError(IMPOSSIBLE)
+            fit = Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=height)
+        fit.warnings += prepared.notes
+        about = {"kind": self._model.kind, "method": self.method, "seed": seed, "animals": prepared.animals}
+        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared)}
+        return fit

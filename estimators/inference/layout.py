@@ -1,0 +1,155 @@
+"""The free parameters as one unconstrained vector, with its prior.
+
+A value with an upper bound is a probit on its interval, and any other is a logarithm. A row of a movement matrix is
+broken into sticks, whose priors are independent betas. Probits give beta and Dirichlet priors near-normal tails,
+which NUTS crosses in far fewer steps than the exponential tails that logits give.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import special
+
+from tagsim.scenario.distributions import Dirichlet, Distribution
+from tagsim.scenario.names import format_index
+
+from .parameters import Block, is_free
+
+PRIOR_DRAWS = 2000
+Vector = NDArray[np.float64]
+
+
+class Layout:
+    """Layouts with the same blocks are equal, so that what was compiled for one serves the other."""
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        self.blocks = {block.name: block for block in blocks}
+        self._key = tuple(block.key for block in self.blocks.values())
+        cells = {name: _scalar_cells(block) for name, block in self.blocks.items()}
+        flat = [cell for array in cells.values() for cell in array.flat]
+        self.priors: list[Distribution] = [cell for cell in flat if is_free(cell)]
+        self.size = len(self.priors)
+        self._fixed = np.array([cell for cell in flat if not is_free(cell)], dtype=float)
+        free = np.array([is_free(cell) for cell in flat], dtype=bool)
+        source = np.where(free, np.cumsum(free), self.size + np.cumsum(~free)) - 1
+        ends = np.cumsum([array.size for array in cells.values()])
+        self._source = {
+            name: source[end - array.size : end].reshape(array.shape)
+            for (name, array), end in zip(cells.items(), ends, strict=True)
+        }
+        self._low = np.array([prior.low for prior in self.priors])
+        self.bounded = np.array([prior.high < math.inf for prior in self.priors], dtype=bool)
+        self._width = np.where(self.bounded, np.array([prior.high for prior in self.priors]) - self._low, 1.0)
+        self._coefficients = np.array([_coefficients(prior) for prior in self.priors]).reshape(-1, 5).T
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self._key == other._key
+
+    def values(self, position: jax.Array) -> tuple[dict[str, jax.Array], jax.Array]:
+        """Each block's cells, flat ([row, destination] for a matrix), and the log prior density of `position`."""
+        share, rest = (jax.scipy.special.erfc(sign * position / math.sqrt(2)) / 2 for sign in (-1, 1))
+        value = self._low + self._width * jnp.where(self.bounded, share, jnp.exp(position))
+        log_value, log_rest = jnp.log(value), jnp.log(jnp.where(self.bounded, rest, 1.0))
+        a, b, c, d, e = self._coefficients
+        log_jacobian = jnp.where(self.bounded, -(position**2) / 2, position)
+        log_prior = (a + c * log_value) * log_value + b * log_rest + (d + e * value) * value + log_jacobian
+        return self._assemble(value, rest, jnp), log_prior.sum()
+
+    def cells(self, positions: Vector) -> dict[str, Vector]:
+        """As `values`, in NumPy and for positions with any leading axes."""
+        share, rest = special.ndtr(positions), special.ndtr(-positions)
+        return self._assemble(self._low + self._width * np.where(self.bounded, share, np.exp(positions)), rest, np)
+
+    def reported(self, positions: Vector) -> Vector:
+        """The values in the rows of `table`, along the last axis."""
+        lead = positions.shape[:-1]
+        flat = np.concatenate([cells.reshape(*lead, -1) for cells in self.cells(positions).values()], axis=-1)
+        return flat[..., self.table.index]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each value that is estimated."""
+        rows = []
+        for name, block in self.blocks.items():
+            for index, cell in block.value.items():
+                if block.quantity:
+                    rows.append((name, index, block.quantity.high == 1, is_free(cell)))
+                    continue
+                weights = cell.concentration if is_free(cell) else [0] * len(cell)
+                for area, weight in zip(block.value.labels[-1], weights, strict=True):
+                    free = weight > 0 and np.count_nonzero(weights) > 1
+                    rows.append((name, f"{index},{format_index(['to'], [area])}", True, free))
+        table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "free"])
+        return table[table.free].drop(columns="free")
+
+    def at_quantiles(self, probabilities: Vector) -> Vector:
+        """The positions at these quantiles of the prior, an array [..., size]."""
+        value = np.empty_like(probabilities)
+        for prior in dict.fromkeys(self.priors):
+            same = [n for n, other in enumerate(self.priors) if other == prior]
+            value[..., same] = prior.quantile(probabilities[..., same])
+        share = np.maximum((value - self._low) / self._width, 1e-300)
+        return np.where(self.bounded, special.ndtri(np.minimum(share, 1 - 1e-16)), np.log(share))
+
+    @cached_property
+    def prior_positions(self) -> Vector:
+        """A Latin hypercube sample of the prior, so that its summaries have next to no Monte Carlo error."""
+        grid = np.repeat((np.arange(PRIOR_DRAWS)[:, None] + 0.5) / PRIOR_DRAWS, self.size, axis=1)
+        return np.random.default_rng(0).permuted(self.at_quantiles(grid), axis=0)
+
+    def _assemble(self, value: Any, rest: Any, xp: Any) -> dict[str, Any]:
+        fixed = xp.broadcast_to(self._fixed, (*value.shape[:-1], self._fixed.size))
+        value, rest = xp.concatenate([value, fixed], axis=-1), xp.concatenate([rest, 1 - fixed], axis=-1)
+        result = {}
+        for name, source in self._source.items():
+            result[name] = value[..., source]
+            if source.ndim == 2:
+                left, broken = [xp.ones_like(result[name][..., 0])], rest[..., source]
+                for n in range(source.shape[1] - 1):
+                    left.append(left[-1] * broken[..., n])
+                result[name] = result[name] * xp.stack(left, axis=-1)
+        return result
+
+
+def _scalar_cells(block: Block) -> NDArray[np.object_]:
+    if block.quantity:
+        return block.value.cells.reshape(-1)
+    return np.array([_sticks(row) for row in block.value.cells.flat], dtype=object)
+
+
+def _sticks(row: Dirichlet | tuple[float, ...]) -> list[float | Distribution]:
+    """The share that each destination takes of what the earlier ones leave."""
+    weights = row.concentration if isinstance(row, Dirichlet) else row
+    sticks: list[float | Distribution] = []
+    for n, weight in enumerate(weights):
+        later = sum(weights[n + 1 :])
+        if isinstance(row, Dirichlet) and weight and later:
+            sticks.append(Distribution("beta", weight, later, 0.0, 1.0))
+        else:
+            sticks.append(weight / (weight + later) if weight else 0.0)
+    return sticks
+
+
+def _coefficients(prior: Distribution) -> tuple[float, float, float, float, float]:
+    """Up to a constant, every prior's log density is linear in log x, log(1 − x), (log x)², x and x²."""
+    first, second = prior.first, prior.second
+    match prior.family:
+        case "beta":
+            return first - 1, second - 1, 0, 0, 0
+        case "gamma":
+            return first - 1, 0, 0, -first / second, 0
+        case "lognormal":
+            return math.log(first) / second**2 - 1, 0, -0.5 / second**2, 0, 0
+        case "normal":
+            return 0, 0, 0, first / second**2, -0.5 / second**2
+    return 0, 0, 0, 0, 0

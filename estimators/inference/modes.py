@@ -1,0 +1,99 @@
+"""Finding the highest point of a likelihood or a posterior, and the curvature there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from tagsim.errors import TagsimError
+
+from .layout import Vector
+from .target import Target
+
+PROBIT_LIMIT, LOG_LIMIT = 7.5, 25.0
+_SAME_HEIGHT = 0.01
+_RIVAL_HEIGHT = 5.0
+
+
+@dataclass(frozen=True)
+class Mode:
+    position: Vector
+    height: float
+    precision: Vector  # Minus the Hessian.
+    converged: bool
+    heights: list[float]  # Of every distinct mode found, the highest first.
+
+    def warnings(self, surface: str) -> list[str]:
+        warnings = [] if self.converged else [f"The search for the peak of the {surface} did not converge."]
+        if rivals := [self.height - height for height in self.heights[1:] if self.height - height < _RIVAL_HEIGHT]:
+            warnings.append(
+                f"The {surface} has more than one mode: another lies {2 * rivals[0]:.4f} higher in −2 log {surface}. "
+                "The estimates start from the best one, and their intervals may ignore the other."
+            )
+        return warnings
+
+
+def find_mode(target: Target, starts: int, random: np.random.Generator, *, prior: bool) -> Mode:
+    """Climb by L-BFGS from the prior's median and from draws out of the middle of the prior."""
+    layout = target.layout
+    limit = np.where(layout.bounded, PROBIT_LIMIT, LOG_LIMIT)
+    ordered = np.sort(layout.prior_positions, axis=0)
+    ranks = (random.uniform(0.05, 0.95, (starts + 20, layout.size)) * len(ordered)).astype(int)
+    ranks[0] = len(ordered) // 2
+    candidates = np.take_along_axis(ordered, ranks, axis=0).clip(-limit, limit)
+
+    def descend(start: Vector, ceiling: float) -> tuple[float, Vector, Vector]:
+        def objective(position: Vector) -> tuple[float, Vector]:
+            value, gradient = target.evaluate(position, prior=prior)
+            if np.isfinite(value) and np.isfinite(gradient).all():
+                return -value, -gradient
+            return ceiling, position - start  # Higher than the start, so the line search backs off.
+
+        options = {"maxiter": 3000, "maxcor": 20, "ftol": 1e-11 if prior else 1e-15, "gtol": 1e-3 if prior else 1e-7}
+        bounds = np.column_stack([-limit, limit])
+        result = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return -float(result.fun), result.x, -result.jac
+
+    climbs = []
+    for start in candidates:
+        if np.isfinite(value := target.evaluate(start, prior=prior)[0]):
+            climbs.append(descend(start, abs(value) * 2 + 100))
+        if len(climbs) == starts:
+            break
+    if not climbs:
+        raise TagsimError(IMPOSSIBLE)
+    climbs.sort(key=lambda climb: -climb[0])
+    height, position, gradient = climbs[0]
+    precision = curvature(target, position, prior=prior)
+    heights = [height]
+    for other, _, slope in climbs[1:]:
+        if heights[-1] - other > _SAME_HEIGHT and np.abs(slope).max() < 0.05:
+            heights.append(other)
+    # Half of this is about what one more Newton step would gain.
+    gain = gradient**2 / np.maximum(np.diag(precision), 1.0)
+    return Mode(position, height, precision, bool(gain[np.abs(position) < limit].sum() < 1e-3), heights)
+
+
+IMPOSSIBLE = (
+    "these data cannot arise under this model: a fixed value rules out something that was observed. Look for a "
+    "detection, reporting or movement fixed at 0 or 1, or a fixed lifetime shorter than a tag was heard."
+)
+
+
+def curvature(target: Target, position: Vector, *, prior: bool) -> Vector:
+    """Minus the Hessian, by differences of the exact gradient, which needs no further compilation."""
+
+    def gradients(step: float) -> Vector:
+        return np.array([target.evaluate(position + shift, prior=prior)[1] for shift in step * np.eye(len(position))])
+
+    if prior:
+        hessian = (gradients(1e-6) - target.evaluate(position, prior=prior)[1]) / 1e-6
+    else:  # Central differences, since telling a flat direction from a shallow one needs the digits.
+        hessian = (gradients(1e-4) - gradients(-1e-4)) / 2e-4
+    return np.nan_to_num(-(hessian + hessian.T) / 2)
+
+
+def root_of_inverse(precision: Vector, floor: float) -> Vector:
+    """A matrix that turns standard normal draws into draws with this precision, its eigenvalues floored."""
+    eigenvalues, vectors = np.linalg.eigh(precision)
+    return vectors / np.sqrt(np.maximum(eigenvalues, floor))

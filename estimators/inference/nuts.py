@@ -1,0 +1,197 @@
+"""BlackJAX's NUTS, preconditioned from the mode and run until the effective sample size is reached."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.diagnostics import ess_bulk, rhat
+from numpy.typing import NDArray
+
+from tagsim import Fit
+from tagsim.scenario.model import SamplerSection
+
+from .laplace import posterior_mode
+from .layout import Layout, Vector
+from .modes import root_of_inverse
+from .summaries import bayesian_fit, name_rows
+from .target import Likelihood, Target, log_density
+
+HEADLINE = ("natural_mortality", "survival")
+MOST_RHAT = 1.05
+MOST_DIVERGENT = 0.01
+_CHUNK = 50  # Iterations in one compiled call.
+_LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
+
+
+@dataclass(frozen=True)
+class Attempt:
+    acceptance: float
+    warmup_chunks: int
+    share_of_draws: float
+
+
+_ATTEMPTS = (Attempt(0.8, 1, 0.4), Attempt(0.95, 4, 1.0))
+
+
+@dataclass(frozen=True)
+class Sample:
+    positions: Vector  # [chain, draw, size]
+    rhat: Vector
+    ess: Vector
+    wanted_ess: Vector
+    divergences: int
+    step_size: float
+
+    @property
+    def mixed(self) -> NDArray[np.bool_]:
+        return (self.rhat <= MOST_RHAT) & (self.ess >= self.wanted_ess)
+
+    @property
+    def diverged(self) -> bool:
+        return self.divergences > MOST_DIVERGENT * self.positions[..., 0].size
+
+
+def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
+    layout = target.layout
+    mode = posterior_mode(target, settings, random)
+    chains = _Chains(target, settings, random, mode.position, root_of_inverse(mode.precision, _LEAST_PRECISION))
+    sample, attempts = chains.sample(_ATTEMPTS[0]), 1
+    if sample.diverged or not sample.mixed.all():
+        chains.recentre(sample.positions)
+        sample, attempts = chains.sample(_ATTEMPTS[1]), 2
+
+    warnings = mode.warnings("posterior")[not mode.converged :]  # The sampler does not need the exact mode.
+    draws = sample.positions[..., 0].size
+    if not sample.mixed.all():
+        warnings.append(
+            f"The chains did not converge for {name_rows(layout, ~sample.mixed)}: highest R-hat "
+            f"{sample.rhat.max():.3f}, lowest ESS {sample.ess.min():.0f}. Raise sampler.max_draws, or simplify the model."
+        )
+    if sample.divergences:
+        warnings.append(f"{sample.divergences} of {draws:,} transitions diverged.")
+    diagnostics = {
+        "chains": settings.chains,
+        "draws": draws,
+        "divergences": sample.divergences,
+        "max_rhat": sample.rhat.max(),
+        "min_ess": sample.ess.min(),
+        "step_size": sample.step_size,
+        "gradients": chains.gradients,
+        "attempts": attempts,
+        "parameters": layout.size,
+    }
+    converged = bool(sample.mixed.all()) and not sample.diverged
+    columns = {"rhat": sample.rhat, "ess": sample.ess}
+    return bayesian_fit(
+        target, sample.positions, columns, converged=converged, warnings=warnings, diagnostics=diagnostics
+    )
+
+
+class _Chains:
+    """Chains in whitened coordinates: position = centre + root @ point. They run in turn and share a step size."""
+
+    def __init__(
+        self, target: Target, settings: SamplerSection, random: np.random.Generator, centre: Vector, root: Vector
+    ) -> None:
+        self.target, self.settings, self.random, self.centre, self.root = target, settings, random, centre, root
+        self.points = np.array([self._start() for _ in range(settings.chains)])
+        self.gradients = 0
+
+    def _start(self) -> Vector:
+        """A draw from the Laplace approximation, pulled in if the posterior is far lower there than it predicts."""
+        point = self.random.standard_normal(len(self.centre))
+        lowest = self.target.evaluate(self.centre, prior=True)[0] - 2 * len(point) - 10
+        while not self.target.evaluate(self.centre + self.root @ point, prior=True)[0] > lowest:
+            point *= 0.7
+        return point
+
+    def recentre(self, positions: Vector) -> None:
+        """Take the metric from draws, shrunk towards the one that made them."""
+        draws = positions.reshape(-1, positions.shape[-1])
+        weight = len(draws) / (len(draws) + 10 * draws.shape[1])
+        covariance = weight * np.atleast_2d(np.cov(draws.T)) + (1 - weight) * self.root @ self.root.T
+        self.centre, self.root = draws.mean(axis=0), np.linalg.cholesky(covariance)
+        self.points = np.linalg.solve(self.root, (positions[:, -1] - self.centre).T).T
+
+    def sample(self, attempt: Attempt) -> Sample:
+        layout, chains = self.target.layout, range(self.settings.chains)
+        start = dual_averaging_adaptation(attempt.acceptance)[0](0.8 * layout.size**-0.25)
+        self._tuning = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float), start)
+        for _ in range(attempt.warmup_chunks):
+            for chain in chains:
+                self._advance(chain, attempt, adapt=True)
+        wanted = np.where(layout.table.parameter.isin(HEADLINE), self.settings.ess, 0).clip(self.settings.min_ess)
+        chunks: list[list[Vector]] = [[] for _ in chains]
+        divergences = 0
+        for length in _lengths(attempt.share_of_draws * self.settings.max_draws):
+            for chain in chains:
+                while len(chunks[chain]) < length:
+                    points, divergent = self._advance(chain, attempt, adapt=False)
+                    chunks[chain].append(self.centre + points @ self.root.T)
+                    divergences += divergent
+            positions = np.array([np.concatenate(own) for own in chunks])
+            step_size = float(np.exp(self._tuning.log_step_size_avg))
+            found = np.asarray(_diagnose(layout.reported(positions)))
+            sample = Sample(positions, found[0], found[1], wanted, divergences, step_size)
+            if sample.mixed.all() or sample.diverged:
+                break
+        return sample
+
+    def _advance(self, chain: int, attempt: Attempt, *, adapt: bool) -> tuple[Vector, int]:
+        target = self.target
+        self._tuning, points, divergent, steps = _run(
+            target.layout, target.likelihood, target.data, self.centre, self.root, self.points[chain], self._tuning,
+            self.random.integers(2**32, size=2, dtype=np.uint32), attempt.acceptance, adapt,
+        )  # fmt: skip
+        points = np.asarray(points)
+        self.points[chain] = points[-1]
+        self.gradients += int(np.sum(np.asarray(steps)))
+        return points, int(np.sum(np.asarray(divergent)))
+
+
+def _lengths(most_draws: float) -> list[int]:
+    """The lengths of a chain, in chunks, at which to check it. They are few, as each compiles the diagnostics."""
+    most = max(int(most_draws) // _CHUNK, 1)
+    lengths = sorted(base * 2**power for base in (4, 6) for power in range(20))
+    return [*(length for length in lengths if length < most), most]
+
+
+@jax.jit
+def _diagnose(draws: jax.Array) -> jax.Array:
+    return jnp.stack([rhat(draws).reshape(-1), ess_bulk(draws).reshape(-1)])
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _run(
+    layout: Layout,
+    likelihood: Likelihood,
+    data: Any,
+    centre: jax.Array,
+    root: jax.Array,
+    point: jax.Array,
+    tuning: Any,
+    seed: jax.Array,
+    acceptance: float,
+    adapt: bool,
+) -> Any:
+    def density(point: jax.Array) -> jax.Array:
+        return log_density(layout, likelihood, centre + root @ point, data, 1.0)
+
+    kernel, tune = blackjax.nuts.build_kernel(), dual_averaging_adaptation(acceptance)[1]
+
+    def iterate(carry: Any, key: jax.Array) -> Any:
+        state, tuning = carry
+        step_size = jnp.exp(jnp.where(adapt, tuning.log_step_size, tuning.log_step_size_avg))
+        state, info = kernel(key, state, density, step_size, jnp.ones(layout.size), 8)
+        tuned = tune(tuning, jnp.nan_to_num(info.acceptance_rate))
+        tuning = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), tuned, tuning)
+        return (state, tuning), (state.position, info.is_divergent, info.num_integration_steps)
+
+    keys = jax.random.split(jax.random.wrap_key_data(seed), _CHUNK)
+    (_, tuning), trace = jax.lax.scan(iterate, (blackjax.nuts.init(point, density), tuning), keys)
+    return tuning, *trace

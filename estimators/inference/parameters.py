@@ -1,0 +1,203 @@
+"""A model's parameters, and a user's `by`, `fixed` and `prior` resolved to one entry for each cell."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tagsim.errors import Problem, listing, unknown, within
+from tagsim.scenario.distributions import Dirichlet, Distribution
+from tagsim.scenario.lifetimes import LIFETIMES, OPTIONAL_FIELDS, parse_lifetime
+from tagsim.scenario.matrices import parse_matrix
+from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.units import DURATION, RATE, Quantity
+from tagsim.scenario.values import CLASSES, DIMENSIONS, Context, Varying, class_label, parse_by, parse_value
+
+UNIFORM = Distribution("beta", 1.0, 1.0, 0.0, 1.0)
+Parts = dict[str, Varying]
+
+
+@dataclass(frozen=True)
+class Block:
+    """A parameter with a cell for each index: a number or a row if it is fixed, a distribution if it is free."""
+
+    name: str
+    quantity: Quantity | None  # None for a movement matrix.
+    value: Varying
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return self.name, self.quantity, self.value.by, self.value.labels, tuple(self.value.cells.flat)
+
+    def cells_at(self, where: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> NDArray[np.int32]:
+        """The flat position of the cell that applies at each of these labels."""
+        for name, labels in zip(self.value.by, self.value.labels, strict=True):
+            if name in CLASSES and not (np.asarray(where[name]) >= float(labels[0]) - 1e-9).all():
+                cause = f"every fish needs its {name} at release, and none may be below the first class ({labels[0]})."
+                raise Problem(cause, self.name)
+        positions = self.value.positions(where)
+        flat = np.ravel_multi_index(np.broadcast_arrays(*positions), self.value.cells.shape) if positions else 0
+        return np.broadcast_to(flat, shape).astype(np.int32)
+
+    def describe(self, *, priors: bool) -> str:
+        unit = {RATE: " a year", DURATION: " days"}.get(self.quantity, "") if self.quantity else ""
+        texts = list(dict.fromkeys(_describe(cell, priors) for cell in self.value.cells.flat))
+        by = [name for name in self.value.by if name != "from"]
+        return (f"by {listing(by)}: " if by else "") + listing(texts, most=4) + (unit if texts != ["estimated"] else "")
+
+
+def is_free(cell: Any) -> bool:
+    return isinstance(cell, Distribution | Dirichlet)
+
+
+def _describe(cell: Any, priors: bool) -> str:
+    if is_free(cell):
+        return f"prior {cell}" if priors else "estimated"
+    return f"fixed at {cell:.4g}" if isinstance(cell, float) else f"fixed at ({listing(f'{p:.3g}' for p in cell)})"
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """A rate or a probability. `default` serves the cells that the user leaves out.
+
+    An `optional` parameter is fixed at zero unless the user names it. `levels` replace the data's own labels.
+    """
+
+    name: str
+    quantity: Quantity
+    default: Distribution
+    dimensions: Sequence[str] = ()
+    optional: bool = False
+    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
+        context = replace(context, levels={**context.levels, **self.levels})
+        default = 0.0 if self.optional and given is None else self.default
+        given = given or ParameterSection.model_construct()
+        parts = _parts(given, lambda node: parse_value(node, self.quantity, self.dimensions, context, partial=True))
+        return [Block(self.name, self.quantity, _merge(given, parts, default, self.dimensions, context))]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Probabilities of moving among areas."""
+
+    name: str
+    dimensions: Sequence[str]
+
+    def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
+        given = given or ParameterSection.model_construct()
+        areas = len(context.levels["area"])
+        parts = _parts(given, lambda node: parse_matrix(node, self.dimensions, context, partial=True))
+        default = Dirichlet((1.0,) * areas)
+        return [Block(self.name, None, _merge(given, parts, default, self.dimensions, context, inner=("from",)))]
+
+
+@dataclass(frozen=True)
+class Life:
+    """How long tags last: a block for each field of the family, named like `battery.shape`. Weibull by default."""
+
+    name: str
+    typical_days: float
+    tag_types: Sequence[str]
+
+    def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
+        context = replace(context, levels={**context.levels, "tag_type": self.tag_types})
+        given = given or ParameterSection.model_construct()
+        lives = {}
+        for key in ("fixed", "prior"):
+            if (node := getattr(given, key)) is not None:
+                with within(key):
+                    lives[key] = parse_lifetime(node, ["tag_type"], context, partial=True)
+        family, *others = dict.fromkeys(life.family for life in lives.values()) or ["weibull"]
+        if others:
+            raise Problem(f"`fixed` names the family {family} and `prior` names {others[0]}. Use one.", "prior")
+        scale = Distribution("lognormal", self.typical_days, 1.0)
+        defaults: dict[str, Any] = {
+            "shape": Distribution("lognormal", 3.0, 0.7),
+            "log_sd": Distribution("lognormal", 0.4, 0.7),
+            "slope": Distribution("lognormal", 0.5, 0.7),
+        }
+        blocks = []
+        for name, quantity in LIFETIMES[family].items():
+            parts = {key: life.fields[name] for key, life in lives.items() if name in life.fields}
+            value = _merge(given, parts, (defaults | OPTIONAL_FIELDS).get(name, scale), ["tag_type"], context)
+            if family == "fixed" and any(map(is_free, value.cells.flat)):
+                raise Problem("a fixed lifetime cannot be estimated. Give its duration, or use weibull or lognormal.")
+            blocks.append(Block(f"{self.name}.{name}", quantity, value))
+        return blocks
+
+
+Parameter = Scalar | Matrix | Life
+
+
+def resolve(
+    parameters: Iterable[Parameter], given: Mapping[str, ParameterSection], context: Context
+) -> dict[str, Block]:
+    declared = {parameter.name: parameter for parameter in parameters}
+    for name in given:
+        if name not in declared:
+            raise Problem(unknown("parameter", name, declared), name)
+    blocks: dict[str, Block] = {}
+    for name, parameter in declared.items():
+        with within(name):
+            blocks |= {block.name: block for block in parameter.blocks(given.get(name), context)}
+    return blocks
+
+
+def _parts(given: ParameterSection, parse: Callable[[Any], Varying]) -> Parts:
+    parts = {}
+    for key in ("fixed", "prior"):
+        if (node := getattr(given, key)) is not None:
+            with within(key):
+                parts[key] = parse(node)
+    if (
+        "prior" in parts
+        and (cells := [cell for cell in parts["prior"].cells.flat if cell is not None])
+        and not any(map(is_free, cells))
+    ):
+        raise Problem("a prior is a distribution. For a known value use `fixed`.", "prior")
+    return parts
+
+
+def _merge(
+    given: ParameterSection,
+    parts: Parts,
+    default: Any,
+    allowed: Sequence[str],
+    context: Context,
+    inner: tuple[str, ...] = (),
+) -> Varying:
+    """`fixed` where it gives a cell, else `prior`, else the default."""
+    if "fixed" in parts and any(map(is_free, parts["fixed"].cells.flat)):
+        raise Problem("a fixed value is a number. For a distribution use `prior`.", "fixed")
+    implied = {name for part in parts.values() for name in part.by} - set(inner)
+    with within("by"):
+        chosen = implied if given.by is None else set(parse_by(given.by, allowed, context))
+        if implied - chosen:
+            raise Problem(f"`fixed` or `prior` varies by {listing(sorted(implied - chosen))}. Add that here.")
+    for name in set(given.classes) - chosen:
+        raise Problem(f"this parameter does not vary by {name}. Add it to `by`, or remove the classes.", "classes")
+    by = (*(name for name in DIMENSIONS if name in chosen), *inner)
+    labels = tuple(
+        _classes(name, given, parts) if name in CLASSES else tuple(context.levels["area" if name == "from" else name])
+        for name in by
+    )
+    cells = np.empty(tuple(map(len, labels)), dtype=object)
+    for position in np.ndindex(cells.shape):
+        where = {name: names[n] for name, names, n in zip(by, labels, position, strict=True)}
+        places = [(part, part.positions(where)) for part in parts.values()]
+        found = (part.cells[at] for part, at in places if min(at, default=0) >= 0)
+        cells[position] = next((cell for cell in found if cell is not None), default)
+    return Varying(by, labels, cells)
+
+
+def _classes(name: str, given: ParameterSection, parts: Parts) -> tuple[str, ...]:
+    with within("classes", name):
+        labels = {class_label(name, bound) for key, bounds in given.classes.items() if key == name for bound in bounds}
+    labels |= {label for part in parts.values() if name in part.by for label in part.labels[part.by.index(name)]}
+    if not labels:
+        raise Problem(f"give the lower bound of each class, as in `classes: {{{name}: [0, 3]}}`.", "by")
+    return tuple(sorted(labels, key=float))

@@ -1,0 +1,72 @@
+"""From draws to the table of estimates and the arrays that ArviZ opens."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tagsim import Fit
+from tagsim.errors import listing
+
+from .layout import Layout, Vector
+from .target import Target
+
+
+def bayesian_fit(target: Target, positions: Vector, columns: dict[str, Any], **details: Any) -> Fit:
+    """Summarise draws [chain, draw, size]."""
+    layout = target.layout
+    draws = layout.reported(positions).reshape(-1, len(layout.table))
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    prior_columns, prior = _prior(layout)
+    own = {"estimate": median, "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+    # The medians of a row of movement need not sum to one, so the row is taken at the median of its sticks.
+    at_estimate = target.evaluate(np.median(positions.reshape(-1, layout.size), axis=0), prior=False)[0]
+    return Fit(
+        estimates=estimates_table(layout, own | columns | prior_columns),
+        log_likelihood=at_estimate,
+        posterior=_dataset(layout, positions),
+        prior=prior,
+        **details,
+    )
+
+
+def estimates_table(layout: Layout, columns: dict[str, Any]) -> pd.DataFrame:
+    return layout.table[["parameter", "index"]].assign(**columns)
+
+
+def name_rows(layout: Layout, chosen: Any) -> str:
+    rows = layout.table[chosen]
+    return listing(
+        (f"{name}[{index}]" if index else name for name, index in zip(rows.parameter, rows["index"], strict=True)),
+        most=8,
+    )
+
+
+@lru_cache(maxsize=32)
+def _prior(layout: Layout) -> tuple[dict[str, Vector], xr.Dataset]:
+    draws = layout.reported(layout.prior_positions)
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    columns = {"prior_median": median, "prior_sd": draws.std(axis=0), "prior_lower": lower, "prior_upper": upper}
+    return columns, _dataset(layout, layout.prior_positions[None])
+
+
+def _dataset(layout: Layout, positions: Vector) -> xr.Dataset:
+    chains, draws = positions.shape[:2]
+    coordinates: dict[str, list[Any]] = {"chain": list(range(chains)), "draw": list(range(draws))}
+    variables = {}
+    for name, cells in layout.cells(positions).items():
+        if name not in layout.table.parameter.to_numpy():
+            continue
+        value = layout.blocks[name].value
+        labels = dict(zip(value.by, value.labels, strict=True))
+        labels |= {"to": labels["from"]} if "from" in labels else {}
+        dimensions = []
+        for dimension, own in labels.items():
+            # Parameters share a dimension unless their labels differ, as the classes of age may.
+            shared = coordinates.get(dimension, list(own)) == list(own)
+            dimensions.append(dimension if shared else f"{name}_{dimension}")
+            coordinates[dimensions[-1]] = list(own)
+        variables[name] = (("chain", "draw", *dimensions), cells.reshape(chains, draws, *map(len, labels.values())))
+    return xr.Dataset(variables, coordinates)

@@ -1,0 +1,77 @@
+"""The multistate model for acoustic and pop-up tags of Whitlock et al. (2022), with its hidden states summed out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tagsim import Observations
+from tagsim.errors import Problem
+from tagsim.scenario.distributions import Distribution
+from tagsim.scenario.lifetimes import LIFETIMES
+from tagsim.scenario.units import PROBABILITY, RATE, YEAR
+from tagsim.scenario.values import CLASSES, TIME
+
+from ..inference.estimator import LikelihoodEstimator, Prepared
+from ..inference.parameters import UNIFORM, Block, Life, Matrix, Parameter, Scalar
+from ..releases import bin_fish
+from .data import arrange
+from .likelihood import log_likelihood
+
+_FISH = (*TIME, *CLASSES, "tag_type")
+_MORTALITY = Distribution("lognormal", 0.2, 1.0)
+_RARE = Distribution("beta", 1.0, 4.0, 0.0, 1.0)
+
+
+def _parameters(acoustic: Sequence[str], popup: Sequence[str], lasting: Sequence[str]) -> list[Parameter]:
+    """The arguments are the tag types of each sort. Lasting tags are all but the pop-up tags."""
+
+    def of_tags(name: str, default: Distribution, types: Sequence[str], *, optional: bool = False) -> Scalar:
+        quantity = PROBABILITY if default.family == "beta" else RATE
+        return Scalar(name, quantity, default, ["tag_type"], optional, {"tag_type": types})
+
+    return [
+        Scalar("natural_mortality", RATE, _MORTALITY, ("area", *_FISH)),
+        Scalar("fishing_mortality", RATE, _MORTALITY, ("area", *_FISH, "fleet")),
+        Scalar("tagging_mortality", PROBABILITY, _RARE, ("area", *_FISH)),
+        Scalar("reporting", PROBABILITY, UNIFORM, ("area", *_FISH, "fleet")),
+        Scalar("detection", PROBABILITY, UNIFORM, ("area", *_FISH), levels={"tag_type": acoustic}),
+        Matrix("movement", (*TIME, *CLASSES)),
+        Life("battery", 3 * YEAR, acoustic),
+        of_tags("dead_on_release", _RARE, acoustic, optional=True),
+        of_tags("shedding", Distribution("lognormal", 0.05, 1.0), lasting, optional=True),
+        of_tags("immediate_shedding", _RARE, lasting, optional=True),
+        Life("attachment", YEAR, popup),
+        of_tags("satellite_detection", UNIFORM, popup),
+        of_tags("non_reporting", _RARE, popup),
+    ]
+
+
+class Telemetry(LikelihoodEstimator):
+    def _prepare(self, data: Observations) -> Prepared:
+        releases, binned = data.releases, bin_fish(data)
+        twice = releases.duplicated(["fish", "kind"]) & releases.kind.isin(["acoustic", "popup"])
+        cause = "fish '{fish}' has two {kind} tags, and telemetry allows one acoustic and one pop-up tag a fish."
+        data._origins["releases"].refuse(releases, twice, cause)
+        acoustic, popup = (releases[releases.kind == kind] for kind in ("acoustic", "popup"))
+        lasting = releases[releases.kind != "popup"]
+        types = [sorted(tags.tag_type.unique()) for tags in (acoustic, popup, lasting)]
+        kits = np.unique(binned.traits["tag_type"]).tolist()
+        levels = data.calendar.levels() | {"area": data.areas, "fleet": data._fleets or ("all",), "tag_type": kits}
+        blocks = self._resolve(_parameters(*types), levels, data.calendar)
+        if "fleet" in blocks["reporting"].value.by and "fleet" not in blocks["fishing_mortality"].value.by:
+            raise Problem("reporting by fleet needs fishing_mortality by fleet. Add it there.", "reporting")
+
+        # One block serves every design, so the parameters of tags that this one does not use are left out.
+        unused = {"detection", "battery", "dead_on_release"} if acoustic.empty else set()
+        unused |= {"attachment", "satellite_detection", "non_reporting"} if popup.empty else set()
+        if lasting.empty or all(map(_is_zero, (blocks["shedding"], blocks["immediate_shedding"]))):
+            unused |= {"shedding", "immediate_shedding"}
+        if acoustic.tag_life.notna().all():
+            unused |= {f"battery.{next(iter(fields))}" for fields in LIFETIMES.values()}
+        unused |= {name for name, block in blocks.items() if name.endswith(".midpoint_log_sd") and _is_zero(block)}
+        blocks = {name: block for name, block in blocks.items() if not {name, name.partition(".")[0]} & unused}
+        return Prepared(blocks, log_likelihood, arrange(data, binned, blocks), len(binned.fish), binned.notes)
+
+
+def _is_zero(block: Block) -> bool:
+    return all(cell == 0 for cell in block.value.cells.flat)

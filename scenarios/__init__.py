@@ -1,0 +1,1 @@
+"""Shipped scenarios and the tables that they read."""

@@ -1,0 +1,60 @@
+"""Design fish tagging experiments by simulating and refitting them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import TagsimError
+    from .estimator import Estimator, Fit
+    from .observations.observations import Observations
+    from .scenario.scenario import Scenario
+    from .study.results import Results
+    from .study.study import Study
+    from .world.fleets import Fleet
+    from .world.movement import Movement
+    from .world.receivers import Receiver
+    from .world.tags import Tag
+    from .world.world import World
+
+__all__ = [
+    "Estimator",
+    "Fit",
+    "Fleet",
+    "Movement",
+    "Observations",
+    "Receiver",
+    "Results",
+    "Scenario",
+    "Study",
+    "Tag",
+    "TagsimError",
+    "World",
+]
+
+# Imported on first use, so that `tagsim --help` does not wait for pandas.
+_HOMES = {
+    "Estimator": "estimator",
+    "Fit": "estimator",
+    "Fleet": "world.fleets",
+    "Movement": "world.movement",
+    "Observations": "observations.observations",
+    "Receiver": "world.receivers",
+    "Results": "study.results",
+    "Scenario": "scenario.scenario",
+    "Study": "study.study",
+    "Tag": "world.tags",
+    "TagsimError": "errors",
+    "World": "world.world",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tagsim")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tagsim' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,81 @@
+"""Output folders: claiming one without losing anything, and the manifest that stamps it."""
+
+import json
+import re
+import shutil
+from importlib.metadata import version
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from .errors import TagsimError
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
+_OWN_FILES = {
+    "observations": "*.parquet truth",
+    "run": "data truth inputs *.parquet performance.csv differences.csv scenario.yaml report.html",
+    "fit": "estimates.csv fit.json posterior.nc report.html",
+}
+
+
+def default_folder(name: str) -> Path:
+    """`tagsim-output/NAME`, numbered if that is taken."""
+    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-") or "study"
+    candidates = (Path("tagsim-output") / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
+    return next(folder for folder in candidates if not folder.exists())
+
+
+def check_free(folder: Path, holds: str, *, overwrite: bool) -> None:
+    """Refuse a folder with anything in it, unless it holds earlier output of this kind and `overwrite` is set."""
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise TagsimError("this is a file, and the output needs a folder. Choose another name.", folder)
+    if not any(folder.iterdir()):
+        return
+    if not (folder / MANIFEST).exists() or _read(folder).get("holds") != holds:
+        raise TagsimError("this folder already holds other files. Choose a new or empty folder.", folder)
+    if not overwrite:
+        raise TagsimError("this folder holds earlier output. Choose another, or replace it with --overwrite.", folder)
+
+
+def claim(folder: Path, holds: str, *, overwrite: bool, **details: Any) -> None:
+    """Make the folder ready for output and stamp it. Only files that tagsim writes are ever removed."""
+    check_free(folder, holds, overwrite=overwrite)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for pattern in _OWN_FILES[holds].split():
+            for path in folder.glob(pattern):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        manifest = {"format": FORMAT, "holds": holds, "versions": {name: version(name) for name in _PACKAGES}}
+        write_json(manifest | details, folder / MANIFEST)
+    except OSError as error:
+        raise TagsimError(f"cannot write here: {error.strerror}. Choose another folder.", folder) from None
+
+
+def read_manifest(folder: Path, holds: str) -> dict[str, Any]:
+    if not (folder / MANIFEST).exists():
+        raise TagsimError(f"no {MANIFEST} here. Give the folder that tagsim wrote.", folder)
+    manifest = _read(folder)
+    if manifest.get("holds") != holds:
+        raise TagsimError(
+            f"this folder holds output of kind '{manifest.get('holds')}', and '{holds}' is needed.", folder
+        )
+    if manifest.get("format") != FORMAT:
+        cause = f"this folder has format {manifest.get('format')}, and this tagsim reads {FORMAT}. Upgrade tagsim."
+        raise TagsimError(cause, folder)
+    return manifest
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _read(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    except (OSError, ValueError) as error:
+        raise TagsimError(f"the manifest is damaged ({error}). Write the folder again.", folder / MANIFEST) from None
+    return manifest if isinstance(manifest, dict) else {}

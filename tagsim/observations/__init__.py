@@ -1,0 +1,1 @@
+"""What a study observes: table schemas, files, and histories."""

@@ -1,0 +1,182 @@
+"""`Observations`: the tables in which real and synthetic data meet."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import folders
+from ..errors import TagsimError, listing, unknown
+from ..scenario.calendar import Calendar
+from ..scenario.document import Source, plain
+from ..scenario.sections import TAG_KINDS, TimeSection
+from .binning import bin_histories
+from .tables import OBSERVED, Origin, conform, make_table, read_observed, write_parquet
+
+_KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
+
+
+class Observations:
+    """What receivers and fisheries observed, as DataFrames. It holds nothing that only the simulator knows.
+
+    `time` is a block like a scenario's. `areas` defaults to those in the tables.
+    """
+
+    releases: pd.DataFrame
+    detections: pd.DataFrame
+    positions: pd.DataFrame
+    popups: pd.DataFrame
+    recaptures: pd.DataFrame
+    deployments: pd.DataFrame
+
+    def __init__(
+        self,
+        releases: pd.DataFrame,
+        *,
+        detections: pd.DataFrame | None = None,
+        positions: pd.DataFrame | None = None,
+        popups: pd.DataFrame | None = None,
+        recaptures: pd.DataFrame | None = None,
+        deployments: pd.DataFrame | None = None,
+        time: Mapping[str, Any] | None = None,
+        areas: Sequence[str] | None = None,
+        _origins: Mapping[str, Origin] | None = None,
+    ) -> None:
+        self._origins = {name: Origin(name) for name in OBSERVED} | dict(_origins or {})
+        given = (releases, detections, positions, popups, recaptures, deployments)
+        for name, table in zip(OBSERVED, given, strict=True):
+            setattr(self, name, make_table(name) if table is None else conform(table, self._origins[name]))
+        with Source().under("time").locating():
+            self._calendar = TimeSection.model_validate(plain(time)).calendar() if time else None
+        self.areas = tuple(map(str, areas or sorted(set().union(*(table.area for table in self._tables().values())))))
+        self._fleets = tuple(sorted(self.recaptures.fleet.dropna().unique()))
+        self._check_areas()
+        self._check_releases()
+        self._check_sightings()
+
+    @classmethod
+    def _simulated(
+        cls, tables: Mapping[str, pd.DataFrame], calendar: Calendar, areas: Sequence[str], fleets: Sequence[str]
+    ) -> "Observations":
+        self = cls.__new__(cls)
+        vars(self).update(tables)
+        self._origins = {name: Origin(name) for name in OBSERVED}
+        self._calendar, self.areas, self._fleets = calendar, tuple(areas), tuple(fleets)
+        return self
+
+    @classmethod
+    def read(cls, folder: str | PathLike[str]) -> "Observations":
+        """Read a folder of Parquet or CSV tables. Only `releases` must be there."""
+        folder = Path(folder)
+        if not folder.is_dir():
+            raise TagsimError("no such folder. Give the folder that holds the observation tables.", folder)
+        manifest = folders.read_manifest(folder, "observations") if (folder / folders.MANIFEST).exists() else {}
+        files: dict[str, Path] = {}
+        for path in sorted(folder.iterdir()):
+            name = path.stem.lower()
+            if path.suffix.lower() not in (".parquet", ".csv", ".tsv") or name.startswith("."):
+                continue
+            if name in files:
+                raise TagsimError(f"both {files[name].name} and {path.name} are here. Keep one.", folder)
+            if name in OBSERVED:
+                files[name] = path
+            elif "Did you mean" in (cause := unknown("table", name, OBSERVED)):
+                raise TagsimError(f"{cause} Rename it, or move it out of this folder.", path)
+        if "releases" not in files:
+            raise TagsimError("no releases.parquet or releases.csv here. Add the table of released tags.", folder)
+        read = {name: read_observed(name, path) for name, path in files.items()}
+        self = cls(
+            **{name: table for name, (table, _) in read.items()},
+            time=manifest.get("time"),
+            areas=manifest.get("areas"),
+            _origins={name: origin for name, (_, origin) in read.items()},
+        )
+        self._fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *self._fleets]))
+        return self
+
+    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write each table as Parquet, with a manifest that holds the time steps and the areas."""
+        self._write(Path(folder), overwrite=overwrite)
+
+    def histories(self) -> pd.DataFrame:
+        """A row for each fish and step (from 1) in which it was seen: its area, and how it was seen there."""
+        return bin_histories(self)
+
+    def _write(self, folder: Path, *, overwrite: bool, **details: Any) -> None:
+        time = self._calendar and self._calendar.written
+        details |= {"time": time, "areas": self.areas, "fleets": self._fleets}
+        folders.claim(folder, "observations", overwrite=overwrite, **details)
+        for name, table in self._tables().items():
+            write_parquet(table, folder / f"{name}.parquet")
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in OBSERVED}
+
+    def _framed(self, calendar: Calendar | None, areas: Sequence[str] | None) -> "Observations":
+        """The same data on a model's own steps or areas."""
+        framed = copy.copy(self)
+        framed._calendar, framed.areas = calendar or self._calendar, tuple(areas or self.areas)
+        if areas:
+            framed._check_areas()
+        return framed
+
+    @property
+    def calendar(self) -> Calendar:
+        if self._calendar is None:
+            raise TagsimError(
+                "these data do not give the time steps. Add them to the model, as in "
+                "`time: {start: 2027-01-01, duration: 4 years, step: 2 months}`."
+            )
+        return self._calendar
+
+    def _check_areas(self) -> None:
+        for name, table in self._tables().items():
+            wrong = ~table.area.isin(self.areas)
+            if wrong.any():
+                cause = unknown("area", table.area[wrong].iloc[0], self.areas)
+                raise self._origins[name].error(cause, int(wrong.argmax()))
+            cause = "the area '{area}' holds ',' or '=', which separate the parts of an index. Rename it."
+            self._origins[name].refuse(table, table.area.str.contains("[,=]"), cause)
+
+    def _check_releases(self) -> None:
+        table, origin = self.releases, self._origins["releases"]
+        if table.empty:
+            raise origin.error("no tag was released. Give a row for each tag.")
+        origin.refuse(
+            table, table.tag.duplicated(), "tag '{tag}' is released twice. Give each deployment its own name."
+        )
+        origin.refuse(
+            table, ~table.kind.isin(TAG_KINDS), f"unknown kind '{{kind}}'. Choose from: {listing(TAG_KINDS)}."
+        )
+        differs = table.duplicated("fish") & ~table.duplicated(["fish", "time", "area"])
+        origin.refuse(
+            table, differs, "fish '{fish}' has another release time or area in an earlier row. Make them agree."
+        )
+
+    def _check_sightings(self) -> None:
+        tags = self.releases.set_index("tag")
+        caught = self.recaptures.time.groupby(self.recaptures.tag.map(tags.fish)).min()
+        for name in ("recaptures", "detections", "positions", "popups"):
+            table, origin = getattr(self, name), self._origins[name]
+            origin.refuse(
+                table, ~table.tag.isin(tags.index), "tag '{tag}' is not in releases. Add it, or remove the row."
+            )
+            own = tags.loc[table.tag].reset_index()
+            if name in _KINDS_SEEN_IN:
+                cause = (
+                    f"tag '{{tag}}' is not of kind {' or '.join(_KINDS_SEEN_IN[name])}. Correct its kind in releases."
+                )
+                origin.refuse(table, ~own.kind.isin(_KINDS_SEEN_IN[name]), cause)
+            origin.refuse(
+                table, table.time < own.time, "tag '{tag}' is seen at {time}, before its release. Correct one."
+            )
+            late = table.time.array > caught.reindex(own.fish).array
+            origin.refuse(table, late, "tag '{tag}' is seen at {time}, after its fish was caught. Correct one.")
+        cause = "tag '{tag}' pops up twice. Keep the first."
+        self._origins["popups"].refuse(self.popups, self.popups.tag.duplicated(), cause)
+
+    def __repr__(self) -> str:
+        return f"Observations({', '.join(f'{len(table):,} {name}' for name, table in self._tables().items())})"

@@ -1,0 +1,137 @@
+"""The columns of each table, and reading and writing them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..errors import Problem, TagsimError, listing, within
+from ..folders import FORMAT
+from ..scenario.units import parse_moment
+from ..text import column_key, decimal_point, read_table
+
+TEXT, TIME, NUMBER = "str", "datetime64[us, UTC]", "float64"
+_SIGHTING = {"tag": TEXT, "time": TIME, "area": TEXT}
+_TRAITS = {"age": NUMBER, "length": NUMBER, "tag_life": NUMBER, "programmed": NUMBER}
+OBSERVED = {
+    "releases": {"tag": TEXT, "fish": TEXT, "tag_type": TEXT, "kind": TEXT, "time": TIME, "area": TEXT} | _TRAITS,
+    "detections": {"tag": TEXT, "time": TIME, "receiver": TEXT, "area": TEXT},
+    "positions": _SIGHTING,
+    "popups": _SIGHTING,
+    "recaptures": _SIGHTING | {"fleet": TEXT},
+    "deployments": {"receiver": TEXT, "area": TEXT, "mode": TEXT, "start": TIME, "end": TIME},
+}
+TRUTH = {
+    "fates": {"fish": TEXT, "fate": TEXT, "time": TIME, "area": TEXT, "fleet": TEXT},
+    "values": {"path": TEXT, "index": TEXT, "value": NUMBER},
+    "events": {"time": TIME, "fish": TEXT, "event": TEXT, "area": TEXT, "tag": TEXT, "detail": TEXT},
+}
+_OPTIONAL = {*_TRAITS, "fleet", "mode"}
+
+
+def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """A table with the right columns and types. A column left out is null."""
+    columns = columns or {}
+    rows = len(next(iter(columns.values()), ()))
+    return pd.DataFrame(
+        {
+            column: pd.Series(columns.get(column), index=pd.RangeIndex(rows), dtype=kind)
+            for column, kind in (OBSERVED | TRUTH)[name].items()
+        }
+    )
+
+
+def write_parquet(table: pd.DataFrame, path: Path) -> None:
+    """Write a table, stamped with the format version. The file appears whole or not at all."""
+    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"tagsim.format": str(FORMAT).encode()})
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".{path.name}.part")
+    pq.write_table(arrow, unfinished)
+    unfinished.replace(path)
+
+
+def read_parquet(path: Path, **options: Any) -> pd.DataFrame:
+    try:
+        return pq.read_table(path, **options).to_pandas()
+    except (OSError, pa.ArrowException) as error:
+        raise TagsimError(f"cannot read this as Parquet ({error}). Write it again.", path) from None
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a table came from, so that an error can point at one of its rows."""
+
+    name: str
+    path: Path | None = None
+    lines: list[int] | None = None
+
+    def error(self, cause: str, row: int | None = None) -> TagsimError:
+        if self.lines and row is not None:
+            return TagsimError(cause, self.path, self.lines[row])
+        return TagsimError(cause if row is None else f"row {row + 1}: {cause}", self.path or self.name)
+
+    def refuse(self, table: pd.DataFrame, wrong: Any, cause: str) -> None:
+        """Raise at the first wrong row. `cause` may name its columns in braces."""
+        if (rows := np.flatnonzero(wrong)).size:
+            others = f" {rows.size:,} rows have this fault." if rows.size > 1 else ""
+            raise self.error(cause.format(**table.iloc[rows[0]]) + others, int(rows[0]))
+
+
+def read_observed(name: str, path: Path) -> tuple[pd.DataFrame, Origin]:
+    if path.suffix.lower() == ".parquet":
+        return read_parquet(path), Origin(name, path)
+    table = read_table(path)
+    table.require([column for column in OBSERVED[name] if column not in _OPTIONAL])
+    return pd.DataFrame(table.rows, columns=table.columns, dtype=TEXT), Origin(name, path, table.lines)
+
+
+def conform(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
+    """Give a user's table the schema's types. Further columns are kept as they are."""
+    schema = OBSERVED[origin.name]
+    table = table.rename(columns=lambda column: column_key(str(column))).reset_index(drop=True)
+    if missing := [column for column in schema if column not in table and column not in _OPTIONAL]:
+        raise origin.error(f"no column named {listing(missing)}. The columns are: {listing(table.columns)}.")
+    for column, kind in schema.items():
+        given = table[column] if column in table else pd.Series(None, index=table.index, dtype=kind)
+        table[column] = _typed(given, column, kind, origin)
+        if column not in _OPTIONAL:
+            origin.refuse(table, table[column].isna(), f"'{column}' is empty. Fill it in, or remove the row.")
+    return table[[*schema, *(column for column in table if column not in schema)]]
+
+
+def _typed(given: pd.Series, column: str, kind: str, origin: Origin) -> pd.Series:
+    if kind == TIME and pd.api.types.is_datetime64_any_dtype(given):
+        return pd.to_datetime(given, utc=True).dt.floor("us").astype(TIME)
+    if pd.api.types.is_float_dtype(given) and kind == TEXT and (given.dropna() % 1 == 0).all():
+        given = given.astype("Int64")  # R stores the identifier 12 as 12.0.
+    text = given.astype(TEXT).replace("", None)
+    if kind == TEXT:
+        return text
+    parsed = {}
+    for row, cell in text.dropna().drop_duplicates().items():
+        try:
+            with within(column):
+                parsed[cell] = parse_moment(cell) if kind == TIME else _number(cell)
+        except Problem as problem:
+            raise origin.error(f"column {column}: {problem.cause}", row) from None
+    return pd.Series([parsed.get(cell) for cell in text], dtype=kind)
+
+
+def _number(cell: str) -> float:
+    if cell == "NA":
+        return math.nan
+    written = decimal_point(cell)
+    try:
+        number = float(written)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number < math.inf:
+        raise Problem(f"expected a number, zero or more, without a unit; found '{cell}'.")
+    return number

@@ -1,0 +1,1 @@
+"""The scenario file: its format, units, distributions, values that vary, and validation."""

@@ -1,0 +1,141 @@
+"""The building blocks of the file format: each kind of field with its parser and its JSON Schema."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+
+from .distributions import FAMILIES, TRUNCATABLE, check_keys
+from .lifetimes import LIFETIMES, OPTIONAL_FIELDS, Lifetime, parse_lifetime
+from .matrices import MOVEMENT_DIMENSIONS, parse_matrix, parse_rates
+from .names import check_label, check_name
+from .units import DURATION, NUMBER, PROBABILITY, RATE, Quantity, parse_moment
+from .values import CLASSES, DIMENSIONS, TIME, Context, Varying, parse_value, written_with_unit
+
+FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type")
+
+
+class Section(BaseModel):
+    """A block of the file. It refuses unknown keys, and a key left empty counts as left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, node: Any) -> Any:
+        block = check_keys({} if node is None else node, (), cls.model_fields)
+        return {key: value for key, value in block.items() if value is not None}
+
+
+def _block(properties: dict[str, Any], *required: str) -> dict[str, Any]:
+    return {"type": "object", "properties": properties, "required": list(required), "additionalProperties": False}
+
+
+def _ref(name: str) -> dict[str, Any]:
+    return {"x-definition": name}  # Made a `$ref` once pydantic, which resolves its own only, is done.
+
+
+_TEXT = {"type": ["string", "number"]}
+_SCALARS = {
+    "rate": {"type": "string", "pattern": r"(/|per )\s*[A-Za-z]+$", "examples": [RATE.example]},
+    "duration": {"type": "string", "pattern": r"^[^/]*\d\s*[A-Za-z]+$", "examples": [DURATION.example]},
+    "probability": {"type": "number", "minimum": 0, "maximum": 1},
+    "number": {"type": "number", "minimum": 0},
+}
+
+
+def _varying(name: str, *leaves: dict[str, Any]) -> dict[str, Any]:
+    dimension = {"enum": list(DIMENSIONS)}
+    by = {"anyOf": [dimension, {"type": "array", "items": dimension}]}
+    table = _block({"table": {"type": "string"}, "unit": {"type": "string"}}, "table")
+    return {
+        name: {"anyOf": [*leaves, _block({"by": by, "values": _ref(f"{name}_values")}, "by", "values"), table]},
+        f"{name}_values": {"anyOf": [*leaves, {"type": "object", "additionalProperties": _ref(f"{name}_values")}]},
+    }
+
+
+def definitions() -> dict[str, Any]:
+    """The JSON Schema of each kind of value."""
+    result: dict[str, Any] = {}
+    for name, scalar in _SCALARS.items():
+        families = {
+            family: _block(
+                {key: scalar if has_unit else _SCALARS["number"] for key, has_unit in arguments.items()}
+                | ({"min": scalar, "max": scalar} if family in TRUNCATABLE else {}),
+                *arguments,
+            )
+            for family, arguments in FAMILIES.items()
+        }
+        result |= _varying(name, scalar, _block(families) | {"minProperties": 1, "maxProperties": 1})
+    result |= _varying("matrix", {"type": "object", "additionalProperties": {"type": ["object", "number"]}})
+    lifetimes = {
+        family: _block(
+            {key: _ref(quantity.name) for key, quantity in fields.items()},
+            *(key for key in fields if key not in OPTIONAL_FIELDS),
+        )
+        for family, fields in LIFETIMES.items()
+    }
+    result["lifetime"] = {"anyOf": [_SCALARS["duration"], _block(lifetimes | {"fixed": _ref("duration")})]}
+    return result
+
+
+def parsed(parser: Callable[[Any, Context], Any]) -> PlainValidator:
+    def validate(node: Any, info: ValidationInfo) -> Any:
+        assert isinstance(info.context, Context)
+        return parser(node, info.context)
+
+    return PlainValidator(validate)
+
+
+def _value(quantity: Quantity, *more: str) -> PlainValidator:
+    return parsed(lambda node, context: parse_value(node, quantity, (*FISH_DIMENSIONS, *more), context))
+
+
+def _member(dimension: str) -> PlainValidator:
+    return parsed(lambda node, context: context.known(dimension, node))
+
+
+def _probability_or(quantity: Quantity) -> PlainValidator:
+    """A probability, or else `quantity` if the value is written with a unit. Gives the quantity with the value."""
+
+    def parse(node: Any, context: Context) -> tuple[Quantity, Varying]:
+        written = quantity if written_with_unit(node, context) else PROBABILITY
+        return written, parse_value(node, written, FISH_DIMENSIONS, context)
+
+    return parsed(parse)
+
+
+Name = Annotated[str, PlainValidator(check_name), WithJsonSchema(_TEXT)]
+Label = Annotated[str, PlainValidator(check_label), WithJsonSchema(_TEXT)]
+Written = Annotated[Any, WithJsonSchema(_TEXT)]
+Area = Annotated[str, _member("area"), WithJsonSchema(_TEXT)]
+TagType = Annotated[str, _member("tag_type"), WithJsonSchema(_TEXT)]
+Moment = Annotated[datetime, PlainValidator(lambda node: parse_moment(node)), WithJsonSchema({"type": "string"})]
+Cost = Annotated[float, PlainValidator(lambda node: NUMBER.parse(node)), WithJsonSchema(_SCALARS["number"])]
+Rate = Annotated[Varying, _value(RATE), WithJsonSchema(_ref("rate"))]
+Duration = Annotated[Varying, _value(DURATION), WithJsonSchema(_ref("duration"))]
+Probability = Annotated[Varying, _value(PROBABILITY), WithJsonSchema(_ref("probability"))]
+FleetRate = Annotated[Varying, _value(RATE, "fleet"), WithJsonSchema(_ref("rate"))]
+FleetProbability = Annotated[Varying, _value(PROBABILITY, "fleet"), WithJsonSchema(_ref("probability"))]
+RateOrProbability = Annotated[
+    tuple[Quantity, Varying],
+    _probability_or(RATE),
+    WithJsonSchema({"anyOf": [_ref("probability"), _ref("rate")]}),
+]
+DurationOrProbability = Annotated[
+    tuple[Quantity, Varying],
+    _probability_or(DURATION),
+    WithJsonSchema({"anyOf": [_ref("probability"), _ref("duration")]}),
+]
+Life = Annotated[
+    Lifetime,
+    parsed(lambda node, context: parse_lifetime(node, FISH_DIMENSIONS, context)),
+    WithJsonSchema(_ref("lifetime")),
+]
+Matrix = Annotated[
+    Varying,
+    parsed(lambda node, context: parse_matrix(node, MOVEMENT_DIMENSIONS, context)),
+    WithJsonSchema(_ref("matrix")),
+]
+Rates = Annotated[Varying, parsed(parse_rates), WithJsonSchema({"type": "object"})]

@@ -1,0 +1,73 @@
+"""The whole scenario file, and its JSON Schema."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+from pydantic.json_schema import GenerateJsonSchema
+
+from .fields import Label, Name, Section, definitions
+from .model import Count, Model, check_areas
+from .releases import ReleaseSection
+from .sections import TimeSection, WorldSections
+
+FORMAT = 1
+Overrides = Annotated[dict[str, Any], Field(description="Values by dotted path, such as population.natural_mortality.")]
+
+
+class DesignSection(Section):
+    description: Name = ""
+    releases: Annotated[list[ReleaseSection], Field(min_length=1)]
+    receivers: list[Name] | None = Field(None, description="The receivers that this design uses. Without it, all.")
+    overrides: Overrides = {}
+
+
+class StudySection(Section):
+    replicates: Count = 50
+    seed: Annotated[int, Field(ge=0, lt=2**63, strict=True)] = 1
+    focus: Name | None = Field(None, description="The parameter that the report's answer is about.")
+
+
+class Frame(Section):
+    """What must be known before any value can be read."""
+
+    time: TimeSection
+    areas: list[Label] = Field(["all"], description="Names of the areas. Without it, there is one.")
+
+    _areas = field_validator("areas")(check_areas)
+
+
+class ScenarioFile(Frame, WorldSections):
+    """A tagsim scenario: a world, the designs to compare in it, and the estimators that analyse their data."""
+
+    format: Literal[1] = 1
+    name: Name | None = None
+    description: Name = ""
+    assumptions: list[Name] = Field([], description="Notes for the report, such as where each value came from.")
+    designs: Annotated[dict[Name, DesignSection], Field(min_length=1)]
+    cases: dict[Name, Overrides | None] = {}
+    estimators: dict[Name, Model] = {}
+    study: StudySection = StudySection.model_construct()
+
+
+class _Generator(GenerateJsonSchema):
+    def default_schema(self, schema: Any) -> Any:
+        inner = self.generate_inner(schema["schema"])
+        return inner | {"default": schema["default"]} if isinstance(schema.get("default"), int | float) else inner
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema() -> dict[str, Any]:
+    schema = ScenarioFile.model_json_schema(schema_generator=_Generator)
+    schema["$defs"] |= definitions()
+    return _linked({"$schema": _Generator.schema_dialect} | schema)
+
+
+def _linked(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_linked(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    linked = {key: _linked(value) for key, value in node.items() if key != "x-definition"}
+    return linked | {"$ref": f"#/$defs/{node['x-definition']}"} if "x-definition" in node else linked

@@ -1,0 +1,78 @@
+"""An estimator block: an entry under `estimators` in a scenario, or a whole model file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, WithJsonSchema, field_validator
+
+from ..errors import Problem, unknown
+from .fields import Label, Name, Section, Written
+from .sections import TimeSection
+
+METHODS = ("nuts", "laplace", "mle")
+Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
+AsWritten = Annotated[Any, WithJsonSchema({})]
+
+
+def check_areas(areas: list[str]) -> list[str]:
+    if not areas:
+        raise Problem("name at least one area.")
+    for n, area in enumerate(areas):
+        if area in areas[:n]:
+            raise Problem(f"'{area}' is listed twice. Remove one.", n)
+    return areas
+
+
+class ParameterSection(Section):
+    """The estimator reads these once the data have given it the labels."""
+
+    by: AsWritten = Field(None, description="A dimension or a list of them. Each combination gets its own value.")
+    classes: dict[Literal["age", "length"], list[Written]] = Field({}, description="Lower bound of each class.")
+    fixed: AsWritten = Field(None, description="A known value, for all cells or for some.")
+    prior: AsWritten = Field(None, description="A distribution, for all cells or for some.")
+
+
+class SamplerSection(Section):
+    chains: Annotated[int, Field(ge=2, le=64, strict=True)] = 4
+    ess: Count = Field(400, description="Bulk effective sample size wanted for natural mortality or survival.")
+    min_ess: Count = Field(100, description="Bulk effective sample size wanted for every parameter.")
+    max_draws: Count = Field(4000, description="Most draws a chain, after which the fit counts as unconverged.")
+    starts: Count | None = Field(None, description="Starting points of the search for the mode.")
+
+
+class HistoriesSection(Section):
+    """How to read a file of capture histories."""
+
+    groups: Annotated[Any, WithJsonSchema({"type": ["array", "string"]})] = Field(
+        None, description="For a MARK file, the names of its groups. For CSV, the column that holds the group."
+    )
+    occasions: Annotated[Any, WithJsonSchema({"type": ["array", "integer"]})] = Field(
+        None, description="For a MARK file, the number of occasions. For CSV, their columns."
+    )
+    intervals: list[Written] | None = Field(None, description="Time between occasions, such as [1 year, 6 months].")
+
+
+class Model(Section):
+    format: Literal[1] = 1
+    kind: Name = Field(description="telemetry, cjs, multistate, another installed estimator, or module:Class.")
+    method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
+    parameters: dict[str, ParameterSection] = {}
+    time: TimeSection | None = None
+    areas: list[Label] | None = None
+    sampler: SamplerSection = SamplerSection.model_construct()
+    histories: HistoriesSection = HistoriesSection.model_construct()
+    options: dict[str, Any] = Field({}, description="Passed to an estimator of your own.")
+
+    _areas = field_validator("areas")(check_areas)
+
+    @field_validator("method")
+    @classmethod
+    def _known_method(cls, method: str) -> str:
+        if method not in METHODS:
+            raise Problem(unknown("method", method, METHODS))
+        return method
+
+    @field_validator("time")
+    @classmethod
+    def _valid_calendar(cls, time: TimeSection) -> TimeSection:
+        time.calendar()
+        return time

@@ -1,0 +1,45 @@
+"""Overrides by dotted path, as cases and designs give them."""
+
+from typing import Any
+
+from ..errors import Key, unknown
+from .document import Source, plain
+
+SECTIONS = ("time", "population", "fleets", "receivers", "tags")
+
+
+def apply_overrides(document: dict[str, Any], overrides: Any, origin: tuple[Key, ...], source: Source) -> Source:
+    """Change `document` in place; `null` removes a key. The source returned points errors at the override's line."""
+    if not isinstance(overrides, dict | None):
+        raise source.error(
+            "expected values by dotted path, such as `population.natural_mortality: 0.4 / year`.", *origin
+        )
+    for dotted, value in (overrides or {}).items():
+        keys = dotted.split(".")
+        if keys[0] not in SECTIONS:
+            raise source.error(unknown("section to override", keys[0], SECTIONS), *origin, dotted)
+        if len(keys) == 1 and isinstance(value, dict):
+            # Replacing a section would quietly drop every value that the override does not repeat.
+            example = f"{dotted}.{next(iter(value), 'name')}"
+            raise source.error(f"give the path to each value that changes, such as `{example}`.", *origin, dotted)
+        if document.get(keys[0]) is None:
+            document[keys[0]] = {}
+        block, path = document, []
+        while True:
+            # A name may itself hold dots, so the longest key that exists wins.
+            length = next((n for n in range(len(keys), 0, -1) if ".".join(keys[:n]) in block), 1)
+            key, keys = ".".join(keys[:length]), keys[length:]
+            path.append(key)
+            if key not in block and (keys or value is None):
+                raise source.error(unknown("key", key, block), *origin, dotted)
+            if not keys:
+                break
+            block = block[key]
+            if not isinstance(block, dict):
+                raise source.error(f"'{'.'.join(path)}' has no parts. Override it whole.", *origin, dotted)
+        if value is None:
+            del block[key]
+        else:
+            block[key] = plain(value)
+        source = source.overridden(tuple(path), (*origin, dotted))
+    return source

@@ -1,0 +1,155 @@
+"""`Scenario`: a validated file, resolved for every design and case."""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import Problem, TagsimError, unknown, within
+from .distributions import check_keys
+from .document import Source, plain, read_document, to_yaml
+from .format import FORMAT, Frame, ScenarioFile
+from .model import Model
+from .overrides import apply_overrides
+from .setting import Setting
+from .units import has_unit
+from .values import Context
+
+DEFAULT_CASE = "baseline"
+
+
+def shipped() -> dict[str, Path]:
+    """The file of each shipped scenario."""
+    return {
+        path.stem: path for path in sorted(Path(str(files("tagsim_scenarios"))).glob("*.yaml"), key=lambda p: p.stem)
+    }
+
+
+class Scenario:
+    """A world, the designs to compare in it, the states of nature to try, and the estimators.
+
+    Make one with `Scenario.load`, or from a dictionary with the keys of a scenario file.
+    """
+
+    def __init__(self, content: Mapping[str, Any], *, _source: Source | None = None) -> None:
+        self._content: dict[str, Any] = plain(content)
+        self._source = _source or Source()
+        self._notes: list[str] = []
+        with self._source.locating():
+            if self._content.get("format", FORMAT) != FORMAT:
+                cause = f"this tagsim reads format {FORMAT}; found {self._content['format']!r}. Upgrade tagsim."
+                raise Problem(cause, "format")
+            check_keys(self._content, (), ScenarioFile.model_fields)
+        # A design may lengthen the study or add a tag, so each is read with its own overrides and no other's.
+        designs = self._content.get("designs")
+        if not isinstance(designs, dict) or not designs:
+            raise self._source.error("give at least one design under `designs`, with its `releases`.", "designs")
+        self._file, _ = self._resolve(next(iter(designs)), None)
+        self.name: str = self._file.name or (self._source.file.stem if self._source.file else "scenario")
+        self.description: str = self._file.description
+        self.designs: tuple[str, ...] = tuple(designs)
+        self.cases: tuple[str, ...] = tuple(self._file.cases) or (DEFAULT_CASE,)
+        self._settings = {(d, c): self._resolve(d, c)[1] for d in self.designs for c in self.cases}
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Scenario":
+        """Read a scenario file, or the shipped scenario of this name."""
+        file = Path(path)
+        if not file.is_file():
+            names = shipped()
+            if str(path) not in names:
+                raise TagsimError(f"no such file, and {unknown('shipped scenario', path, names)}", path)
+            file = names[str(path)]
+        content, source = read_document(file)
+        return cls(content, _source=source)
+
+    def costs(self) -> pd.DataFrame:
+        """A row for each design: its fish, its tags and what the tags cost, in the first case."""
+        rows = []
+        for design in self.designs:
+            setting = self._setting(design)
+            tags = ", ".join(f"{count:,} {name}" for name, count in setting.tag_counts.items() if count)
+            rows.append({"design": design, "fish": setting.fish, "tags": tags, "cost": setting.cost})
+        return pd.DataFrame(rows)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the scenario, with copies of its tables in the folder `inputs` beside it."""
+        self._save(Path(path), self._content)
+
+    def _save(self, path: Path, content: dict[str, Any]) -> None:
+        content = plain({"format": FORMAT, "name": self.name} | content | {"name": self.name})
+        copies: dict[Path, str] = {}
+        for block, key in table_references(content):
+            original = self._source.folder / block[key]
+            if original not in copies:
+                copies[original] = _copy_table(original, path.parent / "inputs")
+            block[key] = f"inputs/{copies[original]}"
+        path.write_text(to_yaml(content), encoding="utf-8")
+
+    def _setting(self, design: str | None = None, case: str | None = None) -> Setting:
+        for what, name, valid in (("design", design, self.designs), ("case", case, self.cases)):
+            if name is not None and name not in valid:
+                raise TagsimError(unknown(what, name, valid), self._source.file)
+        return self._settings[design or self.designs[0], case or self.cases[0]]
+
+    def _models(self) -> dict[str, tuple[Model, Source]]:
+        return {name: (model, self._source.under("estimators", name)) for name, model in self._file.estimators.items()}
+
+    def _resolve(self, design: str, case: str | None) -> tuple[ScenarioFile, Setting]:
+        document = plain(self._content | {"designs": {design: self._content["designs"][design]}})
+        block, source = document["designs"][design], self._source
+        if isinstance(block, dict):
+            source = apply_overrides(document, block.get("overrides"), ("designs", design, "overrides"), source)
+        if case is not None:
+            source = apply_overrides(document, (document.get("cases") or {}).get(case), ("cases", case), source)
+        with source.locating():
+            frame = Frame.model_validate({key: document[key] for key in Frame.model_fields if key in document})
+            with within("time"):
+                calendar = frame.time.calendar()
+            names = {
+                dimension: list(document[key]) if isinstance(document.get(key), dict) else []
+                for dimension, key in (("fleet", "fleets"), ("tag_type", "tags"))
+            }
+            context = Context(calendar.levels() | names | {"area": frame.areas}, source.folder, calendar)
+            file = ScenarioFile.model_validate(document, context=context)
+            chosen = file.designs[design]
+            for n, name in enumerate(chosen.receivers or ()):
+                if name not in file.receivers:
+                    raise Problem(unknown("receiver", name, file.receivers), "designs", design, "receivers", n)
+            receivers = {k: v for k, v in file.receivers.items() if chosen.receivers is None or k in chosen.receivers}
+            releases = tuple(batch for entry in chosen.releases for batch in entry.batches if batch.count)
+            setting = Setting(
+                calendar, tuple(frame.areas), file.population, file.fleets, receivers, file.tags, releases, source
+            )
+            setting.check(design)
+        self._notes += [note for note in dict.fromkeys(context.notes) if note not in self._notes]
+        return file, setting
+
+
+def table_references(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each block and key that names a CSV file."""
+    if isinstance(node, list):
+        for child in node:
+            yield from table_references(child)
+    elif isinstance(node, dict):
+        for key, child in node.items():
+            if key.rpartition(".")[2] == "table" and isinstance(child, str) and not has_unit(child):
+                yield node, key
+            elif key != "options":
+                yield from table_references(child)
+
+
+def _copy_table(original: Path, folder: Path) -> str:
+    """Copy a table without replacing another, and give the copy's name."""
+    folder.mkdir(parents=True, exist_ok=True)
+    name, number = original.name, 1
+    while (folder / name).exists() and (folder / name).read_bytes() != original.read_bytes():
+        number += 1
+        name = f"{original.stem}-{number}{original.suffix}"
+    if not (folder / name).exists():
+        shutil.copyfile(original, folder / name)
+    return name

@@ -1,0 +1,255 @@
+"""Values that vary: one number, `{by: ..., values: ...}` or a CSV table, for the world and the estimators alike."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import Problem, TagsimError, listing, unknown, within
+from ..text import decimal_point, read_table
+from .calendar import Calendar
+from .distributions import FAMILIES, Dirichlet, Distribution, check_keys, parse_number
+from .names import check_name, format_index
+from .units import ELAPSED, YEAR, Quantity, has_unit, parse_length
+
+TIME = ("year", "season", "time")
+CLASSES = ("age", "length")  # Labelled by the lower bound of each class: years, and centimetres.
+DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type", "fleet", "group")
+
+
+@dataclass
+class Context:
+    """What a value can refer to. `spare` labels are accepted and not needed, such as tags of another design."""
+
+    levels: Mapping[str, Sequence[str]]
+    folder: Path
+    calendar: Calendar | None = None
+    spare: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def step_days(self) -> float | None:
+        return self.calendar.step_days if self.calendar else None
+
+    def known(self, dimension: str, written: Any) -> str:
+        if (name := check_name(written)) not in self.levels[dimension]:
+            raise Problem(unknown(dimension.replace("_", " "), name, self.levels[dimension]))
+        return name
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """A cell for each combination of labels.
+
+    A cell is a number, a row of numbers (movement), a distribution over either, or None where an estimator's
+    `fixed` or `prior` leaves it out.
+    """
+
+    by: tuple[str, ...]
+    labels: tuple[tuple[str, ...], ...]
+    cells: NDArray[np.object_]
+
+    @classmethod
+    def constant(cls, cell: Any) -> "Varying":
+        cells = np.empty((), dtype=object)
+        cells[()] = cell
+        return cls((), (), cells)
+
+    @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        return np.array(self.cells.tolist(), dtype=float)
+
+    def at(self, where: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
+        """The numbers at these labels (or ages and lengths), which broadcast together."""
+        return self.numbers[self.positions(where)]
+
+    def positions(self, where: Mapping[str, ArrayLike]) -> tuple[NDArray[np.intp], ...]:
+        return tuple(positions(name, labels, where[name]) for name, labels in zip(self.by, self.labels, strict=True))
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        """Each cell with its index."""
+        for position in np.ndindex(self.cells.shape):
+            labels = (labels[n] for labels, n in zip(self.labels, position, strict=True))
+            yield format_index(self.by, labels), self.cells[position]
+
+    def drawn(self, generator: Callable[[str], np.random.Generator]) -> "Varying":
+        """A copy in which each distribution is replaced by a draw from the generator of its index."""
+        cells = self.cells.copy()
+        for n, (index, cell) in enumerate(self.items()):
+            if isinstance(cell, Distribution):
+                cells.flat[n] = float(cell.quantile(generator(index).random()))
+            elif isinstance(cell, Dirichlet):
+                cells.flat[n] = tuple(generator(index).dirichlet(cell.concentration))
+        return replace(self, cells=cells)
+
+
+def positions(dimension: str, labels: Sequence[str], where: ArrayLike) -> NDArray[np.intp]:
+    """The position among `labels` of each label in `where`, or of the class that holds each age or length."""
+    if dimension in CLASSES:
+        # Calendar years of 365 days leave a fish a fraction of a day short of its birthday.
+        slack = 1 / YEAR if dimension == "age" else 1e-9
+        return np.searchsorted(np.array(labels, dtype=float), np.asarray(where, dtype=float) + slack, "right") - 1
+    order = np.argsort(labels)
+    return order[np.searchsorted(np.array(labels)[order], np.asarray(where, dtype=str))]
+
+
+def parse_by(written: Any, allowed: Sequence[str], context: Context) -> tuple[str, ...]:
+    by = tuple(map(check_name, written if isinstance(written, list) else [written]))
+    for name in by:
+        if name in DIMENSIONS and name not in allowed:
+            remedy = f"Choose from: {listing(allowed)}." if allowed else "Give one value."
+            raise Problem(f"this value cannot vary by {name} here. {remedy}")
+        if name not in allowed:
+            raise Problem(unknown("dimension", name, allowed))
+        if by.count(name) > 1:
+            raise Problem(f"'{name}' is listed twice. Remove one.")
+    calendar = context.calendar
+    if calendar and "season" in by and calendar.step_days > calendar.shortest_season_days + 1:
+        raise Problem("a step is longer than a season, so some seasons would never apply. Set time.seasons to fit.")
+    return by
+
+
+def class_label(dimension: str, written: Any) -> str:
+    """The lower bound of an age or length class, in years or centimetres."""
+    if dimension == "length":
+        return f"{parse_length(written):.10g}"
+    return f"{ELAPSED.parse(written if has_unit(written) else f'{written} years') / YEAR:.10g}"
+
+
+def parse_value(
+    node: Any, quantity: Quantity, allowed: Sequence[str], context: Context, *, partial: bool = False
+) -> Varying:
+    """A quantity or a distribution that may vary by the `allowed` dimensions. `partial` lets cells be left out."""
+
+    def leaf(written: Any) -> Any:
+        return parse_number(written, quantity, context.step_days)
+
+    return parse_varying(node, leaf, allowed, context, partial=partial)
+
+
+def parse_varying(
+    node: Any,
+    leaf: Callable[[Any], Any],
+    allowed: Sequence[str],
+    context: Context,
+    *,
+    partial: bool = False,
+    rows: bool = False,
+) -> Varying:
+    """Parse any of the three forms. With `rows`, the innermost keys are areas of origin and a leaf is a row."""
+    reader = _Reader(leaf, context)
+    inner = ("from",) if rows else ()
+    by: tuple[str, ...] = ()
+    if isinstance(node, dict) and "table" in node and not (rows and "table" in context.levels["area"]):
+        by = reader.table(node, allowed, rows)
+    elif isinstance(node, dict) and ("by" in node or "values" in node):
+        check_keys(node, ("by", "values"))
+        with within("by"):
+            by = parse_by(node["by"], allowed, context)
+        with within("values"):
+            reader.nested(node["values"], (*by, *inner), ())
+    else:
+        reader.nested(node, inner, ())
+    return reader.assemble((*by, *inner), partial)
+
+
+class _Reader:
+    """Collects cells under their labels. A key shorter than `by` stands for every cell beneath it."""
+
+    def __init__(self, leaf: Callable[[Any], Any], context: Context) -> None:
+        self.leaf, self.context = leaf, context
+        self.cells: dict[tuple[str, ...], Any] = {}
+
+    def levels(self, dimension: str) -> Sequence[str]:
+        return self.context.levels.get("area" if dimension == "from" else dimension, ())
+
+    def label(self, dimension: str, written: str) -> str:
+        if dimension in CLASSES:
+            return class_label(dimension, written)
+        valid = [*self.levels(dimension), *self.context.spare.get(dimension, ())]
+        if dimension == "season" and self.context.calendar:
+            valid = list(self.context.calendar.seasons)
+        if written not in valid and not (dimension in ("year", "time") and written.isdigit()):
+            raise Problem(unknown("area" if dimension == "from" else dimension, written, valid))
+        return written
+
+    def nested(self, node: Any, by: tuple[str, ...], key: tuple[str, ...]) -> None:
+        if not by or not isinstance(node, dict) or self.is_distribution(node, by[0]):
+            if isinstance(node, list):
+                raise Problem("expected each value under its label, as in {bay: ..., shelf: ...}; found a list.")
+            if key in self.cells:
+                raise Problem("this class is given twice. Remove one.")
+            self.cells[key] = self.leaf(node)
+            return
+        for written, child in node.items():
+            with within(written):
+                self.nested(child, by[1:], (*key, self.label(by[0], written)))
+
+    def is_distribution(self, node: dict[str, Any], dimension: str) -> bool:
+        return len(node) == 1 and next(iter(node)) in {*FAMILIES, "dirichlet"} - set(self.levels(dimension))
+
+    def table(self, node: dict[str, Any], allowed: Sequence[str], rows: bool) -> tuple[str, ...]:
+        check_keys(node, ("table",), ("unit",))
+        with within("table"):
+            table = read_table(table_path(node["table"], self.context))
+        fixed = ("from", "to", "value") if rows else ("value",)
+        table.require(fixed)
+        try:
+            by = parse_by([name for name in table.columns if name not in (*fixed, "note")], allowed, self.context)
+        except Problem as problem:
+            raise TagsimError(problem.cause, table.path, table.header_line) from None
+        groups: dict[tuple[str, ...], dict[str, str]] = {}
+        first_row: dict[tuple[str, ...], int] = {}
+        for n, row in enumerate(table.rows):
+            with table.locating(n):
+                key = tuple(self.label(name, row[name]) for name in (*by, *fixed[:1] * rows))
+                destination = self.label("area", row["to"]) if rows else ""
+                if destination in groups.setdefault(key, {}):
+                    raise Problem("an earlier row has the same labels. Remove one.")
+                written = decimal_point(row["value"])
+                groups[key][destination] = written if has_unit(written) else f"{written} {node.get('unit', '')}".strip()
+                first_row.setdefault(key, n)
+        for key, group in groups.items():
+            with table.locating(first_row[key]):
+                self.cells[key] = self.leaf(group if rows else group[""])
+        return by
+
+    def assemble(self, by: tuple[str, ...], partial: bool) -> Varying:
+        labels = tuple(
+            tuple(sorted({key[n] for key in self.cells if len(key) > n}, key=float) or ["0"])
+            if name in CLASSES
+            else tuple(self.levels(name))
+            for n, name in enumerate(by)
+        )
+        if math.prod(map(len, labels)) > 1_000_000:
+            raise Problem("this value has more than a million cells. Let it vary by less.")
+        cells = np.empty(tuple(map(len, labels)), dtype=object)
+        for position in np.ndindex(cells.shape):
+            key = tuple(names[n] for names, n in zip(labels, position, strict=True))
+            cells[position] = next((self.cells[key[:n]] for n in range(len(key) + 1) if key[:n] in self.cells), None)
+            if cells[position] is None and not partial:
+                raise Problem(f"no value is given for {format_index(by, key)}. Add one.")
+        return Varying(by, labels, cells)
+
+
+def table_path(written: Any, context: Context) -> Path:
+    path = context.folder / check_name(written)
+    if not path.is_file():
+        raise Problem(f"there is no file '{written}' in {context.folder}. Paths start at the file that names them.")
+    return path
+
+
+def written_with_unit(node: Any, context: Context) -> bool:
+    """Whether any number of a value carries a unit."""
+    if not isinstance(node, dict):
+        return has_unit(node)
+    if "table" in node:
+        with within("table"):
+            rows = read_table(table_path(node["table"], context)).rows
+        return "unit" in node or any(has_unit(row.get("value")) for row in rows)
+    return any(written_with_unit(child, context) for child in node.values())

@@ -1,0 +1,55 @@
+"""Cohorts: fish for which every value of the scenario is the same."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenario.calendar import Calendar
+from ..scenario.releases import Release
+from ..scenario.setting import Setting
+from ..scenario.values import Varying
+
+
+@dataclass(eq=False)
+class Cohort:
+    calendar: Calendar
+    areas: tuple[str, ...]
+    tags: tuple[str, ...]
+    ages: NDArray[np.float64]
+    length: float
+    # What each part of the world has worked out for these fish, under that part as the key.
+    tables: dict[Any, Any] = field(default_factory=dict)
+
+    def where(self) -> dict[str, Any]:
+        """Labels that broadcast to [step, area]."""
+        times = {name: labels[:, None] for name, labels in self.calendar.labels.items()}
+        return times | {"area": self.areas, "from": self.areas, "age": self.ages[:, None], "length": self.length}
+
+    def grid(self, value: Varying, **labels: str) -> NDArray[np.float64]:
+        """A value as an array [step, area]. Of a fish's several tags, the one with the highest value counts."""
+        tags = [labels["tag_type"]] if "tag_type" in labels else self.tags
+        highest = np.max([value.at(self.where() | labels | {"tag_type": tag}) for tag in tags], axis=0)
+        return np.broadcast_to(highest, (self.calendar.steps, len(self.areas)))
+
+    def matrices(self, value: Varying) -> NDArray[np.float64]:
+        """A movement value as an array [step, from, to]."""
+        where = self.where()
+        rows = (
+            np.stack([value.at(where | {"to": to}) for to in self.areas], -1) if "to" in value.by else value.at(where)
+        )
+        return np.broadcast_to(rows, (self.calendar.steps, len(self.areas), len(self.areas)))
+
+
+def form_cohorts(setting: Setting) -> dict[Release, Cohort]:
+    calendar = setting.calendar
+    cohorts: dict[tuple[Any, ...], Cohort] = {}
+    cohort_of = {}
+    for release in setting.releases:
+        key = (release.tags, release.length, None if release.age is None else (release.age, release.day))
+        if key not in cohorts:
+            age, length = (np.nan if trait is None else trait for trait in (release.age, release.length))
+            cohorts[key] = Cohort(calendar, setting.areas, release.tags, calendar.ages(age, release.day), length)
+        cohort_of[release] = cohorts[key]
+    return cohort_of

@@ -1,0 +1,112 @@
+"""A fish: one SimPy process."""
+
+from collections.abc import Generator
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+import numpy as np
+import simpy
+from numpy.typing import ArrayLike, NDArray
+
+from ..scenario.releases import Release
+from .cohorts import Cohort
+from .fleets import Fleet, Mortality
+from .hazards import exponential
+from .tags import Tag
+
+if TYPE_CHECKING:
+    from .world import Replicate
+
+DRAWS_PER_FISH = 4
+
+
+class Fish:
+    """`area` is a position in the scenario's areas. The fish entered `move_areas[n]` on `move_days[n]`."""
+
+    __slots__ = (
+        "_luck", "area", "cohort", "fate", "fleet", "id", "move_areas", "move_days", "movement_draws", "now", "number",
+        "release", "tags", "world",
+    )  # fmt: skip
+
+    def __init__(
+        self, world: "Replicate", number: int, identifier: str, release: Release, cohort: Cohort, luck: list[float]
+    ) -> None:
+        self.world, self.number, self.id, self.release, self.cohort = world, number, identifier, release, cohort
+        self.now, self.area = release.day, cohort.areas.index(release.area)
+        self.move_days, self.move_areas = [self.now], [self.area]
+        self.tags: list[Tag] = []
+        self.fate = "alive"
+        self.fleet: str | None = None
+        self.movement_draws = world.streams.sequence("movement", number)
+        self._luck = luck
+
+    def live(
+        self, env: simpy.Environment, mortality: Mortality, tagging_mortality: float
+    ) -> Generator[simpy.Event, None, None]:
+        """Be released, then sleep from one event to the next until death or the end of the study."""
+        handling, lifespan, cause, reporting = self._luck
+        world, end = self.world, self.world.calendar.end
+        yield env.timeout(self.now)
+        self.log("released")
+        if handling < tagging_mortality:
+            return self._die("tagging")
+        budget = exponential(lifespan)
+        while True:
+            moves, destination = world.movement.next_move(self)
+            until = moves if moves < end else end
+            dies, budget = mortality.hazard.spend(budget, self.area, self.now, until)
+            until = dies if dies < until else until
+            events = []
+            for tag in self.tags:
+                events += tag._events(self.area, self.now, until)
+            if events:
+                for day, happen in sorted(events, key=itemgetter(0)):
+                    yield env.timeout(day - self.now)
+                    self.now = day
+                    happen()
+            yield env.timeout(until - self.now)
+            self.now = until
+            if until == end:
+                return self._leave("study_end")
+            if until == dies:
+                fleet = mortality.cause(world.step_at(dies), self.area, cause)
+                return self._be_caught(fleet, reporting) if fleet else self._die("natural")
+            self.area = destination
+            self.move_days.append(until)
+            self.move_areas.append(destination)
+            if world.logging:
+                self.log("moved")
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """This fish's own generator for a purpose. It carries on where it last stopped."""
+        generators = self.world.generators
+        if (purpose, self.number) not in generators:
+            generators[purpose, self.number] = self.world.streams.generator(f"own/{purpose}", self.number)
+        return generators[purpose, self.number]
+
+    def areas_at(self, days: ArrayLike) -> NDArray[np.intp]:
+        """Where the fish was on each of these days."""
+        return np.array(self.move_areas)[np.maximum(np.searchsorted(self.move_days, days, side="right") - 1, 0)]
+
+    def log(self, event: str, tag: Tag | None = None, detail: str | None = None) -> None:
+        if self.world.logging:
+            self.world.records.events.append((self.now, self.id, event, self.area, tag and tag.id, detail))
+
+    def _be_caught(self, fleet: Fleet, uniform: float) -> None:
+        self.fate, self.fleet = "fishing", fleet.name
+        self.log("caught", detail=fleet.name)
+        tags = [tag for tag in self.tags if tag._attached]
+        if not tags or uniform >= fleet.reporting(self, tags):
+            return self._leave("death")
+        for tag in tags:
+            self.world.records.add("recaptures", tag, [self.now], [self.area], fleet.name)
+        return self._leave("recovered")
+
+    def _die(self, fate: str) -> None:
+        self.fate = fate
+        self.log("died", detail=fate)
+        self._leave("death")
+
+    def _leave(self, reason: str) -> None:
+        for tag in self.tags:
+            tag._end(reason)

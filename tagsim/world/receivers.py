@@ -1,0 +1,136 @@
+"""Receivers. They do not affect the fish, so they listen to the paths once the fish have lived them."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenario.calendar import Calendar
+from ..scenario.sections import ReceiverSection
+from ..scenario.units import YEAR
+from .cohorts import Cohort
+from .tags import Tag
+
+if TYPE_CHECKING:
+    from .records import Stays
+    from .world import Replicate
+
+
+class Receiver:
+    """Base class of a receiver. A subclass overrides `hear`.
+
+    `name` is its name, `areas` the positions of its area (or a gate's two), and `options` the scenario's block.
+    """
+
+    def __init__(self, name: str, section: ReceiverSection, calendar: Calendar, areas: tuple[str, ...]) -> None:
+        self.name = name
+        self.areas = [areas.index(area) for area in section.between or [str(section.area)]]
+        self.options: dict[str, Any] = section.options
+        self._section, self._calendar = section, calendar
+        self._periods = _periods(section, calendar)
+
+    def hear(self, tag: Tag) -> Iterable[float]:
+        """The days on which this acoustic tag is heard, from its release until before `tag.last_day`.
+
+        Days on which the receiver is not deployed are removed afterwards.
+        """
+        raise NotImplementedError("a receiver of your own must define hear(tag)")
+
+    def detection(self, tag: Tag) -> NDArray[np.float64]:
+        """The scenario's `detection` for this tag, as an array [step, area]. A rate is per year."""
+        return self._grid(tag.fish.cohort, tag.tag_type)
+
+    def _grid(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
+        if (self, tag_type) not in cohort.tables:
+            cohort.tables[self, tag_type] = cohort.grid(self._section.detection[1], tag_type=tag_type)
+        return cohort.tables[self, tag_type]
+
+    def _listen(self, world: "Replicate", tags: Sequence[Tag], stays: "Stays") -> None:
+        for tag in tags:
+            days = np.fromiter(self.hear(tag), dtype=float)
+            days = days[self._deployed(days)]
+            world.records.add("detections", tag, days, tag.fish.areas_at(days), self.name)
+
+    def _deployed(self, days: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return np.searchsorted(self._periods.ravel(), days, side="right") % 2 == 1
+
+    def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
+        """The chance of hearing a fish that spends each whole step in the receiver's area. NaN if there is none."""
+        return np.full(self._calendar.steps, np.nan)
+
+
+class Survey(Receiver):
+    """One chance, at the last instant of each step, to hear each fish alive then with a working tag."""
+
+    def _listen(self, world: "Replicate", tags: Sequence[Tag], stays: "Stays") -> None:
+        calendar, (area,) = self._calendar, self.areas
+        instants = calendar.last_instants()
+        fish, steps = stays.at_step_ends(area, calendar)
+        deployed = self._deployed(instants)[steps]
+        fish, steps = fish[deployed], steps[deployed]
+        for stream in dict.fromkeys(tag._batch.stream for tag in tags):
+            own = [tag for tag in tags if tag._batch.stream == stream]
+            tag_of = np.full(len(world.fish), -1)
+            tag_of[[tag.fish.number for tag in own]] = np.arange(len(own))
+            which = tag_of[fish]
+            # Tags of one cohort share a row of probabilities.
+            cohorts = {tag.fish.cohort: tag for tag in own}
+            row_of = {cohort: row for row, cohort in enumerate(cohorts)}
+            chances = np.array([self.detection(tag)[:, area] for tag in cohorts.values()])
+            chance = chances[np.array([row_of[tag.fish.cohort] for tag in own])[which], steps]
+            working = np.array([tag.last_day for tag in own])[which] >= calendar.edges[steps + 1]
+            uniforms = world.streams.table(f"survey/{self.name}/{stream}", len(world.fish), calendar.steps)
+            heard = (which >= 0) & working & (uniforms[fish, steps] < chance)
+            world.records.add_many("detections", own, which[heard], instants[steps[heard]], area, self.name)
+
+    def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
+        return self._grid(cohort, tag_type)[:, self.areas[0]] * self._deployed(self._calendar.last_instants())
+
+
+class Stream(Receiver):
+    """Encounters as a Poisson process while the fish is in the area."""
+
+    def hear(self, tag: Tag) -> NDArray[np.float64]:
+        fish, calendar = tag.fish, self._calendar
+        cuts = np.unique(np.concatenate([fish.move_days, calendar.edges]).clip(fish.move_days[0], tag.last_day))
+        starts, lengths = cuts[:-1], np.diff(cuts)
+        rates = self.detection(tag)[calendar.step_of(starts), self.areas[0]] * (fish.areas_at(starts) == self.areas[0])
+        random = fish.random(f"stream/{self.name}/{tag._batch.stream}")
+        counts = random.poisson(rates * lengths / YEAR)
+        return np.repeat(starts, counts) + random.random(counts.sum()) * np.repeat(lengths, counts)
+
+    def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
+        edges = self._calendar.edges
+        starts, ends = self._periods.T[:, :, None]
+        days = (np.minimum(ends, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
+        return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * days / YEAR)
+
+
+class Gate(Receiver):
+    """A line between two areas. It hears crossings either way, and records the area entered."""
+
+    def hear(self, tag: Tag) -> NDArray[np.float64]:
+        days, areas = np.array(tag.fish.move_days[1:]), np.array(tag.fish.move_areas)
+        crossing = np.isin(areas[:-1], self.areas) & np.isin(areas[1:], self.areas) & (days < tag.last_day)
+        days, entered = days[crossing], areas[1:][crossing]
+        uniforms = tag.fish.random(f"gate/{self.name}/{tag._batch.stream}").random(len(days))
+        return days[uniforms < self.detection(tag)[self._calendar.step_of(days), entered]]
+
+
+RECEIVER_CLASSES: dict[str, type[Receiver]] = {"survey": Survey, "stream": Stream, "gate": Gate}
+
+
+def _periods(section: ReceiverSection, calendar: Calendar) -> NDArray[np.float64]:
+    """Deployments within the study as rows of start and end, in order, with overlaps joined."""
+    given = [
+        (calendar.day(period.start) if period.start else 0.0, calendar.day(period.end) if period.end else calendar.end)
+        for period in section.deployed
+    ]
+    joined: list[list[float]] = []
+    for start, end in sorted(np.clip(given or [(0.0, calendar.end)], 0, calendar.end).tolist()):
+        if joined and start <= joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], end)
+        elif start < end:
+            joined.append([start, end])
+    return np.array(joined).reshape(-1, 2)

@@ -1,0 +1,155 @@
+"""What a replicate writes down as it runs, and the tables made from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ..observations.tables import TEXT, make_table
+from ..scenario.calendar import Calendar
+
+if TYPE_CHECKING:
+    from .fish import Fish
+    from .receivers import Receiver
+    from .tags import Tag
+
+_NAMED_BY = {"detections": "receiver", "positions": None, "popups": None, "recaptures": "fleet"}
+_EVENT_OF = {"detections": "detected", "popups": "popped_up", "recaptures": "reported"}
+
+
+def runs(first: NDArray[np.intp], counts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For runs of consecutive integers: the run that each belongs to, and the integer."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, first[run] + np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
+
+
+@dataclass(frozen=True)
+class Stays:
+    """Every spell that a living fish spent in one area."""
+
+    fish: NDArray[np.intp]
+    area: NDArray[np.intp]
+    start: NDArray[np.float64]
+    end: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, fishes: Sequence["Fish"]) -> "Stays":
+        counts = np.array([len(fish.move_days) for fish in fishes])
+        start = np.fromiter(chain.from_iterable(fish.move_days for fish in fishes), float)
+        area = np.fromiter(chain.from_iterable(fish.move_areas for fish in fishes), np.intp)
+        end = np.roll(start, -1)
+        end[np.cumsum(counts) - 1] = [fish.now for fish in fishes]
+        return cls(np.repeat(np.arange(len(fishes)), counts), area, start, end)
+
+    def at_step_ends(self, area: int, calendar: Calendar) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Each fish and step such that the fish is alive in `area` as the step ends."""
+        here = self.area == area
+        first = calendar.step_of(self.start[here])
+        stay, step = runs(first, calendar.step_of(self.end[here]) - first)
+        return self.fish[here][stay], step
+
+
+class Records:
+    def __init__(self, calendar: Calendar, areas: tuple[str, ...]) -> None:
+        self._calendar, self._areas = calendar, pd.array(areas, dtype=TEXT)
+        self._tags: list[str] = []
+        self._names: dict[str | None, int] = {}
+        self._parts: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _NAMED_BY}
+        self.events: list[tuple[float, str, str, int, str | None, str | None]] = []
+
+    def add(self, table: str, tag: "Tag", days: ArrayLike, areas: ArrayLike, name: str | None = None) -> None:
+        """Rows for one tag. `name` is the receiver or the fleet."""
+        self.add_many(table, [tag], np.zeros(np.size(days), np.intp), days, areas, name)
+
+    def add_many(
+        self,
+        table: str,
+        tags: Sequence["Tag"],
+        which: NDArray[np.intp],
+        days: ArrayLike,
+        areas: ArrayLike,
+        name: str | None,
+    ) -> None:
+        areas = np.full(len(which), areas, np.intp)
+        code = np.full(len(which), self._names.setdefault(name, len(self._names)))
+        self._parts[table].append((which + len(self._tags), days, areas, code))
+        self._tags += [tag.id for tag in tags]
+
+    def sightings(self) -> dict[str, pd.DataFrame]:
+        tags, names = pd.array(self._tags, dtype=TEXT), pd.array(list(self._names), dtype=TEXT)
+        tables = {}
+        for table, named_by in _NAMED_BY.items():
+            if not self._parts[table]:
+                tables[table] = make_table(table)
+                continue
+            tag, day, area, name = map(np.concatenate, zip(*self._parts[table], strict=True))
+            order = np.argsort(day, kind="stable")
+            columns = {"tag": tags.take(tag[order]), "time": self._calendar.timestamps(day[order])}
+            columns |= {"area": self._areas.take(area[order])} | (
+                {named_by: names.take(name[order])} if named_by else {}
+            )
+            tables[table] = make_table(table, columns)
+        return tables
+
+    def releases(self, tags: Sequence["Tag"]) -> pd.DataFrame:
+        batches = {tag._batch: tag.kind for tag in tags}
+        shared = make_table(
+            "releases",
+            {
+                "tag_type": [batch.name for batch in batches],
+                "kind": list(batches.values()),
+                "time": self._calendar.timestamps([batch.release.day for batch in batches]),
+                **{name: [getattr(batch.release, name) for batch in batches] for name in ("area", "age", "length")},
+                **{name: [getattr(batch, name) for batch in batches] for name in ("tag_life", "programmed")},
+            },
+        )
+        row_of = {batch: row for row, batch in enumerate(batches)}
+        table = shared.take([row_of[tag._batch] for tag in tags]).reset_index(drop=True)
+        return table.assign(tag=[tag.id for tag in tags], fish=[tag.fish.id for tag in tags])
+
+    def deployments(self, receivers: Sequence["Receiver"]) -> pd.DataFrame:
+        rows = [(r, area, *period) for r in receivers for area in r.areas for period in r._periods]
+        return make_table(
+            "deployments",
+            {
+                "receiver": [row[0].name for row in rows],
+                "area": [self._areas[row[1]] for row in rows],
+                "mode": [row[0]._section.mode for row in rows],
+                "start": self._calendar.timestamps([row[2] for row in rows]),
+                "end": self._calendar.timestamps([row[3] for row in rows]),
+            },
+        )
+
+    def fates(self, fishes: Sequence["Fish"]) -> pd.DataFrame:
+        return make_table(
+            "fates",
+            {
+                "fish": [fish.id for fish in fishes],
+                "fate": [fish.fate for fish in fishes],
+                "time": self._calendar.timestamps([fish.now for fish in fishes]),
+                "area": self._areas.take([fish.area for fish in fishes]),
+                "fleet": [fish.fleet for fish in fishes],
+            },
+        )
+
+    def event_log(self, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        """The fishes' own events, with every detection, pop-up and report among them."""
+        day, fish, event, area, tag, detail = map(list, zip(*self.events, strict=True))
+        columns = {"time": self._calendar.timestamps(day), "fish": fish, "event": event, "area": self._areas.take(area)}
+        parts = [make_table("events", columns | {"tag": tag, "detail": detail})]
+        fish_of = tables["releases"].set_index("tag").fish
+        for name, word in _EVENT_OF.items():
+            table = tables[name]
+            seen = {
+                "time": table.time,
+                "fish": table.tag.map(fish_of),
+                "event": word,
+                "area": table.area,
+                "tag": table.tag,
+            }
+            parts.append(make_table("events", seen | {"detail": table.get(_NAMED_BY[name])}))
+        return pd.concat(parts).sort_values("time", kind="stable", ignore_index=True)

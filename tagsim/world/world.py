@@ -1,0 +1,203 @@
+"""`World`: one design in one case, played once."""
+
+import gc
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import simpy
+
+from ..errors import Problem, TagsimError, listing
+from ..observations.observations import Observations
+from ..observations.tables import make_table, write_parquet
+from ..plugins import load_class, require_subclass
+from ..scenario.names import format_index
+from ..scenario.scenario import Scenario
+from ..scenario.sections import TAG_KINDS, MovementSection, Pluggable
+from ..scenario.setting import Setting
+from .cohorts import form_cohorts
+from .fish import DRAWS_PER_FISH, Fish
+from .fleets import Fleet, Mortality
+from .movement import MatrixMovement, Movement, RateMovement
+from .receivers import RECEIVER_CLASSES, Receiver
+from .records import Records, Stays
+from .streams import Streams
+from .tags import DRAWS_PER_TAG, TAG_CLASSES, Tag, TagBatch
+
+Part = TypeVar("Part")
+
+
+class World:
+    """One replicate of a scenario. `design` and `case` default to the first, and `seed` to the study's.
+
+    With `events`, it keeps the full event log.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        design: str | None = None,
+        case: str | None = None,
+        replicate: int = 0,
+        seed: int | None = None,
+        events: bool = False,
+    ) -> None:
+        self._setting = scenario._setting(design, case)
+        self._identity: dict[str, Any] = {
+            "scenario": scenario.name,
+            "design": design or scenario.designs[0],
+            "case": case or scenario.cases[0],
+            "replicate": replicate,
+            "seed": scenario._file.study.seed if seed is None else seed,
+        }
+        self._logging = events
+
+    def run(self) -> Observations:
+        """Play the experiment, the first time this is called, and give what was observed."""
+        return self._played.observations
+
+    @property
+    def fates(self) -> pd.DataFrame:
+        """The truth about each fish: how, when and where it ended."""
+        return self._played.records.fates(self._played.fish)
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """The true values of this replicate, with every distribution drawn."""
+        setting, rows = self._played.setting, []
+        for path, value in setting.values():
+            for index, cell in value.items():
+                cells = {index: cell}
+                if isinstance(cell, tuple):
+                    cells = {
+                        f"{index},{format_index(['to'], [to])}": p for to, p in zip(setting.areas, cell, strict=True)
+                    }
+                rows += [(".".join(path), *item) for item in cells.items()]
+        return make_table(
+            "values", dict(zip(("path", "index", "value"), map(list, zip(*rows, strict=True)), strict=False))
+        )
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """Everything that happened, in order."""
+        if not self._logging:
+            raise TagsimError("this world keeps no event log. Make it with World(..., events=True).")
+        return self._played.records.event_log(self.run()._tables())
+
+    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the observation tables, and the truth apart in the folder `truth`."""
+        self.run()._write(Path(folder), overwrite=overwrite, **self._identity)
+        for name, table in self._truth_tables().items():
+            write_parquet(table, Path(folder) / "truth" / f"{name}.parquet")
+
+    def _truth_tables(self) -> dict[str, pd.DataFrame]:
+        return {"fates": self.fates, "values": self.values} | ({"events": self.events} if self._logging else {})
+
+    @cached_property
+    def _played(self) -> "Replicate":
+        with _collector_paused():
+            return Replicate(self._setting, Streams(self._identity["seed"], self._identity["replicate"]), self._logging)
+
+
+class Replicate:
+    """The state that fish, tags and receivers share. Making one runs it."""
+
+    def __init__(self, setting: Setting, streams: Streams, logging: bool) -> None:
+        self.setting = setting = setting.drawn(lambda name: streams.generator(f"value/{name}"))
+        self.streams, self.logging, self.calendar = streams, logging, setting.calendar
+        self.generators: dict[tuple[str, int], np.random.Generator] = {}
+        self.records = Records(self.calendar, setting.areas)
+        self._starts: list[float] = self.calendar.edges[:-1].tolist()
+        self._assemble()
+        env = simpy.Environment()
+        self.fish = list(self._release(env))
+        env.run()
+        self.stays = Stays.of(self.fish)
+        tags = [tag for fish in self.fish for tag in fish.tags]
+        acoustic = [tag for tag in tags if tag.kind == "acoustic"]
+        for receiver in self.receivers:
+            receiver._listen(self, acoustic, self.stays)
+        tables = self.records.sightings()
+        tables |= {"releases": self.records.releases(tags), "deployments": self.records.deployments(self.receivers)}
+        self.observations = Observations._simulated(tables, self.calendar, setting.areas, list(setting.fleets))
+
+    def step_at(self, day: float) -> int:
+        return bisect_right(self._starts, day) - 1
+
+    def _assemble(self) -> None:
+        setting, frame = self.setting, (self.calendar, self.setting.areas)
+        section = setting.population.movement or MovementSection.model_construct()
+        built_in = MatrixMovement if section.matrix else RateMovement if section.rates else Movement
+        self.movement = self._class(section, Movement, built_in, "population", "movement")(section, *frame)
+        self.fleets = [
+            self._class(own, Fleet, Fleet, "fleets", name)(name, own) for name, own in setting.fleets.items()
+        ]
+        self.receivers = [
+            self._class(own, Receiver, RECEIVER_CLASSES.get(own.mode, Receiver), "receivers", name)(name, own, *frame)
+            for name, own in setting.receivers.items()
+        ]
+        self._tag_classes = {
+            name: self._class(own, Tag, TAG_CLASSES.get(own.kind, Tag), "tags", name)
+            for name, own in setting.tags.items()
+        }
+        self.cohorts = form_cohorts(setting)
+        self.mortality = {
+            cohort: Mortality(cohort, setting.population.natural_mortality, self.fleets)
+            for cohort in dict.fromkeys(self.cohorts.values())
+        }
+
+    def _class(self, section: Pluggable, base: type[Part], built_in: type[Part], *path: str) -> type[Part]:
+        if not section.plugin:
+            return built_in
+        with self.setting.source.under(*path).locating():
+            plugin = load_class(section.plugin, self.setting.source.folder)
+            require_subclass(plugin, base)
+            if issubclass(plugin, Tag) and plugin.kind not in TAG_KINDS:
+                raise Problem(f"{plugin.__name__}.kind must be one of: {listing(TAG_KINDS)}.", "kind")
+        return plugin
+
+    def _release(self, env: simpy.Environment) -> Iterator[Fish]:
+        setting, total = self.setting, self.setting.fish
+        luck = self.streams.table("fish", total, DRAWS_PER_FISH).tolist()
+        tag_luck: dict[str, Any] = {}
+        taken = {release.fish_id for release in setting.releases}
+        identifiers = (name for n in count(1) if (name := f"F{n:0{len(str(total))}}") not in taken)
+        first = 0
+        for release in setting.releases:
+            cohort, numbers = self.cohorts[release], range(first, first + release.count)
+            first += release.count
+            batches, copies = [], Counter[str]()
+            for name in release.tags:
+                copies[name] += 1
+                stream = name if copies[name] == 1 else f"{name}-{copies[name]}"
+                if stream not in tag_luck:
+                    tag_luck[stream] = self.streams.table(f"tag/{stream}", total, DRAWS_PER_TAG)
+                batches.append(TagBatch(name, stream, setting.tags[name], release, cohort, tag_luck[stream][numbers]))
+            place = self.step_at(release.day), setting.areas.index(release.area)
+            handling = float(cohort.grid(setting.population.tagging_mortality)[place])
+            for number in numbers:
+                fish = Fish(self, number, release.fish_id or next(identifiers), release, cohort, luck[number])
+                fish.tags = [self._tag_classes[b.name](f"{fish.id}-{b.stream}", fish, b) for b in batches]
+                env.process(fish.live(env, self.mortality[cohort], handling))
+                yield fish
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Every fish stays reachable until the end, so Python's cycle collector would only walk them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
