@@ -14,6 +14,7 @@ from .distributions import check_keys
 from .document import Source, plain, read_document, to_yaml
 from .format import FORMAT, Frame, ScenarioFile
 from .model import Model
+from .names import kit_label
 from .overrides import apply_overrides
 from .setting import Setting
 from .units import has_unit
@@ -95,6 +96,15 @@ class Scenario:
             if name is not None and name not in valid:
                 raise TagsimError(unknown(what, name, valid), self._source.file)
         return self._settings[design or self.designs[0], case or self.cases[0]]
+
+    def _tag_labels(self) -> list[str]:
+        """Every tag type, and every combination of them that some design puts on a fish."""
+        labels = (
+            label
+            for setting in self._settings.values()
+            for label in (*setting.tags, *(kit_label(release.tags) for release in setting.releases))
+        )
+        return list(dict.fromkeys(labels))
 
     def _models(self) -> dict[str, tuple[Model, Source]]:
         return {name: (model, self._source.under("estimators", name)) for name, model in self._file.estimators.items()}

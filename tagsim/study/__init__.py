@@ -1,0 +1,1 @@
+"""Studies: designs × cases × replicates × estimators, and how well each did."""

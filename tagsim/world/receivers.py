@@ -55,9 +55,17 @@ class Receiver:
     def _deployed(self, days: NDArray[np.float64]) -> NDArray[np.bool_]:
         return np.searchsorted(self._periods.ravel(), days, side="right") % 2 == 1
 
+    def _days_deployed(self) -> NDArray[np.float64]:
+        edges = self._calendar.edges
+        starts, ends = self._periods.T[:, :, None]
+        return (np.minimum(ends, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
+
+    def _steps_deployed(self) -> NDArray[np.bool_]:
+        return self._days_deployed() > 0
+
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
         """The chance of hearing a fish that spends each whole step in the receiver's area. NaN if there is none."""
-        return np.full(self._calendar.steps, np.nan)
+        return np.where(self._steps_deployed(), np.nan, 0.0)
 
 
 class Survey(Receiver):
@@ -67,7 +75,7 @@ class Survey(Receiver):
         calendar, (area,) = self._calendar, self.areas
         instants = calendar.last_instants()
         fish, steps = stays.at_step_ends(area, calendar)
-        deployed = self._deployed(instants)[steps]
+        deployed = self._steps_deployed()[steps]
         fish, steps = fish[deployed], steps[deployed]
         for stream in dict.fromkeys(tag._batch.stream for tag in tags):
             own = [tag for tag in tags if tag._batch.stream == stream]
@@ -84,8 +92,11 @@ class Survey(Receiver):
             heard = (which >= 0) & working & (uniforms[fish, steps] < chance)
             world.records.add_many("detections", own, which[heard], instants[steps[heard]], area, self.name)
 
+    def _steps_deployed(self) -> NDArray[np.bool_]:
+        return self._deployed(self._calendar.last_instants())
+
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
-        return self._grid(cohort, tag_type)[:, self.areas[0]] * self._deployed(self._calendar.last_instants())
+        return self._grid(cohort, tag_type)[:, self.areas[0]] * self._steps_deployed()
 
 
 class Stream(Receiver):
@@ -101,10 +112,7 @@ class Stream(Receiver):
         return np.repeat(starts, counts) + random.random(counts.sum()) * np.repeat(lengths, counts)
 
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
-        edges = self._calendar.edges
-        starts, ends = self._periods.T[:, :, None]
-        days = (np.minimum(ends, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
-        return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * days / YEAR)
+        return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * self._days_deployed() / YEAR)
 
 
 class Gate(Receiver):

@@ -1,0 +1,176 @@
+"""The command line. Each command imports what it needs, so that `--help` is quick."""
+
+import io
+import json
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from .errors import TagsimError, unknown
+
+app = typer.Typer(
+    help="Design fish tagging experiments by simulating and refitting them.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file, or a name from `tagsim list`.")]
+Out = Annotated[Path | None, Option(help="Output folder. By default a new one under tagsim-output.")]
+Seed = Annotated[int | None, Option(min=0, max=2**63 - 1, help="Random seed. By default the scenario's.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in the folder.")]
+Events = Annotated[bool, Option("--events", help="Also write the full event log.")]
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Out = None,
+    replicates: Annotated[int | None, Option(min=1, max=1_000_000, help="By default the scenario's.")] = None,
+    seed: Seed = None,
+    workers: Annotated[int | None, Option(min=1, help="Processes to run. By default one a core.")] = None,
+    events: Events = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate and refit every design, and write the report."""
+    from . import Scenario, Study
+    from .terminal import show_results
+
+    study = Study(Scenario.load(scenario), replicates=replicates, seed=seed)
+    show_results(study.run(out, workers=workers, overwrite=overwrite, events=events))
+
+
+@app.command()
+def simulate(
+    scenario: ScenarioName,
+    out: Out = None,
+    design: Annotated[str | None, Option(help="By default the first.")] = None,
+    case: Annotated[str | None, Option(help="By default the first.")] = None,
+    replicate: Annotated[int, Option(min=0, help="The same replicate of `run` has the same data.")] = 0,
+    seed: Seed = None,
+    events: Events = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Play one experiment, and write its observation tables and the truth."""
+    from . import Scenario, World
+    from .folders import default_folder
+
+    loaded = Scenario.load(scenario)
+    world = World(loaded, design=design, case=case, replicate=replicate, seed=seed, events=events)
+    out = out or default_folder(f"{loaded.name}-data")
+    world.write(out, overwrite=overwrite)
+    for note in loaded._notes:
+        print(f"Note: {note}")
+    print(f"Wrote {', '.join(f'{len(table):,} {name}' for name, table in world.run()._tables().items())} to {out}")
+
+
+@app.command()
+def fit(
+    data: Annotated[Path, Argument(help="A folder of observation tables, or a file of capture histories.")],
+    model: Annotated[Path, Option(help="A YAML file with one estimator block.")],
+    out: Out = None,
+    seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a model to real or simulated data."""
+    from . import Estimator
+    from .folders import check_free, default_folder
+    from .terminal import say, show_fit
+
+    out = out or default_folder(f"{data.resolve().stem}-fit")
+    check_free(out, "fit", overwrite=overwrite)
+    result = Estimator.load(model).fit(data, seed=seed)
+    result.write(out, overwrite=overwrite)
+    show_fit(result)
+    say(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def check(scenario: ScenarioName) -> None:
+    """Validate a scenario, and show the resolved study, its size and its cost."""
+    from . import Scenario, Study
+    from .terminal import show_plan
+
+    show_plan(Study(Scenario.load(scenario))._about())
+
+
+@app.command("list")
+def list_scenarios() -> None:
+    """List the shipped scenarios."""
+    from .scenario.document import read_document
+    from .scenario.scenario import shipped
+
+    for name, path in shipped().items():
+        print(f"{name:24}{read_document(path)[0]['description']}")
+
+
+@app.command()
+def new(
+    name: Annotated[str, Argument(help="A name from `tagsim list`.")],
+    out: Annotated[Path | None, Option(help="The file to write. By default NAME.yaml.")] = None,
+) -> None:
+    """Copy a shipped scenario, with its tables, to edit."""
+    from .scenario.document import read_document
+    from .scenario.scenario import shipped, table_references
+
+    if name not in shipped():
+        raise TagsimError(f"{unknown('shipped scenario', name, shipped())} To name the copy, add --out FILE.")
+    original, out = shipped()[name], out or Path(f"{name}.yaml")
+    out = out / original.name if out.is_dir() or not out.suffix else out
+    tables = {block[key] for block, key in table_references(read_document(original)[0])}
+    copies = {original: out} | {original.with_name(table): out.with_name(table) for table in sorted(tables)}
+    for source, copy in copies.items():
+        if copy.exists() and (copy == out or copy.read_bytes() != source.read_bytes()):
+            raise TagsimError("this file exists. Move it, or choose another place with --out.", copy)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    for source, copy in copies.items():
+        shutil.copyfile(source, copy)
+        print(f"Wrote {copy}")
+
+
+@app.command()
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of `tagsim run`.")]) -> None:
+    """Write a study's report again, and show its headline table."""
+    from . import Results
+    from .terminal import show_results
+
+    results = Results(folder)
+    results.report()
+    show_results(results)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    from .scenario.format import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from . import __version__
+
+        print(f"tagsim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A Windows code page may lack a character of a name.
+    try:
+        app(prog_name="tagsim")
+    except (TagsimError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,45 @@
+"""Numbers and parameter names as a reader wants them."""
+
+import math
+
+_UNITS = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding", "survival"), " a year")
+_UNITS |= dict.fromkeys(("scale", "median", "midpoint", "duration"), " days")
+MISSING = "–"
+
+
+def label(parameter: str, index: str = "") -> str:
+    name = parameter.replace("_", " ").replace(".", " ")
+    return f"{name} ({index.replace('=', ' ').replace(',', ', ')})" if index else name
+
+
+def unit(parameter: str) -> str:
+    return _UNITS.get(parameter.rpartition(".")[2], "")
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, without an exponent."""
+    if not math.isfinite(value):
+        return MISSING
+    return _fixed(value, _decimals(value, digits))
+
+
+def with_error(value: float, error: float, *, percent: bool = False, signed: bool = False) -> str:
+    """`value ± error`, to the precision that the error supports."""
+    if not math.isfinite(value):
+        return MISSING
+    value, error, sign = (100 * value, 100 * error, "%") if percent else (value, error, "")
+    decimals = int(0 < error < 1) if percent else min(_decimals(error, 2), _decimals(value, 3)) if error > 0 else _decimals(value, 3)
+    text = ("+" if signed and round(value, decimals) > 0 else "") + _fixed(value, decimals) + sign
+    return f"{text} ± {_fixed(error, decimals)}" if math.isfinite(error) else text
+
+
+def money(amount: float) -> str:
+    return f"${amount:,.0f}"
+
+
+def _decimals(value: float, digits: int) -> int:
+    return min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 8) if value else 0
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")

@@ -1,0 +1,62 @@
+"""A scenario's world in words and numbers, for the report and for `tagsim check`."""
+
+from typing import Any
+
+from ..errors import listing
+from .lifetimes import LIFETIMES
+from .scenario import Scenario
+from .setting import Setting
+from .units import DURATION, RATE, Quantity
+from .values import Varying
+
+_UNITS = {RATE: " a year", DURATION: " days"}
+_QUANTITIES = {"natural_mortality": RATE, "fishing_mortality": RATE, "shedding": RATE, "rates": RATE, "programmed": DURATION}
+_QUANTITIES |= {name: quantity for fields in LIFETIMES.values() for name, quantity in fields.items()}
+_MODES = {"survey": "a survey at the end of each step", "stream": "a stream of encounters", "gate": "a gate", "custom": "a custom receiver"}
+
+
+def describe_world(scenario: Scenario) -> dict[str, Any]:
+    """The first design and case in full, and what each other design and case changes."""
+    base = _lines(scenario._setting())
+    changes = {}
+    for label, setting in [
+        *((f"Case {case}", scenario._setting(None, case)) for case in scenario.cases[1:]),
+        *((f"Design {design}", scenario._setting(design)) for design in scenario.designs[1:]),
+    ]:
+        lines = _lines(setting)
+        changed = {key: lines.get(key, "none") for key in base | lines if base.get(key) != lines.get(key)}
+        changes |= {label: changed} if changed else {}
+    return {"values": base, "changes": changes}
+
+
+def _lines(setting: Setting) -> dict[str, str]:
+    lines = {"time": setting.calendar.describe(), "areas": listing(setting.areas, most=100)}
+    movement = setting.population.movement
+    if len(setting.areas) > 1:
+        form = movement and (movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates"))
+        lines["population.movement"] = form or "none: fish stay where they are released"
+    for name, receiver in setting.receivers.items():
+        place = f"between {' and '.join(receiver.between)}" if receiver.between else f"in {receiver.area}"
+        periods = [f"{p.start.date() if p.start else 'the start'} to {p.end.date() if p.end else 'the end'}" for p in receiver.deployed]
+        lines[f"receivers.{name}"] = f"{_MODES[receiver.mode]} {place}" + (f", deployed {listing(periods)}" if periods else "")
+    for name, tag in setting.tags.items():
+        lives = [f"{life.family} {what}" for what in ("battery", "attachment") if (life := getattr(tag, what))]
+        on_death = [f"{'surfaces' if tag.release_on_death else 'is lost'} if the fish dies"] * (tag.kind == "popup")
+        lines[f"tags.{name}"] = ", ".join([tag.kind, f"${tag.cost:,.10g} each", *lives, *on_death])
+    for path, value in setting.values():
+        quantity = _QUANTITIES.get(path[-1])
+        if path[-1] in ("detection", "positions"):
+            quantity = getattr(getattr(setting, path[0])[path[1]], path[-1])[0]
+        lines[".".join(path)] = _text(value, quantity, setting.areas)
+    sections = ["time", "areas", "population", "fleets", "receivers", "tags"]
+    return dict(sorted(lines.items(), key=lambda line: (sections.index(line[0].partition(".")[0]), line[0])))
+
+
+def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...]) -> str:
+    def cell_text(cell: Any) -> str:
+        if isinstance(cell, tuple):
+            return ", ".join(f"to {area} {share:.4g}" for area, share in zip(areas, cell, strict=True))
+        return (f"{cell:.4g}" if isinstance(cell, float) else f"drawn from {cell}") + (_UNITS.get(quantity, "") if quantity else "")
+
+    lines = [f"{index.replace('=', ' ').replace(',', ', ')}: " * bool(index) + cell_text(cell) for index, cell in value.items()]
+    return "\n".join(lines)

@@ -1,0 +1,122 @@
+"""Performance measures, each with its Monte Carlo error.
+
+A measure gives its value and each replicate's influence on it. The Monte Carlo error is the standard error of the
+mean influence. The same influences give the error of a paired difference between designs, and of a measure pooled
+over a parameter's indexes, whose estimates within a replicate are not independent.
+"""
+
+import warnings
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Measured = tuple[float, Array]  # The influence is NaN for a replicate that has nothing to give.
+
+KEYS = ["design", "case", "estimator", "parameter", "index"]
+_RESULT = {"measure": "str", "value": "float64", "mcse": "float64", "n": "int64"}
+_INPUTS = ["truth", "estimate", "sd", "lower", "upper", "prior_sd"]
+
+
+def performance(estimates: pd.DataFrame, *, pooled: bool = False) -> pd.DataFrame:
+    """With `pooled`, all indexes of a parameter are taken together."""
+    keys = KEYS[:-1] if pooled else KEYS
+    rows = [
+        (*key, name, value, *_error(influence))
+        for key, table in _by_replicate(estimates, keys)
+        for name, (value, influence) in measures(table).items()
+    ]
+    return _table(rows, keys)
+
+
+def differences(estimates: pd.DataFrame) -> pd.DataFrame:
+    """Each design minus each earlier one, its `reference`, over the replicates in which both were fitted."""
+    groups: dict[tuple[str, ...], dict[str, dict[str, Array]]] = {}
+    for (design, *key), table in _by_replicate(estimates, KEYS):
+        groups.setdefault(tuple(key), {})[design] = table
+    order = list(estimates.design.unique())
+    rows = []
+    for key, tables in groups.items():
+        for reference, design in combinations(sorted(tables, key=order.index), 2):
+            pair = tables[design], tables[reference]
+            both = ~np.isnan(pair[0]["estimate"] + pair[1]["estimate"])[:, 0]
+            own, other = (measures({name: column[both] for name, column in table.items()}) for table in pair)
+            for name in [name for name in own if name in other]:
+                difference = own[name][0] - other[name][0]
+                rows.append((design, reference, *key, name, difference, *_error(own[name][1] - other[name][1])))
+    return _table(rows, ["design", "reference", *KEYS[1:]])
+
+
+def measures(table: dict[str, Array]) -> dict[str, Measured]:
+    """From arrays [replicate, index]. A measure that cannot be computed is left out."""
+    truth, estimate, lower, upper = (table[name] for name in ("truth", "estimate", "lower", "upper"))
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)
+        error = estimate - truth
+        relative = np.where(truth != 0, error / truth, np.nan)
+        spread = estimate if np.isnan(error).all() else error
+        n = (~np.isnan(spread)).sum(axis=0)
+        # An estimate without an interval, as on a boundary, counts as a miss.
+        covered = np.where(np.isnan(error) | np.isnan(upper).all(), np.nan, (lower <= truth) & (truth <= upper))
+        found = {
+            "truth": _mean(np.where(np.isnan(estimate), np.nan, truth)),
+            "mean_estimate": _mean(estimate),
+            "bias": _mean(error),
+            "relative_bias": _mean(relative),
+            "median_relative_error": _quantile(relative, 0.5),
+            "relative_error_p10": _quantile(relative, 0.1),
+            "relative_error_p90": _quantile(relative, 0.9),
+            "rmse": _root(_mean(error**2)),
+            "empirical_se": _root(_mean((spread - np.nanmean(spread, axis=0)) ** 2 * n / (n - 1))),
+            "model_se": _root(_mean(table["sd"] ** 2)),
+            "coverage": _mean(covered),
+            "interval_width": _mean(upper - lower),
+            "contraction": _mean(1 - (table["sd"] / table["prior_sd"]) ** 2),
+        }
+    return {name: measured for name, measured in found.items() if not np.isnan(measured[0])}
+
+
+def _mean(values: Array) -> Measured:
+    present = ~np.isnan(values)
+    counts, mean = present.sum(axis=1), np.nansum(values) / present.sum()
+    influence = np.nansum(values - mean, axis=1) * np.count_nonzero(counts) / present.sum()
+    return float(mean), np.where(counts > 0, influence, np.nan)
+
+
+def _root(square: Measured) -> Measured:
+    root = np.sqrt(square[0])
+    return float(root), square[1] / (2 * root) if root else square[1]
+
+
+def _quantile(values: Array, level: float) -> Measured:
+    """The influence needs the density at the quantile, which the spacing of nearby quantiles gives."""
+    present = values[~np.isnan(values)]
+    if not present.size:
+        return np.nan, values[:, 0]
+    reach = 2 * np.sqrt(level * (1 - level) / present.size)
+    levels = np.clip([level - reach, level, level + reach], 0, 1)
+    low, quantile, high = np.quantile(present, levels)
+    return float(quantile), _mean(np.sign(values - quantile) / 2)[1] * (high - low) / (levels[2] - levels[0])
+
+
+def _error(influence: Array) -> tuple[float, int]:
+    present = influence[~np.isnan(influence)]
+    return (float(present.std(ddof=1) / np.sqrt(present.size)) if present.size > 1 else np.nan), present.size
+
+
+def _by_replicate(estimates: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[str, ...], dict[str, Array]]]:
+    replicate, replicates = pd.factorize(estimates.replicate)
+    index, values = pd.factorize(estimates["index"])[0], estimates[_INPUTS].to_numpy()
+    for key, rows in sorted(estimates.groupby(keys).indices.items(), key=lambda group: group[1][0]):
+        column = pd.factorize(index[rows])[0]
+        table = np.full((len(replicates), column.max() + 1, len(_INPUTS)), np.nan)
+        table[replicate[rows], column] = values[rows]
+        yield key, dict(zip(_INPUTS, np.moveaxis(table, -1, 0), strict=True))
+
+
+def _table(rows: list[tuple[Any, ...]], keys: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=[*keys, *_RESULT]).astype(dict.fromkeys(keys, "str") | _RESULT)

@@ -1,0 +1,93 @@
+"""What the commands print. Users' text is never read as markup."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from .estimator import Fit
+    from .report.tables import TextTable
+    from .study.results import Results
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(text, style=style, soft_wrap=True)
+
+
+def show_table(content: "TextTable", title: str | None = None) -> None:
+    """A table is never squeezed to fit: a figure cut short is worse than a long line."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+    for n, name in enumerate(content.header):
+        table.add_column(name, justify="left" if n < content.names else "right")
+    for row in content.rows:
+        table.add_row(*row)
+    if title:
+        say(title, "bold")
+    _console(width=240).print(table)
+    say()
+
+
+def show_pairs(title: str, pairs: Mapping[str, str], most_lines: int = 8) -> None:
+    say(title, "bold")
+    width = max(map(len, pairs), default=0)
+    for name, text in pairs.items():
+        lines = text.split("\n")
+        if len(lines) > most_lines:
+            lines[most_lines - 1 :] = [f"and {len(lines) - most_lines + 1} more"]
+        say(f"  {name:{width}}  " + f"\n  {'':{width}}  ".join(lines))
+    say()
+
+
+def show_plan(about: dict[str, Any]) -> None:
+    from .report.tables import designs
+
+    say(": ".join(filter(None, (about["name"], about["description"]))) + "\n")
+    show_pairs("World", about["world"]["values"])
+    for name, changes in about["world"]["changes"].items():
+        show_pairs(f"{name} differs in", changes)
+    for name, estimator in about["estimators"].items():
+        show_pairs(f"Estimator {name} ({estimator['kind']}, {estimator['method']})", estimator["parameters"])
+    for note in about["assumptions"]:
+        say(f"Note: {note}")
+    show_table(designs(about))
+    counts = {name: len(about[f"{name}s"]) for name in ("design", "case")} | {"replicate": about["replicates"]}
+    sets, estimators = counts["design"] * counts["case"] * counts["replicate"], len(about["estimators"])
+    factors = " × ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
+    say(f"{factors} = {sets:,} data sets and {sets * estimators:,} fits, with seed {about['seed']}.")
+
+
+def show_results(results: "Results") -> None:
+    from .report import tables
+    from .report.answer import answer
+    from .report.study_page import shown_subjects, title_of
+
+    findings = results._findings
+    for subject in shown_subjects(findings):
+        show_table(tables.headline(findings, subject), title_of(findings, subject))
+        found = answer(findings, subject)
+        say(found.verdict, "bold")
+        for caution in found.cautions:
+            say(f"Caution: {caution}")
+        say()
+    for name, fits in results.fits.groupby("estimator"):
+        if name not in findings.focus:
+            say(f"The estimator {name} gave no estimates. {fits.message.iloc[0]}", "bold red")
+    if not findings.focus:
+        show_table(tables.designs(findings.about))
+    say(f"Report: {results.folder / 'report.html'}")
+
+
+def show_fit(fit: "Fit") -> None:
+    from .report.tables import estimates
+
+    show_table(estimates(fit.estimates))
+    say(f"Log likelihood {fit.log_likelihood:.4f}; −2 ln L {-2 * fit.log_likelihood:.4f}.")
+    for warning in fit.warnings if fit.converged else ["The fit did not converge.", *fit.warnings]:
+        say(f"Warning: {warning}", "yellow")
+
+
+def _console(**options: Any) -> Console:
+    return Console(markup=False, highlight=False, emoji=False, **options)
