@@ -20,11 +20,12 @@ from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
 from tagsim.scenario.values import CLASSES, TIME
 
-from .histories import Tree, grow_tree, mix, sweep, weighted_log
+from .backward import Term, sweep, weighted_log
 from .inference.estimator import LikelihoodEstimator, Prepared
 from .inference.parameters import UNIFORM, Matrix, Parameter, Scalar
 from .releases import bin_fish, fix_unheard
-from .strata import for_nodes, for_releases, stratify
+from .strata import at_starts, for_nodes, stratify, without_copies
+from .tree import Tree, grow_tree
 
 UNSEEN, UNSAMPLED = -1, -2
 
@@ -59,29 +60,31 @@ class CaptureData(NamedTuple):
 
 
 def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array:
-    tree, first = data.tree, data.tree.first
-    areas = data.listening.shape[1]
+    """Death is one more area, in which a fish is never seen."""
+    tree, (steps, areas) = data.tree, data.listening.shape
     log_survival = jnp.log(jnp.maximum(values["survival"], 1e-300))[data.cells["survival"]]
-    detection = values["detection"][data.cells["detection"]] * data.listening[:, :, None]
-    movement = jnp.ones((len(data.years), 1, 1, 1))
+    movement = jnp.ones((steps, 1, 1, 1))
     if "movement" in values:
         movement = jnp.swapaxes(values["movement"][data.cells["movement"]], -1, -2)
+    survival = jnp.exp(log_survival * data.years[:, None, None])[:, :, None]
+    rows = _with_death(survival * movement, 1 - survival, axis=2)
+    transition = _with_death(rows, (np.arange(areas + 1) == areas)[:, None], axis=1)
 
-    def inputs(nodes: Any, place: Any, years: Any) -> Any:
-        area, sampled, is_open = (nodes[name][..., None, :] for name in ("area", "sampled", "open"))
-        chance = place(detection) * sampled
-        emission = jnp.where(area < 0, 1 - chance, chance * (area == np.arange(areas)[:, None]))
-        return jnp.exp(place(log_survival) * years), place(movement), emission, is_open
+    area, sampled = tree.nodes["area"][:, None], tree.nodes["sampled"][:, None]
+    detection = values["detection"][data.cells["detection"]] * data.listening[:, :, None]
+    chance = for_nodes(detection, tree.nodes["stratum"]) * sampled
+    emission = jnp.where(area < 0, 1 - chance, chance * (area == np.arange(areas)[:, None]))
+    carry, source = _with_death(emission, 0.0, axis=1), _with_death(0 * emission, ~tree.closed[:, None], axis=1)
+    total, after_release = sweep(tree, transition, (Term(carry, jnp.ones(())),), (Term(source, jnp.ones(())),))
 
-    by_node = inputs(tree.nodes, lambda table: for_nodes(table, tree.nodes["stratum"]), data.years[:, None, None])
-    total, beta = sweep(tree, _step, by_node, (1, areas))
-    beta = _step(beta, inputs(first, lambda table: for_releases(table, first), data.first_years[first["entry"]]))
-    return total + weighted_log(tree.first_counts, beta[0, first["origin"], jnp.arange(beta.shape[-1])])
+    survives = jnp.exp(at_starts(log_survival, tree.releases) * data.first_years[tree.releases["entry"]])[:, None]
+    row = _with_death(survives * at_starts(movement, tree.releases), 1 - survives, axis=1)
+    return total + weighted_log(tree.release_counts, (row * after_release[..., 0]).sum(axis=1))
 
 
-def _step(beta: jax.Array, inputs: Any) -> jax.Array:
-    survival, movement, emission, is_open = inputs
-    return survival * mix(movement, emission * beta) + is_open * (1 - survival)
+def _with_death(living: jax.Array, dead: Any, axis: int) -> jax.Array:
+    shape = (*living.shape[:axis], 1, *living.shape[axis + 1 :])
+    return jnp.concatenate([living, jnp.broadcast_to(dead, shape).astype(float)], axis=axis)
 
 
 class Multistate(LikelihoodEstimator):
@@ -120,7 +123,7 @@ class Multistate(LikelihoodEstimator):
         for name, block in blocks.items():
             labels = given.occasion_labels if name == "detection" else given.interval_labels
             times = {key: own[:, None, None] for key, own in labels.items()}
-            cells[name] = block.cells_at(where | times, (steps, areas, stratum.max() + 1))
+            cells[name] = without_copies(block.cells_at(where | times, (steps, areas, stratum.max() + 1)))
         fix_unheard(blocks["detection"], cells["detection"], given.listening)
 
         seen = given.area >= 0
@@ -131,7 +134,6 @@ class Multistate(LikelihoodEstimator):
             {
                 "area": given.area.clip(UNSEEN),
                 "sampled": given.area != UNSAMPLED,
-                "open": ~closed,
                 "stratum": stratum[:, None],
             },
             {"origin": given.origin, "entry": entry},

@@ -31,6 +31,11 @@ def stratify(blocks: Iterable[Block], traits: Mapping[str, NDArray[Any]]) -> tup
     return stratum.astype(np.int32), own
 
 
+def without_copies(cells: NDArray[np.int32]) -> NDArray[np.int32]:
+    """Keep one stratum, to broadcast, if all have the same cells."""
+    return cells[..., :1] if (cells == cells[..., :1]).all() else cells
+
+
 def for_nodes(table: jax.Array, stratum: Any) -> jax.Array:
     """From [step, ..., stratum] to [step, ..., node]. With one stratum the last axis is left to broadcast."""
     if table.shape[-1] == 1:
@@ -38,6 +43,6 @@ def for_nodes(table: jax.Array, stratum: Any) -> jax.Array:
     return jnp.take_along_axis(table, stratum.reshape(len(table), *[1] * (table.ndim - 2), -1), axis=-1)
 
 
-def for_releases(table: jax.Array, first: Mapping[str, Any]) -> jax.Array:
-    """From [step, ..., stratum] to [..., release]."""
-    return jnp.moveaxis(table[first["step"], ..., first["stratum"]], 0, -1)
+def at_starts(table: jax.Array, starts: Mapping[str, Any]) -> jax.Array:
+    """From [step, origin, ..., stratum] to [start, ...]."""
+    return table[starts["step"], starts["origin"], ..., starts["stratum"] if table.shape[-1] > 1 else 0]

@@ -32,6 +32,7 @@ class Layout:
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = {block.name: block for block in blocks}
         self._key = tuple(block.key for block in self.blocks.values())
+        self._hash = hash(self._key)
         cells = {name: _scalar_cells(block) for name, block in self.blocks.items()}
         flat = [cell for array in cells.values() for cell in array.flat]
         self.priors: list[Distribution] = [cell for cell in flat if is_free(cell)]
@@ -50,7 +51,7 @@ class Layout:
         self._coefficients = np.array([_coefficients(prior) for prior in self.priors]).reshape(-1, 5).T
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return self._hash
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._key == other._key

@@ -1,7 +1,6 @@
 """BlackJAX's NUTS, preconditioned from the mode and run until the effective sample size is reached."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import blackjax
@@ -10,11 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from blackjax.adaptation.step_size import dual_averaging_adaptation
 from blackjax.diagnostics import ess_bulk, rhat
+from blackjax.mcmc.hmc import HMCState
 from numpy.typing import NDArray
 
 from tagsim import Fit
 from tagsim.scenario.model import SamplerSection
 
+from .compilation import compiled
 from .laplace import posterior_mode
 from .layout import Layout, Vector
 from .modes import root_of_inverse
@@ -24,7 +25,7 @@ from .target import Likelihood, Target, log_density
 HEADLINE = ("natural_mortality", "survival")
 MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
-_CHUNK = 50  # Iterations in one compiled call.
+_CHUNK = 25  # Iterations in one compiled call.
 _LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
 
 
@@ -35,7 +36,7 @@ class Attempt:
     share_of_draws: float
 
 
-_ATTEMPTS = (Attempt(0.8, 1, 0.4), Attempt(0.95, 4, 1.0))
+_ATTEMPTS = (Attempt(0.8, 2, 0.4), Attempt(0.95, 6, 1.0))
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ class _Chains:
         wanted = np.where(layout.table.parameter.isin(HEADLINE), self.settings.ess, 0).clip(self.settings.min_ess)
         chunks: list[list[Vector]] = [[] for _ in chains]
         divergences = 0
-        for length in _lengths(attempt.share_of_draws * self.settings.max_draws):
+        for length in _lengths(self.settings.draws, attempt.share_of_draws * self.settings.max_draws):
             for chain in chains:
                 while len(chunks[chain]) < length:
                     points, divergent = self._advance(chain, attempt, adapt=False)
@@ -136,44 +137,55 @@ class _Chains:
                     divergences += divergent
             positions = np.array([np.concatenate(own) for own in chunks])
             step_size = float(np.exp(self._tuning.log_step_size_avg))
-            found = np.asarray(_diagnose(layout.reported(positions)))
+            found = _diagnose(layout.reported(positions))
             sample = Sample(positions, found[0], found[1], wanted, divergences, step_size)
             if sample.mixed.all() or sample.diverged:
                 break
         return sample
 
     def _advance(self, chain: int, attempt: Attempt, *, adapt: bool) -> tuple[Vector, int]:
-        target = self.target
-        self._tuning, points, divergent, steps = _run(
-            target.layout, target.likelihood, target.data, self.centre, self.root, self.points[chain], self._tuning,
-            self.random.integers(2**32, size=2, dtype=np.uint32), attempt.acceptance, adapt,
-        )  # fmt: skip
-        points = np.asarray(points)
+        target, point = self.target, self.points[chain]
+        # The first state is made here, which spares the compiled loop a second copy of the likelihood.
+        height, gradient = target.evaluate(self.centre + self.root @ point, prior=True)
+        state = HMCState(point, np.float64(height), self.root.T @ gradient)
+        seed = self.random.integers(2**32, size=2, dtype=np.uint32)
+        model = target.layout, target.likelihood, target.data, self.centre, self.root
+        self._tuning, points, divergent, steps = jax.device_get(
+            _run(*model, state, self._tuning, seed, attempt.acceptance, adapt)
+        )
         self.points[chain] = points[-1]
-        self.gradients += int(np.sum(np.asarray(steps)))
-        return points, int(np.sum(np.asarray(divergent)))
+        self.gradients += int(steps.sum())
+        return points, int(divergent.sum())
 
 
-def _lengths(most_draws: float) -> list[int]:
+def _lengths(least_draws: int, most_draws: float) -> list[int]:
     """The lengths of a chain, in chunks, at which to check it. They are few, as each compiles the diagnostics."""
-    most = max(int(most_draws) // _CHUNK, 1)
+    least = -(-least_draws // _CHUNK)
+    most = max(int(most_draws) // _CHUNK, least)
     lengths = sorted(base * 2**power for base in (4, 6) for power in range(20))
-    return [*(length for length in lengths if length < most), most]
+    return sorted({least, *(length for length in lengths if least < length < most), most})
+
+
+def _diagnose(draws: Vector) -> Vector:
+    """R-hat and bulk ESS of draws [chain, draw, value], sixteen values a call, so that all models share a compilation."""
+    values = draws.shape[-1]
+    groups = np.arange(-(-values // 16) * 16).reshape(-1, 16) % values
+    return np.hstack([_rhat_and_ess(draws[..., group]) for group in groups])[:, :values]
 
 
 @jax.jit
-def _diagnose(draws: jax.Array) -> jax.Array:
-    return jnp.stack([rhat(draws).reshape(-1), ess_bulk(draws).reshape(-1)])
+def _rhat_and_ess(draws: jax.Array) -> jax.Array:
+    return jnp.stack([rhat(draws), ess_bulk(draws)])
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@compiled
 def _run(
     layout: Layout,
     likelihood: Likelihood,
     data: Any,
     centre: jax.Array,
     root: jax.Array,
-    point: jax.Array,
+    state: HMCState,
     tuning: Any,
     seed: jax.Array,
     acceptance: float,
@@ -193,5 +205,5 @@ def _run(
         return (state, tuning), (state.position, info.is_divergent, info.num_integration_steps)
 
     keys = jax.random.split(jax.random.wrap_key_data(seed), _CHUNK)
-    (_, tuning), trace = jax.lax.scan(iterate, (blackjax.nuts.init(point, density), tuning), keys)
+    (_, tuning), trace = jax.lax.scan(iterate, (state, tuning), keys)
     return tuning, *trace

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from .compilation import compiled
 from .layout import Layout, Vector
 
 Likelihood = Callable[[dict[str, jax.Array], Any], jax.Array]
@@ -24,7 +25,7 @@ def log_density(layout: Layout, likelihood: Likelihood, position: jax.Array, dat
     return likelihood(values, data) + prior_weight * log_prior
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@compiled
 def _value_and_gradient(
     layout: Layout, likelihood: Likelihood, position: jax.Array, data: Any, prior_weight: Any
 ) -> Any:

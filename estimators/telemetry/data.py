@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from tagsim import Observations
 from tagsim.scenario.units import YEAR
 
-from ..histories import Integers, Tree, combine, grow_tree, pad
 from ..inference.parameters import Block
 from ..releases import Binned, fix_unheard
-from ..strata import stratify
+from ..strata import stratify, without_copies
+from ..tree import Integers, Tree, combine, grow_tree, pad
 
 Floats = NDArray[np.float64]
 # What a node knows of its step: the acoustic tag is heard then or later; the fish outlives it; it may die; it is caught.
@@ -27,7 +27,6 @@ _BY_STRATUM = ("natural_mortality", "fishing_mortality", "tagging_mortality", "r
 class Cohorts(NamedTuple):
     days: Floats  # [cohort, edge]: the tags' age.
     steps: Floats  # [cohort, edge]: the same in whole steps.
-    first_years: Floats  # Time from release to the end of its step.
     has_acoustic: NDArray[np.bool_]
     has_popup: NDArray[np.bool_]
     has_other: NDArray[np.bool_]  # [cohort, slot]: conventional and archival tags.
@@ -54,7 +53,7 @@ class TelemetryData(NamedTuple):
     windows: Windows
     cells: dict[str, Integers]  # [step, area, stratum], with a leading axis of fleets for fishing and reporting.
     listening: NDArray[np.bool_]
-    years: Floats
+    years: Floats  # [step, 1, node or 1]
     step_days: Floats
     catches: Floats | None  # [fleet, step, area, stratum], if fleets are told apart.
 
@@ -80,6 +79,9 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
         [steps < last_heard[:, None], caught, steps < known_alive[:, None]], [HEARD_LATER, CAUGHT, ALIVE], OPEN
     )
     stratum, cells, catches = _strata(data, binned, blocks, tags)
+    # A fish released part of the way through a step is at risk for the rest of it.
+    lateness, late = np.unique(binned.day - calendar.edges[binned.first], return_inverse=True)
+    at_release = np.arange(len(tags)), binned.first
     tree = grow_tree(
         {
             "area": binned.area,
@@ -87,8 +89,14 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
             "role": role,
             "window": np.where(role == HEARD_LATER, 0, window[:, None]),
             "stratum": stratum[:, None],
+            "late": np.where(steps == binned.first[:, None], late[:, None] + 1, 0) * (lateness[late] > 0)[:, None],
         },
-        {"origin": binned.origin, "cohort": cohort},
+        {
+            "origin": binned.origin,
+            "cohort": cohort,
+            "role": role[at_release],
+            "window": window * (role[at_release] == OPEN),
+        },
         binned.first,
         last,
         cut=(role == HEARD_LATER) & (binned.area >= 0),
@@ -102,12 +110,14 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
     size = tree.parent.shape[1] if (tags.popup != "").any() else len(example)
     windows = Windows._make(
         [
-            *(pad(own[example].astype(np.int32), size, "edge") for own in (cohort, earliest, latest, may_be_dud)),
+            *(pad(own[example].astype(np.int32), size) for own in (cohort, earliest, latest, may_be_dud)),
             *(pad(np.bincount(window, total), size) for total in totals),
         ]
     )
     cohorts = _cohorts(data, binned, blocks, tags, cohort, last_heard)
-    years, step_days = calendar.lengths / YEAR, np.array(calendar.step_days)
+    missed = np.append(0.0, lateness)[tree.nodes.pop("late")]
+    days = calendar.lengths[:, None] - (missed if lateness.any() else 0)
+    years, step_days = days[:, None] / YEAR, np.array(calendar.step_days)
     return TelemetryData(tree, cohorts, windows, cells, binned.listening, years, step_days, catches)
 
 
@@ -185,6 +195,7 @@ def _strata(
             cells[name] = block.cells_at(
                 where | ({"tag_type": where["acoustic"]} if name == "detection" else {}), shape
             )
+    cells = {name: without_copies(own_cells) for name, own_cells in cells.items()}
     if "detection" in own:
         fix_unheard(own["detection"], cells["detection"], binned.listening)
     if len(fleets) == 1:
@@ -220,7 +231,6 @@ def _cohorts(
     return Cohorts(
         days=np.maximum(edges - own.day.to_numpy()[:, None], 0),
         steps=np.maximum(np.arange(len(edges)) - first[:, None], 0).astype(float),
-        first_years=(edges[first + 1] - own.day.to_numpy()) / YEAR,
         has_acoustic=acoustic != "",
         has_popup=popup != "",
         has_other=others != "",

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..histories import weighted_log
+from ..backward import weighted_log
 from .data import Cohorts, TelemetryData
 
 Values = dict[str, jax.Array]
@@ -21,7 +21,7 @@ class TagTerms(NamedTuple):
     """Arrays are [window, step] unless they say otherwise. Modes: transmitting, silent and, with shedding, shed."""
 
     log_factor: jax.Array  # The part of the log likelihood that does not depend on where or whether fish live.
-    start: jax.Array  # [mode, cohort]: the acoustic tag's mode at release.
+    start: jax.Array  # [cohort, mode]: the acoustic tag's mode at release.
     transmits: jax.Array  # A transmitting tag still is at the end of the step, if it stays on.
     stays_on: jax.Array | None
     if_dead: jax.Array  # [window, edge]: the probability of the pop-up data if the fish lives to this edge only.
@@ -48,7 +48,7 @@ def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
     if "shedding" not in values:
         untagged = ~(cohorts.has_acoustic | cohorts.has_other.any(axis=1))[cohort, None]
         if_tagged = jnp.where(untagged, if_popup_on, if_dead[:, :-1])
-        start_modes = jnp.stack(start[:2])[..., 0]
+        start_modes = jnp.hstack(start[:2])
         return TagTerms(
             log_factor + popup_factor, start_modes, jnp.exp(jnp.diff(battery))[cohort], None, if_dead, if_tagged, None
         )
@@ -60,7 +60,7 @@ def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
     acoustic_off = 1 - cohorts.has_acoustic[cohort, None] * (1 + stays_on) / 2
     return TagTerms(
         log_factor + popup_factor,
-        jnp.stack(start)[..., 0],
+        jnp.hstack(start),
         jnp.exp(jnp.diff(battery))[cohort],
         stays_on,
         if_dead,
@@ -94,11 +94,7 @@ def _popup_terms(values: Values, data: TelemetryData) -> tuple[jax.Array, jax.Ar
     allowed = (since >= 0) & (edges <= windows.latest[:, None])
     still_on = jnp.exp(jnp.where(allowed, log_on[cohort] - at_earliest[:, None] + since * log_miss[:, None], -jnp.inf))
     ended = still_on[:, :-1] * comes_off[cohort]
-    if_dead = (
-        still_on + ended @ np.triu(np.ones((len(edges) - 1, len(edges))), 1)
-        if len(edges) <= 64
-        else still_on.at[:, 1:].add(jnp.cumsum(ended, axis=1))
-    )
+    if_dead = still_on + _accumulated(ended)
 
     misses = windows.misses / jnp.maximum(windows.counts, 1)
     weight = jnp.where(may_be_dud, (1 - dud) * jnp.exp(at_earliest + misses * log_miss), 1.0)[:, None]
@@ -139,9 +135,9 @@ def _log_survival(name: str, values: Values, cohorts: Cohorts, step_days: Any) -
     midpoint = (scale("midpoint") / step_days)[None]
     if "midpoint_log_sd" in fields:
         midpoint = midpoint * jnp.exp(fields["midpoint_log_sd"] * _NODES[:, None, None])
-    past = cohorts.steps - midpoint
+    past = cohorts.steps[:, 1:] - midpoint
     slope = fields["slope"] * jnp.where(past < 0, 1.0, fields["slope_ratio"])
-    lasts = jnp.cumsum(released * jax.nn.log_sigmoid(-slope * past), axis=-1)
+    lasts = _accumulated(released[:, 1:] * jax.nn.log_sigmoid(-slope * past))
     return jax.nn.logsumexp(lasts + _LOG_WEIGHTS[:, None, None], axis=0) if len(lasts) > 1 else lasts[0]
 
 
@@ -151,3 +147,8 @@ def _counted(counts: Any, logs: jax.Array) -> jax.Array:
 
 def _mid_step(at_edges: jax.Array) -> jax.Array:
     return (at_edges[..., 1:] + at_edges[..., :-1]) / 2
+
+
+def _accumulated(by_step: jax.Array) -> jax.Array:
+    """The sum over the steps before each edge."""
+    return jnp.cumsum(jnp.concatenate([jnp.zeros_like(by_step[..., :1]), by_step], axis=-1), axis=-1)

@@ -63,7 +63,11 @@ def answer(findings: Findings, subject: Subject) -> Answer:
             error, width = (_change(findings, subject, other, base, measure) for measure in ("rmse", "interval_width"))
             text += f" With “{other.design}” ({money(other.cost)}) that error is {error.words('smaller', 'larger')}"
             text += "" if error.clear else ", which could be chance"
-            text += f", and the 95% intervals are {width.words('narrower', 'wider')}." if math.isfinite(width.share) else "."
+            text += (
+                f", and the 95% intervals are {width.words('narrower', 'wider')}."
+                if math.isfinite(width.share)
+                else "."
+            )
             if n == 0 and error.clear and error.share < 0:
                 better[case] = other.design, error.share, other.cost - base.cost
         details.append(text)
@@ -86,7 +90,9 @@ def _verdict(rows: pd.DataFrame, name: str, units: str, better: dict[str, Any]) 
         extra = next(iter(own.values()))[2]
         cut = _span([-win[1] for win in own.values()], lambda share: f"{share:.0%}")
         price = f"for {money(extra)} more" if extra else "at the same cost"
-        sentences.append(f"“{design}” estimates {name} better than “{cheapest}”{where}: its typical error is {cut} smaller, {price}.")
+        sentences.append(
+            f"“{design}” estimates {name} better than “{cheapest}”{where}: its typical error is {cut} smaller, {price}."
+        )
     if unclear := [case for case in better if case not in wins]:
         sentences.append(f"In {_cases(unclear)} no gain is shown.")
     return " ".join(sentences)
@@ -95,7 +101,9 @@ def _verdict(rows: pd.DataFrame, name: str, units: str, better: dict[str, Any]) 
 def _change(findings: Findings, subject: Subject, design: pd.Series, base: pd.Series, measure: str) -> Change:
     rows = subject.rows(findings.differences)
     pair = [design.design, base.design]
-    rows = rows[(rows.case == base.case) & (rows.measure == measure) & rows.design.isin(pair) & rows.reference.isin(pair)]
+    rows = rows[
+        (rows.case == base.case) & (rows.measure == measure) & rows.design.isin(pair) & rows.reference.isin(pair)
+    ]
     if rows.empty or not base[measure]:
         return Change(design[measure] / base[measure] - 1 if base[measure] else math.nan, math.inf)
     row = rows.iloc[0]
@@ -107,7 +115,10 @@ def _change(findings: Findings, subject: Subject, design: pd.Series, base: pd.Se
 def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
     def places(chosen: pd.DataFrame, figure: Any) -> str:
         several = rows.case.nunique() > 1
-        return listing((f"“{row.design}”" + f" in “{row.case}”" * several + f" ({figure(row)})" for row in chosen.itertuples()), most=6)
+        return listing(
+            (f"“{row.design}”" + f" in “{row.case}”" * several + f" ({figure(row)})" for row in chosen.itertuples()),
+            most=6,
+        )
 
     fitted = rows.ok + rows.unconverged
     chance = stats.binom.cdf((rows.coverage * fitted).round(), fitted, 0.95)

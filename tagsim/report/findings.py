@@ -19,7 +19,9 @@ class Subject(NamedTuple):
     where: str  # The index.
 
     def rows(self, table: pd.DataFrame) -> pd.DataFrame:
-        return table[(table.estimator == self.estimator) & (table.parameter == self.parameter) & (table["index"] == self.where)]
+        return table[
+            (table.estimator == self.estimator) & (table.parameter == self.parameter) & (table["index"] == self.where)
+        ]
 
 
 @dataclass(frozen=True)
@@ -69,4 +71,6 @@ class Findings:
                     row |= own.value.to_dict() | own.mcse.add_suffix("_mcse").to_dict()
                     rows.append(row | self.statuses.loc[subject.estimator, case, design].to_dict())
         measures = [name for measure in _MEASURES for name in (measure, f"{measure}_mcse")]
-        return pd.DataFrame(rows, columns=["estimator", "parameter", "index", "case", "design", "cost", *measures, *STATUSES])
+        return pd.DataFrame(
+            rows, columns=["estimator", "parameter", "index", "case", "design", "cost", *measures, *STATUSES]
+        )

@@ -20,7 +20,9 @@ _MOST_ROWS = 120
 def write_fit_page(fit: "Fit", path: Path) -> None:
     with style():
         plot = data_uri(intervals(fit.estimates)) if len(fit.estimates) else None
-    facts = {key.replace("_", " "): value for key, value in fit.diagnostics.items() if isinstance(value, str | int | float)}
+    facts = {
+        key.replace("_", " "): value for key, value in fit.diagnostics.items() if isinstance(value, str | int | float)
+    }
     write_page(
         "fit.html",
         path,

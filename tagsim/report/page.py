@@ -7,5 +7,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
 def write_page(template: str, path: Path, **content: Any) -> None:
-    environment = Environment(loader=PackageLoader("tagsim.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=PackageLoader("tagsim.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
     path.write_text(environment.get_template(template).render(**content), encoding="utf-8")

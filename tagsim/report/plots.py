@@ -46,7 +46,9 @@ def error(findings: Findings, subject: Subject) -> Figure:
     """Each replicate's error, with the mean and its 95% Monte Carlo interval."""
     rows, designs = subject.rows(findings.estimates), list(findings.costs)
     relative, known = bool((rows.truth > 0).all()), bool(rows.truth.notna().any())
-    rows = rows.assign(error=rows.estimate / rows.truth - 1 if relative else rows.estimate - rows.truth if known else rows.estimate)
+    rows = rows.assign(
+        error=rows.estimate / rows.truth - 1 if relative else rows.estimate - rows.truth if known else rows.estimate
+    )
     figure, axes = panels(len(findings.cases), 1, 0.45 + 0.5 * len(designs), sharex=True)
     for axis, case in zip(axes[:, 0], findings.cases, strict=True):
         for n, design in enumerate(designs):
@@ -54,10 +56,14 @@ def error(findings: Findings, subject: Subject) -> Figure:
             shown = errors.head(_MOST_POINTS)
             jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(shown))
             axis.scatter(shown, n + jitter, s=14, color=colour(n), alpha=0.55, linewidths=0)
-            axis.errorbar(errors.mean(), n, xerr=1.96 * np.nan_to_num(errors.sem()), fmt="D", color=INK, ms=5, capsize=4)
+            axis.errorbar(
+                errors.mean(), n, xerr=1.96 * np.nan_to_num(errors.sem()), fmt="D", color=INK, ms=5, capsize=4
+            )
         if known:
             axis.axvline(0, color=INK, linewidth=0.8)
-        axis.set(yticks=range(len(designs)), yticklabels=designs, ylim=(len(designs) - 0.4, -0.6), title=f"Case: {case}")
+        axis.set(
+            yticks=range(len(designs)), yticklabels=designs, ylim=(len(designs) - 0.4, -0.6), title=f"Case: {case}"
+        )
     if relative:
         axes[-1, 0].xaxis.set_major_formatter(PercentFormatter(1))
     what = "Error, as a share of the truth, in" if relative else "Error in" if known else "Estimate of"
@@ -108,7 +114,10 @@ def posterior(findings: Findings, subject: Subject) -> Figure:
             axis.axvline(truth, color=INK, linewidth=1)
         axis.set(yticks=[], xlim=(low, high), ylim=(0, None))
         axis.spines["left"].set_visible(False)
-    keys = [Line2D([], [], color=c, linewidth=w, label=text) for c, w, text in ((GREY, 8, "prior"), (colour(0), 1, "posterior of one replicate"), (INK, 1, "truth"))]
+    keys = [
+        Line2D([], [], color=c, linewidth=w, label=text)
+        for c, w, text in ((GREY, 8, "prior"), (colour(0), 1, "posterior of one replicate"), (INK, 1, "truth"))
+    ]
     figure.legend(handles=keys, loc="outside upper right", ncols=3)
     figure.supxlabel(_with_unit(subject).capitalize())
     return figure
@@ -118,7 +127,9 @@ def density(quantiles: Any) -> tuple[Any, Any]:
     """A kernel density whose bandwidth follows the spacing of the draws, so that a long tail does not blur the peak."""
     values = np.sort(quantiles)
     ranks, reach = np.arange(len(values)), max(len(values) // 14, 1)
-    widths = np.maximum(values[np.minimum(ranks + reach, len(values) - 1)] - values[np.maximum(ranks - reach, 0)], 1e-12)
+    widths = np.maximum(
+        values[np.minimum(ranks + reach, len(values) - 1)] - values[np.maximum(ranks - reach, 0)], 1e-12
+    )
     widths = np.minimum(widths, 3 * np.median(widths))
     grid = np.unique(np.concatenate([values, np.linspace(values[0], values[-1], 200)]))
     return grid, (np.exp(-0.5 * ((grid[:, None] - values) / widths) ** 2) / widths).mean(axis=1) / np.sqrt(2 * np.pi)
@@ -128,15 +139,28 @@ def fates(findings: Findings) -> Figure:
     """What became of the fish, over all replicates."""
     table = findings.data("fates")
     cells = [(design, case) for case in findings.cases for design in findings.costs]
-    shares = pd.crosstab([table.design, table.case], table.fate, normalize="index").reindex(index=cells, columns=list(_FATES), fill_value=0)
+    shares = pd.crosstab([table.design, table.case], table.fate, normalize="index").reindex(
+        index=cells, columns=list(_FATES), fill_value=0
+    )
     figure, ((axis,),) = panels(1, 1, 0.3 + 0.36 * len(cells))
     left = np.zeros(len(cells))
     for n, (fate, text) in enumerate(_FATES.items()):
         bars = axis.barh(range(len(cells)), shares[fate], left=left, color=colour(n), label=text)
-        axis.bar_label(bars, [f"{share:.0%}" * (share >= 0.035) for share in shares[fate]], label_type="center", color="white" if n in (0, 2) else INK)
+        axis.bar_label(
+            bars,
+            [f"{share:.0%}" * (share >= 0.035) for share in shares[fate]],
+            label_type="center",
+            color="white" if n in (0, 2) else INK,
+        )
         left += shares[fate].to_numpy()
     names = [_title(findings, *cell) for cell in cells]
-    axis.set(yticks=range(len(cells)), yticklabels=names, ylim=(len(cells) - 0.5, -0.5), xlim=(0, 1), xlabel="Share of released fish")
+    axis.set(
+        yticks=range(len(cells)),
+        yticklabels=names,
+        ylim=(len(cells) - 0.5, -0.5),
+        xlim=(0, 1),
+        xlabel="Share of released fish",
+    )
     axis.xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(loc="outside upper center", ncols=4)
     return figure
@@ -159,19 +183,36 @@ def timelines(findings: Findings) -> Figure:
             seen = tables[name].assign(row=tables[name].tag.map(row_of_tag)).dropna(subset="row")
             for area, own in seen.groupby("area"):
                 shade = areas.setdefault(area, colour(len(areas)))
-                axis.scatter(own.time, own.row, s=size, marker=marker, color=shade, linewidths=0.9 * (marker == "|"), zorder=2)
+                axis.scatter(
+                    own.time, own.row, s=size, marker=marker, color=shade, linewidths=0.9 * (marker == "|"), zorder=2
+                )
         for fate, marker in _ENDS.items():
             dead = (ends.fate == fate).to_numpy()
             axis.plot(ends.time[dead], row_of_fish[dead], marker, color=INK, markerfacecolor="white", markersize=4.5)
         caught = tables["recaptures"]
         axis.plot(caught.time, caught.tag.map(row_of_tag), "v", color=INK, markersize=4.5)
-        axis.set(yticks=[], ylim=(len(shown), -1), title=f"{_title(findings, design, findings.cases[0])}: {len(shown)} of {len(released):,} fish")
+        axis.set(
+            yticks=[],
+            ylim=(len(shown), -1),
+            title=f"{_title(findings, design, findings.cases[0])}: {len(shown)} of {len(released):,} fish",
+        )
         axis.spines["left"].set_visible(False)
     axes[-1, 0].xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=False))
     marks = [("s", shade, shade, f"in {area}") for area, shade in areas.items()]
-    marks += [("o", INK, INK, "acoustic detection"), ("|", INK, INK, "track position"), ("x", INK, INK, "natural death")]
-    marks += [("+", INK, INK, "died of tagging"), ("v", INK, INK, "caught, reported"), ("v", INK, "white", "caught, not reported")]
-    keys = [Line2D([], [], marker=m, color=edge, markerfacecolor=face, linestyle="", markersize=5, label=text) for m, edge, face, text in marks]
+    marks += [
+        ("o", INK, INK, "acoustic detection"),
+        ("|", INK, INK, "track position"),
+        ("x", INK, INK, "natural death"),
+    ]
+    marks += [
+        ("+", INK, INK, "died of tagging"),
+        ("v", INK, INK, "caught, reported"),
+        ("v", INK, "white", "caught, not reported"),
+    ]
+    keys = [
+        Line2D([], [], marker=m, color=edge, markerfacecolor=face, linestyle="", markersize=5, label=text)
+        for m, edge, face, text in marks
+    ]
     figure.legend(handles=keys, loc="outside upper center", ncols=4)
     return figure
 

@@ -14,13 +14,19 @@ MOST_SUBJECTS = 4  # Of one estimator. The rest of its indexes are in the table 
 
 
 def shown_subjects(findings: Findings) -> list[Subject]:
-    return [subject for name in findings.focus for subject in [s for s in findings.subjects if s.estimator == name][:MOST_SUBJECTS]]
+    return [
+        subject
+        for name in findings.focus
+        for subject in [s for s in findings.subjects if s.estimator == name][:MOST_SUBJECTS]
+    ]
 
 
 def title_of(findings: Findings, subject: Subject) -> str:
     name = label(subject.parameter, subject.where)
     by = f", by the estimator “{subject.estimator}”" * (len(findings.about["estimators"]) > 1)
-    return name[0].upper() + name[1:] + (f" ({unit(subject.parameter).strip()})" if unit(subject.parameter) else "") + by
+    return (
+        name[0].upper() + name[1:] + (f" ({unit(subject.parameter).strip()})" if unit(subject.parameter) else "") + by
+    )
 
 
 def write_study_page(findings: Findings, path: Path) -> None:
@@ -37,7 +43,11 @@ def write_study_page(findings: Findings, path: Path) -> None:
         left_out=len(findings.subjects) - len(subjects),
         all_failed=[name for name in findings.about["estimators"] if name not in findings.focus],
         designs=tables.designs(findings.about),
-        parameters={(name, case): tables.every_parameter(findings, name, case) for name in findings.focus for case in findings.cases},
+        parameters={
+            (name, case): tables.every_parameter(findings, name, case)
+            for name in findings.focus
+            for case in findings.cases
+        },
         fates=fates,
         timelines=timelines,
         yields=tables.yields(findings),

@@ -18,7 +18,12 @@ class TextTable(NamedTuple):
 
 def designs(about: dict) -> TextTable:
     rows = [
-        [": ".join(filter(None, (row["design"], row["description"]))), row["tags"], f"{row['fish']:,}", money(row["cost"])]
+        [
+            ": ".join(filter(None, (row["design"], row["description"]))),
+            row["tags"],
+            f"{row['fish']:,}",
+            money(row["cost"]),
+        ]
         for row in about["designs"]
     ]
     return TextTable(["Design", "Tags", "Fish", "Cost of tags"], rows, 2)
@@ -51,7 +56,11 @@ def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
     rows = []
     for parameter, own in estimates.groupby("parameter", sort=False):
         count = own["index"].nunique()
-        name = label(parameter) + f" ({count} values)" * (count > 1) + " †" * own.truth.isin([0, 1] if own.upper.max() <= 1 else [0]).any()
+        name = (
+            label(parameter)
+            + f" ({count} values)" * (count > 1)
+            + " †" * own.truth.isin([0, 1] if own.upper.max() <= 1 else [0]).any()
+        )
         for design, measured in pooled[pooled.parameter == parameter].groupby("design", sort=False):
             text = {
                 row.measure: with_error(row.value, row.mcse, percent=True, signed="error" in row.measure)
@@ -60,7 +69,11 @@ def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
             columns = ("median_relative_error", "relative_error_p10", "relative_error_p90", "coverage", "contraction")
             rows.append([name, design, *(text.get(column, MISSING) for column in columns)])
             name = ""
-    return TextTable(["Parameter", "Design", "Median error", "10th percentile", "90th percentile", "Coverage", "Contraction"], rows, 2)
+    return TextTable(
+        ["Parameter", "Design", "Median error", "10th percentile", "90th percentile", "Coverage", "Contraction"],
+        rows,
+        2,
+    )
 
 
 def yields(findings: Findings) -> TextTable:
@@ -68,7 +81,9 @@ def yields(findings: Findings) -> TextTable:
     replicates, counts = range(findings.about["replicates"]), {}
     for name in ("detections", "recaptures", "popups", "positions"):
         table = findings.data(name)
-        counts[name] = table.groupby(["design", "case", "replicate"]).tag.agg("size" if name == "detections" else "nunique")
+        counts[name] = table.groupby(["design", "case", "replicate"]).tag.agg(
+            "size" if name == "detections" else "nunique"
+        )
     rows = []
     for case in findings.cases:
         for design in findings.costs:
@@ -80,7 +95,9 @@ def yields(findings: Findings) -> TextTable:
 
 def fit_problems(findings: Findings) -> TextTable:
     fits = findings.fits[findings.fits.status != "ok"]
-    rows = [[row.estimator, row.case, row.design, str(row.replicate), row.status, row.message] for row in fits.itertuples()]
+    rows = [
+        [row.estimator, row.case, row.design, str(row.replicate), row.status, row.message] for row in fits.itertuples()
+    ]
     return TextTable(["Estimator", "Case", "Design", "Replicate", "Status", "Message"], rows, 6)
 
 
@@ -89,7 +106,12 @@ def estimates(table: pd.DataFrame) -> TextTable:
     titles = {"estimate": "Estimate", "sd": "SD", "lower": "2.5%", "upper": "97.5%", "rhat": "R-hat", "ess": "ESS"}
     columns = [column for column in titles if table[column].notna().any()]
     rows = [
-        [row["parameter"], row["index"], *(number(row[column], 3 if column == "ess" else 4) for column in columns), row["note"]]
+        [
+            row["parameter"],
+            row["index"],
+            *(number(row[column], 3 if column == "ess" else 4) for column in columns),
+            row["note"],
+        ]
         for row in table.to_dict("records")
     ]
     header = ["Parameter", "Index", *(titles[column] for column in columns), "Note"]

@@ -28,7 +28,13 @@ def with_error(value: float, error: float, *, percent: bool = False, signed: boo
     if not math.isfinite(value):
         return MISSING
     value, error, sign = (100 * value, 100 * error, "%") if percent else (value, error, "")
-    decimals = int(0 < error < 1) if percent else min(_decimals(error, 2), _decimals(value, 3)) if error > 0 else _decimals(value, 3)
+    decimals = (
+        int(0 < error < 1)
+        if percent
+        else min(_decimals(error, 2), _decimals(value, 3))
+        if error > 0
+        else _decimals(value, 3)
+    )
     text = ("+" if signed and round(value, decimals) > 0 else "") + _fixed(value, decimals) + sign
     return f"{text} ± {_fixed(error, decimals)}" if math.isfinite(error) else text
 

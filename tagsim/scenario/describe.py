@@ -10,9 +10,20 @@ from .units import DURATION, RATE, Quantity
 from .values import Varying
 
 _UNITS = {RATE: " a year", DURATION: " days"}
-_QUANTITIES = {"natural_mortality": RATE, "fishing_mortality": RATE, "shedding": RATE, "rates": RATE, "programmed": DURATION}
+_QUANTITIES = {
+    "natural_mortality": RATE,
+    "fishing_mortality": RATE,
+    "shedding": RATE,
+    "rates": RATE,
+    "programmed": DURATION,
+}
 _QUANTITIES |= {name: quantity for fields in LIFETIMES.values() for name, quantity in fields.items()}
-_MODES = {"survey": "a survey at the end of each step", "stream": "a stream of encounters", "gate": "a gate", "custom": "a custom receiver"}
+_MODES = {
+    "survey": "a survey at the end of each step",
+    "stream": "a stream of encounters",
+    "gate": "a gate",
+    "custom": "a custom receiver",
+}
 
 
 def describe_world(scenario: Scenario) -> dict[str, Any]:
@@ -33,12 +44,19 @@ def _lines(setting: Setting) -> dict[str, str]:
     lines = {"time": setting.calendar.describe(), "areas": listing(setting.areas, most=100)}
     movement = setting.population.movement
     if len(setting.areas) > 1:
-        form = movement and (movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates"))
+        form = movement and (
+            movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates")
+        )
         lines["population.movement"] = form or "none: fish stay where they are released"
     for name, receiver in setting.receivers.items():
         place = f"between {' and '.join(receiver.between)}" if receiver.between else f"in {receiver.area}"
-        periods = [f"{p.start.date() if p.start else 'the start'} to {p.end.date() if p.end else 'the end'}" for p in receiver.deployed]
-        lines[f"receivers.{name}"] = f"{_MODES[receiver.mode]} {place}" + (f", deployed {listing(periods)}" if periods else "")
+        periods = [
+            f"{p.start.date() if p.start else 'the start'} to {p.end.date() if p.end else 'the end'}"
+            for p in receiver.deployed
+        ]
+        lines[f"receivers.{name}"] = f"{_MODES[receiver.mode]} {place}" + (
+            f", deployed {listing(periods)}" if periods else ""
+        )
     for name, tag in setting.tags.items():
         lives = [f"{life.family} {what}" for what in ("battery", "attachment") if (life := getattr(tag, what))]
         on_death = [f"{'surfaces' if tag.release_on_death else 'is lost'} if the fish dies"] * (tag.kind == "popup")
@@ -56,7 +74,12 @@ def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...]) -> 
     def cell_text(cell: Any) -> str:
         if isinstance(cell, tuple):
             return ", ".join(f"to {area} {share:.4g}" for area, share in zip(areas, cell, strict=True))
-        return (f"{cell:.4g}" if isinstance(cell, float) else f"drawn from {cell}") + (_UNITS.get(quantity, "") if quantity else "")
+        return (f"{cell:.4g}" if isinstance(cell, float) else f"drawn from {cell}") + (
+            _UNITS.get(quantity, "") if quantity else ""
+        )
 
-    lines = [f"{index.replace('=', ' ').replace(',', ', ')}: " * bool(index) + cell_text(cell) for index, cell in value.items()]
+    lines = [
+        f"{index.replace('=', ' ').replace(',', ', ')}: " * bool(index) + cell_text(cell)
+        for index, cell in value.items()
+    ]
     return "\n".join(lines)

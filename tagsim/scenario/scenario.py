@@ -13,7 +13,7 @@ from ..errors import Problem, TagsimError, unknown, within
 from .distributions import check_keys
 from .document import Source, plain, read_document, to_yaml
 from .format import FORMAT, Frame, ScenarioFile
-from .model import Model
+from .model import STUDY_SAMPLER, Model
 from .names import kit_label
 from .overrides import apply_overrides
 from .setting import Setting
@@ -107,7 +107,11 @@ class Scenario:
         return list(dict.fromkeys(labels))
 
     def _models(self) -> dict[str, tuple[Model, Source]]:
-        return {name: (model, self._source.under("estimators", name)) for name, model in self._file.estimators.items()}
+        models = {}
+        for name, model in self._file.estimators.items():
+            sampler = model.sampler.model_copy(update=STUDY_SAMPLER | model.sampler.model_dump(exclude_unset=True))
+            models[name] = model.model_copy(update={"sampler": sampler}), self._source.under("estimators", name)
+        return models
 
     def _resolve(self, design: str, case: str | None) -> tuple[ScenarioFile, Setting]:
         document = plain(self._content | {"designs": {design: self._content["designs"][design]}})

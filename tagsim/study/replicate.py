@@ -23,7 +23,8 @@ _KEYS = {"design": "str", "case": "str", "replicate": "int64", "estimator": "str
 _NUMBERS = dict.fromkeys(("truth", *ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), "float64")
 RESULT_COLUMNS = {
     "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str"},
-    "fits": _KEYS | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"},
+    "fits": _KEYS
+    | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"},
     "draws": _KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
 }
 
@@ -51,11 +52,20 @@ class Job:
     def run(self, task: Task) -> dict[str, list[pd.DataFrame]]:
         """The rows that this task adds to each table of results."""
         keys = {"design": task.design, "case": task.case, "replicate": task.replicate}
-        world = World(self.scenario, design=task.design, case=task.case, replicate=task.replicate, seed=self.seed, events=self.events)
+        world = World(
+            self.scenario,
+            design=task.design,
+            case=task.case,
+            replicate=task.replicate,
+            seed=self.seed,
+            events=self.events,
+        )
         for place, tables in (("data", world.run()._tables()), ("truth", world._truth_tables())):
             for name, table in tables.items():
                 if len(table) or task.number == 0:
-                    keyed = pd.concat([pd.DataFrame(keys, index=table.index).astype({key: _KEYS[key] for key in keys}), table], axis=1)
+                    keyed = pd.concat(
+                        [pd.DataFrame(keys, index=table.index).astype({key: _KEYS[key] for key in keys}), table], axis=1
+                    )
                     write_parquet(keyed, self.folder / place / name / f"part-{task.number:06}.parquet")
         rows: dict[str, list[pd.DataFrame]] = {name: [] for name in RESULT_COLUMNS}
         truth = Truth(world._played)
@@ -65,7 +75,9 @@ class Job:
                 rows[table].append(own.assign(**keys, estimator=name))
         return rows
 
-    def _fit(self, estimator: Estimator, world: World, truth: Truth, seed: int, replicate: int) -> dict[str, pd.DataFrame]:
+    def _fit(
+        self, estimator: Estimator, world: World, truth: Truth, seed: int, replicate: int
+    ) -> dict[str, pd.DataFrame]:
         started = time.perf_counter()
         try:
             fit = estimator.fit(world.run(), seed=seed)
@@ -73,7 +85,11 @@ class Job:
                 raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
         except Exception as error:  # Whatever an estimator raises, the replicate is counted and the study goes on.
             message = str(error) if isinstance(error, TagsimError) else f"{type(error).__name__}: {error}"
-            return {"fits": pd.DataFrame([{"status": "failed", "seconds": time.perf_counter() - started, "message": message}])}
+            return {
+                "fits": pd.DataFrame(
+                    [{"status": "failed", "seconds": time.perf_counter() - started, "message": message}]
+                )
+            }
         summary = {
             "status": "ok" if fit.converged else "unconverged",
             "seconds": time.perf_counter() - started,

@@ -27,7 +27,8 @@ class Results:
         if not (self.folder / "differences.parquet").exists():
             raise TagsimError("this run did not finish. Run it again with --overwrite.", self.folder)
         self.estimates, self.fits, self.performance, self.differences = (
-            read_parquet(self.folder / f"{name}.parquet") for name in ("estimates", "fits", "performance", "differences")
+            read_parquet(self.folder / f"{name}.parquet")
+            for name in ("estimates", "fits", "performance", "differences")
         )
 
     def summary(self) -> pd.DataFrame:
@@ -38,19 +39,32 @@ class Results:
         """As `performance`, with all indexes of a parameter taken together."""
         return self._findings.pooled.copy()
 
-    def data(self, table: str, *, design: str | None = None, case: str | None = None, replicate: int | None = None) -> pd.DataFrame:
+    def data(
+        self, table: str, *, design: str | None = None, case: str | None = None, replicate: int | None = None
+    ) -> pd.DataFrame:
         """An observation table, or `fates`, `values` or `events`, of all replicates or of those chosen."""
         places = {name: self.folder / ("data" if name in OBSERVED else "truth") / name for name in OBSERVED | TRUTH}
         stored = [name for name, place in places.items() if place.exists()]
         designs = [row["design"] for row in self._about["designs"]]
-        for what, name, valid in (("table", table, stored), ("design", design, designs), ("case", case, self._about["cases"])):
+        for what, name, valid in (
+            ("table", table, stored),
+            ("design", design, designs),
+            ("case", case, self._about["cases"]),
+        ):
             if name is not None and name not in valid:
                 raise TagsimError(unknown(what, name, valid), self.folder)
         chosen: dict[str, Any] = {"design": design, "case": case, "replicate": replicate}
         filters = [(key, "=", value) for key, value in chosen.items() if value is not None]
         return read_parquet(places[table], filters=filters or None)
 
-    def plot(self, kind: str = "error", *, parameter: str | None = None, index: str | None = None, estimator: str | None = None) -> "Figure":
+    def plot(
+        self,
+        kind: str = "error",
+        *,
+        parameter: str | None = None,
+        index: str | None = None,
+        estimator: str | None = None,
+    ) -> "Figure":
         """A plot of the report: `error`, `coverage`, `posterior`, `fates` or `timelines`.
 
         The first three show one value of one estimator, by default the first of the headline table.

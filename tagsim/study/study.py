@@ -61,7 +61,10 @@ class Study:
         if overwrite and scenario._source.file and folder.resolve() == scenario._source.folder:
             raise TagsimError("the scenario lies in this folder, and would be replaced. Choose another folder.", folder)
         folders.claim(folder, "run", overwrite=overwrite, **self._about())
-        settings = scenario._file.study.model_dump(exclude_none=True) | {"replicates": self.replicates, "seed": self.seed}
+        settings = scenario._file.study.model_dump(exclude_none=True) | {
+            "replicates": self.replicates,
+            "seed": self.seed,
+        }
         scenario._save(folder / "scenario.yaml", scenario._content | {"study": settings})
 
         # Designs alternate, so that each worker starts by compiling a different model.
@@ -75,7 +78,9 @@ class Study:
         tasks.sort(key=lambda task: (scenario.designs.index(task.design), scenario.cases.index(task.case)))
         tables = {}
         for name, kinds in RESULT_COLUMNS.items():
-            rows = pd.concat([pd.DataFrame(), *(part for task in tasks for part in done[task][name])], ignore_index=True)
+            rows = pd.concat(
+                [pd.DataFrame(), *(part for task in tasks for part in done[task][name])], ignore_index=True
+            )
             tables[name] = rows.reindex(columns=list(kinds)).astype(kinds)
         for name, measure in (("performance", performance), ("differences", differences)):
             tables[name] = measure(tables["estimates"])
@@ -96,7 +101,9 @@ class Study:
             "seed": self.seed,
             "replicates": self.replicates,
             "focus": file.study.focus,
-            "designs": [row | {"description": str(notes[row["design"]])} for row in scenario.costs().to_dict("records")],
+            "designs": [
+                row | {"description": str(notes[row["design"]])} for row in scenario.costs().to_dict("records")
+            ],
             "cases": list(scenario.cases),
             "estimators": {
                 name: {"kind": model.kind, "method": model.method, "parameters": self._models[name]}

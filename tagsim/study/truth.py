@@ -73,7 +73,9 @@ class Truth:
     def _pieces(self, parameter: str, *, by_fleet: bool) -> Iterator[Piece]:
         life, _, field = parameter.partition(".")
         if life in ("battery", "attachment") and field:
-            return self._of_tags(("acoustic",) if life == "battery" else ("popup",), self._released, _field(life, field))
+            return self._of_tags(
+                ("acoustic",) if life == "battery" else ("popup",), self._released, _field(life, field)
+            )
         if parameter in _AT_RELEASE:
             return self._of_tags(_AT_RELEASE[parameter], self._released, lambda tag: getattr(tag, parameter))
         if parameter == "shedding":
@@ -146,7 +148,9 @@ class Truth:
         stays, calendar = self._world.stays, self._calendar
         first = calendar.step_of(stays.start)
         stay, step = runs(first, np.minimum(calendar.step_of(stays.end), calendar.steps - 1) - first + 1)
-        days = np.minimum(stays.end[stay], calendar.edges[step + 1]) - np.maximum(stays.start[stay], calendar.edges[step])
+        days = np.minimum(stays.end[stay], calendar.edges[step + 1]) - np.maximum(
+            stays.start[stay], calendar.edges[step]
+        )
         return self._tally(stays.fish[stay], step, stays.area[stay], days)
 
     @cached_property

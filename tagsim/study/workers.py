@@ -12,7 +12,9 @@ from ..errors import TagsimError
 from .replicate import Job, Task
 
 # NPROC sizes XLA's thread pool, and the others those of BLAS and Arrow.
-SINGLE_THREADED = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+SINGLE_THREADED = dict.fromkeys(
+    ("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 _job: Job
 
 
@@ -30,7 +32,9 @@ def run_tasks(job: Job, tasks: Sequence[Task], workers: int | None) -> Iterator[
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 yield running.pop(future), future.result()
     except BrokenProcessPool as error:
-        raise TagsimError(f"a worker process died, perhaps for lack of memory. Try fewer --workers. ({error})") from error
+        raise TagsimError(
+            f"a worker process died, perhaps for lack of memory. Try fewer --workers. ({error})"
+        ) from error
     finally:
         pool.shutdown(kill_workers=bool(running))
 

@@ -1,0 +1,41 @@
+"""How models are compiled. Importing this turns on JAX's 64-bit numbers and its persistent cache."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+from platformdirs import user_cache_path
+
+# The loops of a likelihood are many small steps. Below this size XLA compiles a loop whole, with no dispatch inside.
+if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", "")):
+    os.environ["XLA_FLAGS"] = (
+        f"{flags} --xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=200000".strip()
+    )
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_cpu_enable_async_dispatch", False)
+if not jax.config.jax_compilation_cache_dir:
+    jax.config.update("jax_compilation_cache_dir", os.environ.get("TAGSIM_CACHE") or str(user_cache_path("tagsim")))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+# Library kernels and thread pools cost more to call than these small arrays cost to compute.
+_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function whose first two arguments are a layout and a likelihood."""
+    return jax.jit(function, static_argnums=(0, 1), compiler_options=_known_options())
+
+
+@cache
+def _known_options() -> dict[str, Any]:
+    """XLA renames and drops options between releases, and they affect speed only."""
+    known = {}
+    for name, value in _OPTIONS.items():
+        try:
+            jax.jit(abs).lower(1.0).compile({name: value})
+        except jax.errors.JaxRuntimeError:
+            continue
+        known[name] = value
+    return known
