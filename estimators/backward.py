@@ -1,13 +1,13 @@
 """The engine of every model of encounter histories: a backward pass over a tree of histories.
 
-A fish's hidden state is its area and a mode, such as whether its tag still transmits. For each node, `ahead` is the
-probability of the rest of the history given that the fish has just moved into an area, in a mode:
+A fish's hidden state is its area and a mode, such as whether its tag still transmits. For each node, `ahead` is
+the probability of the rest of the history given that the fish has just moved into an area, in a mode:
 
     ahead[t] = source[t] + Σ over modes n of carry[n][t] × (move[t + 1] @ ahead[t + 1, parent])[n]
 
-`source`, a sum of terms, is the probability of ending the history within the step, and `carry[n]` that of showing what was seen and
-going on in mode n. Arrays are [step, area, mode, node], so that the arithmetic is vectorised over the nodes. The
-gradient is written out, since autodiff through the loop compiles to four times as many operations.
+`source`, a sum of terms, is the probability of ending the history within the step, and `carry[n]` that of showing
+what was seen and going on in mode n. Arrays are [step, area, mode, node], so that the arithmetic is vectorised over
+the nodes. The gradient is written out, since autodiff fills the loop with many more operations.
 """
 
 from collections.abc import Callable, Iterable
@@ -50,7 +50,7 @@ Terms = tuple[Term, ...]
 
 
 def sweep(tree: Tree, move: jax.Array, carry: Terms, source: Terms, end: Any = 1.0) -> tuple[jax.Array, jax.Array]:
-    """The log likelihood of every piece that starts from a sighting, and `ahead` at each release, [release, area, mode].
+    """The log likelihood of the pieces that start from a sighting, and `ahead` at release, [release, area, mode].
 
     `move` is [step, from, to, stratum], and its rows sum to one. A sighting leaves a fish in mode 0. `end` is a
     factor for each node of the last step that outlives it uncut.
@@ -112,7 +112,7 @@ def _forward(move: jax.Array, carry: Terms, source: Terms, end: jax.Array, paren
 
 
 def _gradient(saved: Any, cotangents: Any) -> Any:
-    """`weight` is the derivative of the log likelihood with respect to `ahead`, which flows from children to parents."""
+    """`weight` is the derivative of the log likelihood by `ahead`. It flows from children to parents."""
     move, carry, source, parent, later, size = saved
 
     def before_moving(carry: Terms, weight: jax.Array) -> list[jax.Array]:

@@ -162,7 +162,7 @@ class Multistate(LikelihoodEstimator):
             area, origin, listening, areas = (
                 area.clip(max=0),
                 origin * 0,
-                listening.any(axis=1, keepdims=True),
+                np.max(listening, axis=1, keepdims=True),
                 ("all",),
             )
         traits = {name: binned.traits[name][keep] for name in (*CLASSES, "tag_type")}
@@ -254,7 +254,7 @@ class Multistate(LikelihoodEstimator):
         else:
             years = calendar.lengths / YEAR if calendar else np.diff(data.years or range(steps + 1)).astype(float)
         if len(years) != steps or (years <= 0).any():
-            cause = f"{data.path.name} has {steps + 1} occasions, which need {steps} intervals above zero; found {len(years)}."
+            cause = f"{data.path.name} has {steps + 1} occasions, so {steps} intervals above zero; found {len(years)}."
             raise Problem(cause, *(("time",) if calendar else ("histories", "intervals")))
         return years
 

@@ -15,7 +15,7 @@ if "xla_backend_extra_options" not in (flags := os.environ.get("XLA_FLAGS", ""))
     )
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_cpu_enable_async_dispatch", False)
-if not jax.config.jax_compilation_cache_dir:
+if not jax.config.values["jax_compilation_cache_dir"]:
     jax.config.update("jax_compilation_cache_dir", os.environ.get("TAGSIM_CACHE") or str(user_cache_path("tagsim")))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 

@@ -80,7 +80,7 @@ class Layout:
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each value that is estimated."""
-        rows = []
+        rows: list[tuple[str, str, bool, Any]] = []
         for name, block in self.blocks.items():
             for index, cell in block.value.items():
                 if block.quantity:
@@ -116,13 +116,13 @@ class Layout:
             result[name] = value[..., source]
             if source.ndim == 2:
                 left, broken = [xp.ones_like(result[name][..., 0])], rest[..., source]
-                for n in range(source.shape[1] - 1):
+                for n in range(len(source.T) - 1):
                     left.append(left[-1] * broken[..., n])
                 result[name] = result[name] * xp.stack(left, axis=-1)
         return result
 
 
-def _scalar_cells(block: Block) -> NDArray[np.object_]:
+def _scalar_cells(block: Block) -> Any:
     if block.quantity:
         return block.value.cells.reshape(-1)
     return np.array([_sticks(row) for row in block.value.cells.flat], dtype=object)

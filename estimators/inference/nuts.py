@@ -71,7 +71,8 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
     if not sample.mixed.all():
         warnings.append(
             f"The chains did not converge for {name_rows(layout, ~sample.mixed)}: highest R-hat "
-            f"{sample.rhat.max():.3f}, lowest ESS {sample.ess.min():.0f}. Raise sampler.max_draws, or simplify the model."
+            f"{sample.rhat.max():.3f}, lowest ESS {sample.ess.min():.0f}. "
+            "Raise sampler.max_draws, or simplify the model."
         )
     if sample.divergences:
         warnings.append(f"{sample.divergences} of {draws:,} transitions diverged.")
@@ -116,7 +117,7 @@ class _Chains:
         draws = positions.reshape(-1, positions.shape[-1])
         weight = len(draws) / (len(draws) + 10 * draws.shape[1])
         covariance = weight * np.atleast_2d(np.cov(draws.T)) + (1 - weight) * self.root @ self.root.T
-        self.centre, self.root = draws.mean(axis=0), np.linalg.cholesky(covariance)
+        self.centre, self.root = draws.mean(axis=0), np.linalg.cholesky(covariance).astype(float)
         self.points = np.linalg.solve(self.root, (positions[:, -1] - self.centre).T).T
 
     def sample(self, attempt: Attempt) -> Sample:
@@ -129,7 +130,9 @@ class _Chains:
         wanted = np.where(layout.table.parameter.isin(HEADLINE), self.settings.ess, 0).clip(self.settings.min_ess)
         chunks: list[list[Vector]] = [[] for _ in chains]
         divergences = 0
-        for length in _lengths(self.settings.draws, attempt.share_of_draws * self.settings.max_draws):
+        # Draws are cheap in a small model, and more of them steady the ends of its intervals.
+        least_draws = self.settings.draws or (500 if layout.size <= 40 else 150)
+        for length in _lengths(least_draws, attempt.share_of_draws * self.settings.max_draws):
             for chain in chains:
                 while len(chunks[chain]) < length:
                     points, divergent = self._advance(chain, attempt, adapt=False)
@@ -167,7 +170,7 @@ def _lengths(least_draws: int, most_draws: float) -> list[int]:
 
 
 def _diagnose(draws: Vector) -> Vector:
-    """R-hat and bulk ESS of draws [chain, draw, value], sixteen values a call, so that all models share a compilation."""
+    """R-hat and bulk ESS of draws [chain, draw, value], sixteen values a call so that models share a compilation."""
     values = draws.shape[-1]
     groups = np.arange(-(-values // 16) * 16).reshape(-1, 16) % values
     return np.hstack([_rhat_and_ess(draws[..., group]) for group in groups])[:, :values]

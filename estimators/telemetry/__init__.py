@@ -47,6 +47,10 @@ def _parameters(acoustic: Sequence[str], popup: Sequence[str], lasting: Sequence
 
 
 class Telemetry(LikelihoodEstimator):
+    def describe(self, data: Observations) -> dict[str, str]:
+        limit = "The model uses a tag's track and the time of its pop-up. It is not told whether the fish had died."
+        return super().describe(data) | ({"pop-up tags": limit} if (data.releases.kind == "popup").any() else {})
+
     def _prepare(self, data: Observations) -> Prepared:
         releases, binned = data.releases, bin_fish(data)
         twice = releases.duplicated(["fish", "kind"]) & releases.kind.isin(["acoustic", "popup"])

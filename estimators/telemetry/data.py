@@ -19,7 +19,7 @@ from ..strata import stratify, without_copies
 from ..tree import Integers, Tree, combine, grow_tree, pad
 
 Floats = NDArray[np.float64]
-# What a node knows of its step: the acoustic tag is heard then or later; the fish outlives it; it may die; it is caught.
+# A node's role in its step: the acoustic tag is heard then or later; the fish outlives it; it may die; it is caught.
 HEARD_LATER, ALIVE, OPEN, CAUGHT = range(4)
 _BY_STRATUM = ("natural_mortality", "fishing_mortality", "tagging_mortality", "reporting", "detection", "movement")
 
@@ -152,7 +152,7 @@ def _tags_of_fish(data: Observations, binned: Binned) -> pd.DataFrame:
 def _popup_windows(
     data: Observations, binned: Binned, tags: pd.DataFrame, last_fix: Integers, last: Integers
 ) -> tuple[Integers, Integers, NDArray[np.bool_]]:
-    """The earliest and latest edge at which each pop-up tag may last have been on a living fish, and if it may be a dud.
+    """The bounds on the last edge at which each pop-up tag was on a living fish, and whether it may be a dud.
 
     Where any pop-up is recorded, all are taken to be: a tag that neither surfaced nor gave a track is a dud, unless
     its fish was caught first. Where none is recorded, a tag's end is hidden.

@@ -21,10 +21,7 @@ def log_likelihood(values: Values, data: TelemetryData) -> jax.Array:
     carry, source = _one_step(data, cell, reported.sum(axis=0), tags)
     total, ahead = sweep(tree, movement, carry, source, end=tags.if_dead[tree.nodes["window"][-1], -1])
 
-    # A tag that is heard later was transmitting at release.
-    modes = tags.start[releases["cohort"]] * (
-        (np.arange(ahead.shape[-1]) == 0) | (releases["role"] != HEARD_LATER)[:, None]
-    )
+    modes = tags.start[releases["cohort"]]
     if_it_recovers = (at_starts(movement, releases)[:, :, None] * ahead * modes[:, None]).sum(axis=(1, 2))
     if_it_dies = tags.if_dead[releases["window"], releases["step"]] * (releases["role"] == OPEN)
     killed = at_starts(cell["tagging_mortality"], releases)
@@ -40,10 +37,10 @@ def _one_step(data: TelemetryData, cell: Values, reported: jax.Array, tags: TagT
     role, window, area, heard = (nodes[name][:, None] for name in ("role", "window", "area", "heard"))
     step, mode = np.arange(steps, dtype=np.int32)[:, None, None], np.arange(tags.start.shape[1])[:, None]
 
-    def of_tags(table: jax.Array, otherwise: float) -> jax.Array:
+    def of_tags(table: jax.Array) -> jax.Array:
         """Where the acoustic tag is heard later, the tags' part is in `log_factor` or in a later piece."""
         place = jnp.where(role == HEARD_LATER, table.size, window * table.shape[1] + step)
-        return jnp.append(table, otherwise).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return jnp.append(table, 0.0).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     mortality = cell["natural_mortality"] + cell["fishing_mortality"].sum(axis=0)
     exposure = for_nodes(mortality, nodes["stratum"]) * data.years
@@ -52,23 +49,25 @@ def _one_step(data: TelemetryData, cell: Values, reported: jax.Array, tags: TagT
     reportable = dies * for_nodes(reported / jnp.maximum(mortality, 1e-100), nodes["stratum"])
 
     # An open ending is any death but a reported recapture.
-    if_tagged: Any = of_tags(tags.if_tagged, 0.0)
+    if_tagged: Any = of_tags(tags.if_tagged)
     if tags.if_tagged_after_shedding is not None:
-        if_tagged = jnp.where(mode == 2, of_tags(tags.if_tagged_after_shedding, 0.0), if_tagged)
+        if_tagged = jnp.where(mode == 2, of_tags(tags.if_tagged_after_shedding), if_tagged)
     source = (
-        Term(here * dies, of_tags(tags.if_dead, 0.0) * (role == OPEN)),
+        Term(here * dies, of_tags(tags.if_dead) * (role == OPEN)),
         Term(here * reportable, if_tagged * (1.0 * (role == CAUGHT) - (role == OPEN))),
     )
 
-    lives, silent = jnp.exp(-exposure), 1 - heard
+    lives = jnp.exp(-exposure)
     detection = (
         for_nodes(cell["detection"] * data.listening[:, :, None], nodes["stratum"]) if "detection" in cell else 0.0
     )
-    goes_on, transmits = role != CAUGHT, of_tags(tags.transmits, 1.0) * (mode == 0)
-    stays_on = 1.0 if tags.stays_on is None else of_tags(tags.stays_on, 1.0) * (mode < 2)
+    goes_on = role != CAUGHT
+    may_be_silent = goes_on & (role != HEARD_LATER)
+    fails = jnp.where(mode == 0, of_tags(tags.fails), 1.0)
+    sheds = 0.0 if tags.sheds is None else jnp.where(mode < 2, of_tags(tags.sheds), 1.0)
     carry = (
-        Term(here * jnp.where(heard, lives * detection, lives * (1 - detection)), goes_on * stays_on * transmits),
-        Term(here * lives, goes_on * silent * stays_on * (1 - transmits)),
-        Term(here * lives, goes_on * silent * (1 - stays_on)),
+        Term(here * jnp.where(heard, lives * detection, lives * (1 - detection)), goes_on * (1 - sheds) * (1 - fails)),
+        Term(here * lives, may_be_silent * (1 - sheds) * fails),
+        Term(here * lives, may_be_silent * sheds),
     )
     return carry[: len(mode)], source

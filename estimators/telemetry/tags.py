@@ -6,12 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from tagsim.scenario.units import DAY_SECONDS, YEAR
+
 from ..backward import weighted_log
 from .data import Cohorts, TelemetryData
 
 Values = dict[str, jax.Array]
 _NEVER = -1e9  # The log survival of a tag past a fixed end.
-_SECOND = 1 / 86400
+_SECOND = 1 / DAY_SECONDS
 # The trapezoid rule for a standard normal variable, over which each tag's own midpoint is integrated.
 _NODES = np.linspace(-4.5, 4.5, 37)
 _LOG_WEIGHTS = -(_NODES**2) / 2 - np.log(np.exp(-(_NODES**2) / 2).sum())
@@ -21,12 +23,12 @@ class TagTerms(NamedTuple):
     """Arrays are [window, step] unless they say otherwise. Modes: transmitting, silent and, with shedding, shed."""
 
     log_factor: jax.Array  # The part of the log likelihood that does not depend on where or whether fish live.
-    start: jax.Array  # [cohort, mode]: the acoustic tag's mode at release.
-    transmits: jax.Array  # A transmitting tag still is at the end of the step, if it stays on.
-    stays_on: jax.Array | None
+    fails: jax.Array  # A transmitting tag falls silent in the step.
     if_dead: jax.Array  # [window, edge]: the probability of the pop-up data if the fish lives to this edge only.
-    if_tagged: jax.Array  # The same jointly with some tag being on the fish mid-step, given the acoustic tag is on.
-    if_tagged_after_shedding: jax.Array | None
+    start: jax.Array  # [cohort, mode]: the acoustic tag's mode at release.
+    if_tagged: jax.Array  # `if_dead` jointly with some tag being on mid-step, if the acoustic one is on at its start.
+    sheds: jax.Array | None = None
+    if_tagged_after_shedding: jax.Array | None = None
 
 
 def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
@@ -37,7 +39,7 @@ def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
         return 0.0 if cells is None else values[name.removeprefix("other_")][cells][..., None]
 
     battery = _log_survival("battery", values, cohorts, data.step_days) * cohorts.has_acoustic[:, None]
-    years = cohorts.days / 365.25
+    years = cohorts.days / YEAR
     retention = -of("shedding") * years * cohorts.has_acoustic[:, None]
     log_factor = _counted(cohorts.last_heard, battery + retention)
     attached = (1 - of("immediate_shedding")) * jnp.ones((len(years), 1))
@@ -45,28 +47,19 @@ def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
     start = [attached * working, attached * (1 - working), 1 - attached]
 
     if_dead, if_popup_on, popup_factor = _popup_terms(values, data)
-    if "shedding" not in values:
-        untagged = ~(cohorts.has_acoustic | cohorts.has_other.any(axis=1))[cohort, None]
-        if_tagged = jnp.where(untagged, if_popup_on, if_dead[:, :-1])
-        start_modes = jnp.hstack(start[:2])
-        return TagTerms(
-            log_factor + popup_factor, start_modes, jnp.exp(jnp.diff(battery))[cohort], None, if_dead, if_tagged, None
-        )
+    shared = log_factor + popup_factor, -jnp.expm1(jnp.diff(battery))[cohort], if_dead
 
+    def if_tagged(lasting_tags_off: Any) -> jax.Array:
+        return (1 - lasting_tags_off) * if_dead[:, :-1] + lasting_tags_off * if_popup_on
+
+    if "shedding" not in values:
+        has_lasting = (cohorts.has_acoustic | cohorts.has_other.any(axis=1))[cohort, None]
+        return TagTerms(*shared, jnp.hstack(start[:2]), if_tagged(1.0 - has_lasting))
     other_on = (1 - of("other_immediate_shedding")) * _mid_step(jnp.exp(-of("other_shedding") * years[:, None]))
     others_off = jnp.prod(1 - other_on * cohorts.has_other[..., None], axis=1)[cohort]
-    if_bare = others_off * (if_dead[:, :-1] - if_popup_on)
-    stays_on = jnp.exp(jnp.diff(retention))[cohort]
-    acoustic_off = 1 - cohorts.has_acoustic[cohort, None] * (1 + stays_on) / 2
-    return TagTerms(
-        log_factor + popup_factor,
-        jnp.hstack(start),
-        jnp.exp(jnp.diff(battery))[cohort],
-        stays_on,
-        if_dead,
-        if_dead[:, :-1] - acoustic_off * if_bare,
-        if_dead[:, :-1] - if_bare,
-    )
+    sheds = -jnp.expm1(jnp.diff(retention))[cohort]
+    acoustic_off = jnp.where(cohorts.has_acoustic[cohort, None], sheds / 2, 1.0)
+    return TagTerms(*shared, jnp.hstack(start), if_tagged(acoustic_off * others_off), sheds, if_tagged(others_off))
 
 
 def _popup_terms(values: Values, data: TelemetryData) -> tuple[jax.Array, jax.Array, Any]:
@@ -76,7 +69,7 @@ def _popup_terms(values: Values, data: TelemetryData) -> tuple[jax.Array, jax.Ar
     cohort, edges = windows.cohort, np.arange(cohorts.days.shape[1])
     if "satellite_detection" not in values:
         return jnp.ones((len(cohort), len(edges))), jnp.zeros((len(cohort), len(edges) - 1)), 0.0
-    has_popup, may_be_dud = cohorts.has_popup[cohort], windows.may_be_dud == 1
+    has_popup, may_be_dud = jnp.asarray(cohorts.has_popup[cohort]), windows.may_be_dud == 1
     fix, dud = (values[name][cohorts.cells[name]][cohort] for name in ("satellite_detection", "non_reporting"))
     log_miss = jnp.log(jnp.maximum(1 - fix, 1e-300))
 
@@ -124,7 +117,7 @@ def _log_survival(name: str, values: Values, cohorts: Cohorts, step_days: Any) -
     def scale(field: str) -> jax.Array:
         return jnp.where(own > 0, own, fields.get(field, np.inf if field == "duration" else 1.0))
 
-    released = cohorts.days > 0
+    released = jnp.asarray(cohorts.days > 0)
     log_days = jnp.log(jnp.where(released, cohorts.days, 1.0))
     if "shape" in fields:
         return released * -jnp.exp(jnp.minimum(fields["shape"] * (log_days - jnp.log(scale("scale"))), 18.0))

@@ -181,7 +181,7 @@ def _occasion_columns(table: Table, given: object) -> list[str]:
         return [column_key(str(name)) for name in given]
     numbered = {name: match for name in table.columns if (match := re.fullmatch(r"(\D*)(\d+)", name))}
     stem, count = next(iter(Counter(match[1] for match in numbered.values()).most_common(1)), ("", 0))
-    if count < 2:
+    if count < 2 or NOT_SEEN in numbered:  # A column named 0 means that the first row is data.
         raise TagsimError(
             "cannot tell which columns are the occasions. Give a header with numbered columns (occ1, occ2) or a "
             "column `ch`, or list them under `histories: {occasions: [...]}` in the model.",

@@ -13,7 +13,7 @@ from .findings import Findings, Subject
 from .words import label, money, number, unit
 
 FEW_REPLICATES = 30
-_LARGE_BIAS, _LOW_CONTRACTION = 0.1, 0.5
+_NEGLIGIBLE, _SMALL_GAIN, _LARGE_BIAS, _LOW_CONTRACTION = 0.02, 0.15, 0.1, 0.5
 
 
 @dataclass(frozen=True)
@@ -32,70 +32,88 @@ class Change:
     margin: float
 
     @property
-    def clear(self) -> bool:
-        return abs(self.share) > self.margin
+    def falls(self) -> bool:
+        return self.share < -max(self.margin, _NEGLIGIBLE)
 
     def words(self, less: str, more: str) -> str:
-        text = f"{abs(self.share):.0%} {less if self.share < 0 else more}"
-        return f"{text} (give or take {100 * self.margin:.0f} points)" if math.isfinite(self.margin) else text
+        text = f"{abs(self.share):.0%} {less if self.share < 0 else more}" if abs(self.share) >= 0.005 else "the same"
+        if not math.isfinite(self.margin):
+            return f"{text}, which could be chance"
+        return f"{text} (give or take {max(self.margin, 0.01):.0%})"
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A design against the cheapest, in one case."""
+
+    case: str
+    design: str
+    extra_cost: float
+    error: Change
+    width: Change
 
 
 def answer(findings: Findings, subject: Subject) -> Answer:
     rows = subject.rows(findings.summary)
     name, units = label(subject.parameter, subject.where), unit(subject.parameter)
-    scored = rows[rows.rmse.notna()]
+    scored, cautions = rows[rows.rmse.notna()], list(_cautions(rows, name))
     if scored.empty:
         verdict = f"The simulated world has no true value for {name}, so its error cannot be measured."
-        return Answer(subject, verdict, [], list(_cautions(rows, name)))
-    details, better = [], {}
-    for case, own in scored.groupby("case", sort=False):
-        base = own.loc[own.cost.idxmin()]
-        opening = f"In case “{case}”, where" if len(findings.cases) > 1 else "Where"
+        return Answer(subject, verdict, [], cautions)
+    cheapest = scored.design[scored.cost.idxmin()]
+    details, best = [], []
+    for _, base in scored[scored.design == cheapest].iterrows():
+        opening = f"In case “{base.case}”, where" if len(findings.cases) > 1 else "Where"
         varies = " on average" if base.truth_mcse > 1e-9 else ""
         relative = f" ({base.rmse / base.truth:.0%} of the true value)" if base.truth else ""
         text = (
-            f"{opening} {name} is {number(base.truth)}{units}{varies}, the design “{base.design}” ({money(base.cost)}) "
+            f"{opening} {name} is {number(base.truth)}{units}{varies}, the design “{cheapest}” ({money(base.cost)}) "
             f"typically misses by {number(base.rmse, 2)}{relative}."
         )
-        others = own[own.design != base.design].sort_values("rmse")
-        better[case] = None
-        for n, (_, other) in enumerate(others.head(3).iterrows()):
+        rivals = []
+        for _, other in (
+            scored[(scored.case == base.case) & (scored.design != cheapest)].nsmallest(3, "rmse").iterrows()
+        ):
             error, width = (_change(findings, subject, other, base, measure) for measure in ("rmse", "interval_width"))
             text += f" With “{other.design}” ({money(other.cost)}) that error is {error.words('smaller', 'larger')}"
-            text += "" if error.clear else ", which could be chance"
             text += (
                 f", and the 95% intervals are {width.words('narrower', 'wider')}."
                 if math.isfinite(width.share)
                 else "."
             )
-            if n == 0 and error.clear and error.share < 0:
-                better[case] = other.design, error.share, other.cost - base.cost
+            rivals.append(Rival(base.case, other.design, other.cost - base.cost, error, width))
         details.append(text)
-    return Answer(subject, _verdict(scored, name, units, better), details, list(_cautions(rows, name)))
+        best += sorted(rivals, key=lambda rival: not rival.error.falls)[:1]
+    if best:
+        return Answer(subject, " ".join(_verdict(best, cheapest, name)), details, cautions)
+    errors = _span(scored.rmse[scored.design == cheapest], lambda error: number(error, 2))
+    return Answer(
+        subject, f"The design “{cheapest}” estimates {name} with a typical error of {errors}{units}.", details, cautions
+    )
 
 
-def _verdict(rows: pd.DataFrame, name: str, units: str, better: dict[str, Any]) -> str:
-    cheapest = rows.design[rows.cost.idxmin()]
-    if rows.design.nunique() == 1:
-        return f"The design “{cheapest}” estimates {name} with a typical error of {_span(rows.rmse, lambda x: number(x, 2))}{units}."
-    rivals = [design for design in rows.design.unique() if design != cheapest]
-    wins = {case: win for case, win in better.items() if win}
-    if not wins:
-        subject = f"that “{rivals[0]}”" if len(rivals) == 1 else "that any other design"
-        return f"This study does not show {subject} estimates {name} better than “{cheapest}”, which costs least."
-    sentences = []
-    for design in dict.fromkeys(win[0] for win in wins.values()):
-        own = {case: win for case, win in wins.items() if win[0] == design}
-        where = "" if len(own) == len(better) else f" in {_cases(list(own))}"
-        extra = next(iter(own.values()))[2]
-        cut = _span([-win[1] for win in own.values()], lambda share: f"{share:.0%}")
-        price = f"for {money(extra)} more" if extra else "at the same cost"
-        sentences.append(
-            f"“{design}” estimates {name} better than “{cheapest}”{where}: its typical error is {cut} smaller, {price}."
-        )
-    if unclear := [case for case in better if case not in wins]:
-        sentences.append(f"In {_cases(unclear)} no gain is shown.")
-    return " ".join(sentences)
+def _verdict(best: list[Rival], cheapest: str, name: str) -> Iterator[str]:
+    """From the best rival in each case."""
+
+    def by_design(rivals: list[Rival]) -> Iterator[tuple[list[Rival], str, str]]:
+        for design in dict.fromkeys(rival.design for rival in rivals):
+            own = [rival for rival in rivals if rival.design == design]
+            where = "" if len(own) == len(best) else f" in {_cases(own)}"
+            yield own, where, f"for {money(own[0].extra_cost)} more" if own[0].extra_cost else "at the same cost"
+
+    for own, where, price in by_design([rival for rival in best if rival.error.falls]):
+        cut = _span([-rival.error.share for rival in own], "{:.0%}".format)
+        yield f"“{own[0].design}” estimates {name} better than “{cheapest}”{where}:"
+        yield f"its typical error is {cut} smaller, {price}."
+    unclear = [rival for rival in best if not rival.error.falls]
+    for own, where, _ in by_design(unclear):
+        most = max(rival.error.margin - rival.error.share for rival in own)
+        yield f"This study does not show that “{own[0].design}” estimates {name} better than “{cheapest}”{where}."
+        if 0 < most < _SMALL_GAIN:
+            yield f"Any gain in typical error is under {max(most, 0.01):.0%}."
+    for own, where, price in by_design([rival for rival in unclear if rival.width.falls]):
+        cut = _span([-rival.width.share for rival in own], "{:.0%}".format)
+        yield f"“{own[0].design}” does give {cut} narrower intervals{where}, {price}."
 
 
 def _change(findings: Findings, subject: Subject, design: pd.Series, base: pd.Series, measure: str) -> Change:
@@ -129,20 +147,22 @@ def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
         yield f"The estimates are biased for {places(biased, lambda row: f'{row.relative_bias:+.0%}')}."
     if len(weak := rows[rows.contraction < _LOW_CONTRACTION]):
         yield (
-            f"The data remove less than half of the prior's variance for {places(weak, lambda row: f'{row.contraction:.0%}')}. "
+            "The data remove less than half of the prior's variance for "
+            f"{places(weak, lambda row: f'{row.contraction:.0%}')}. "
             f"There the error owes much to the prior for {name}, and would grow if that prior were wrong."
         )
     total = fitted.sum() + rows.failed.sum()
     if rows.failed.any():
-        yield f"{rows.failed.sum():,} of {total:,} fits failed. They give no estimates, which may flatter these figures."
+        yield f"{rows.failed.sum():,} of {total:,} fits failed. Their absence may flatter these figures."
     if rows.unconverged.any():
         yield f"{rows.unconverged.sum():,} of {total:,} fits did not converge. Their estimates are included."
     if (replicates := int((fitted + rows.failed).max())) < FEW_REPLICATES:
-        yield f"With {replicates} replicate{'s' * (replicates != 1)} these figures are rough. Run 200 or more before spending money."
+        counted = f"{replicates} replicate{'s' * (replicates != 1)}"
+        yield f"With {counted} these figures are rough. Run 200 or more before spending money."
 
 
-def _cases(names: list[str]) -> str:
-    return f"case{'s' * (len(names) > 1)} {listing(f'“{name}”' for name in names)}"
+def _cases(rivals: list[Rival]) -> str:
+    return f"case{'s' * (len(rivals) > 1)} {listing(f'“{rival.case}”' for rival in rivals)}"
 
 
 def _span(values: Any, write: Any) -> str:

@@ -66,7 +66,7 @@ class Findings:
             for case in self.cases:
                 for design, cost in self.costs.items():
                     own = measured[(measured.case == case) & (measured.design == design)].set_index("measure")
-                    row = dict(zip(("estimator", "parameter", "index"), subject, strict=True))
+                    row: dict[str, Any] = dict(zip(("estimator", "parameter", "index"), subject, strict=True))
                     row |= {"case": case, "design": design, "cost": cost}
                     row |= own.value.to_dict() | own.mcse.add_suffix("_mcse").to_dict()
                     rows.append(row | self.statuses.loc[subject.estimator, case, design].to_dict())

@@ -31,7 +31,7 @@ def draw(findings: Findings, kind: str, estimator: str | None, parameter: str | 
         rows = findings.estimates
         if rows.empty:
             raise TagsimError("this study has no estimates to plot.")
-        chosen = []
+        chosen: list[str] = []
         for column, name in (("estimator", estimator), ("parameter", parameter), ("index", index)):
             if name is None:
                 name = findings.focus[chosen[0]] if column == "parameter" else rows[column].iloc[0]
@@ -148,7 +148,7 @@ def fates(findings: Findings) -> Figure:
         bars = axis.barh(range(len(cells)), shares[fate], left=left, color=colour(n), label=text)
         axis.bar_label(
             bars,
-            [f"{share:.0%}" * (share >= 0.035) for share in shares[fate]],
+            [f"{share:.0%}" if share >= 0.035 else "" for share in shares[fate]],
             label_type="center",
             color="white" if n in (0, 2) else INK,
         )

@@ -59,7 +59,7 @@ def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
         name = (
             label(parameter)
             + f" ({count} values)" * (count > 1)
-            + " †" * own.truth.isin([0, 1] if own.upper.max() <= 1 else [0]).any()
+            + (" †" if own.truth.isin([0, 1] if own.upper.max() <= 1 else [0]).any() else "")
         )
         for design, measured in pooled[pooled.parameter == parameter].groupby("design", sort=False):
             text = {

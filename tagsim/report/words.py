@@ -8,7 +8,7 @@ MISSING = "–"
 
 
 def label(parameter: str, index: str = "") -> str:
-    name = parameter.replace("_", " ").replace(".", " ")
+    name = parameter.replace("_", " ").replace(".", " ").replace("non ", "non-")
     return f"{name} ({index.replace('=', ' ').replace(',', ', ')})" if index else name
 
 

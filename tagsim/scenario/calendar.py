@@ -23,7 +23,8 @@ class Calendar:
     """
 
     def __init__(self, start: Any, duration: Any, step: Any, seasons: Any = None) -> None:
-        self.written = {"start": str(start), "duration": str(duration), "step": str(step), "seasons": seasons}
+        self.written = {"start": str(start), "duration": str(duration), "step": str(step)}
+        self.written |= {"seasons": seasons} if seasons else {}
         with within("start"):
             self.start = pd.Timestamp(parse_moment(start)).as_unit("us")
             if not 1700 <= self.start.year <= 9000:
@@ -94,8 +95,9 @@ class Calendar:
         return present | {"season": tuple(season for season in self.seasons if season in present["season"])}
 
     def ages(self, age_at_release: ArrayLike, release_day: ArrayLike) -> NDArray[np.float64]:
-        """Age in years at the start of each step, or at release if that is later. Steps are the last axis."""
-        elapsed = np.maximum(self.edges[:-1] - np.asarray(release_day)[..., None], 0)
+        """Age in years halfway through each step, or through what is left of it at release. Steps are the last axis."""
+        at_edges = np.maximum(self.edges - np.asarray(release_day)[..., None], 0)
+        elapsed = (at_edges[..., :-1] + at_edges[..., 1:]) / 2
         return np.asarray(age_at_release, dtype=float)[..., None] + elapsed / YEAR
 
     def describe(self) -> str:

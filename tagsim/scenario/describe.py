@@ -29,7 +29,7 @@ _MODES = {
 def describe_world(scenario: Scenario) -> dict[str, Any]:
     """The first design and case in full, and what each other design and case changes."""
     base = _lines(scenario._setting())
-    changes = {}
+    changes: dict[str, dict[str, str]] = {}
     for label, setting in [
         *((f"Case {case}", scenario._setting(None, case)) for case in scenario.cases[1:]),
         *((f"Design {design}", scenario._setting(design)) for design in scenario.designs[1:]),
@@ -42,6 +42,7 @@ def describe_world(scenario: Scenario) -> dict[str, Any]:
 
 def _lines(setting: Setting) -> dict[str, str]:
     lines = {"time": setting.calendar.describe(), "areas": listing(setting.areas, most=100)}
+    lines["population.natural_mortality"] = "none"
     movement = setting.population.movement
     if len(setting.areas) > 1:
         form = movement and (

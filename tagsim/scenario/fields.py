@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
+from ..errors import Problem
 from .distributions import FAMILIES, TRUNCATABLE, check_keys
 from .lifetimes import LIFETIMES, OPTIONAL_FIELDS, Lifetime, parse_lifetime
 from .matrices import MOVEMENT_DIMENSIONS, parse_matrix, parse_rates
@@ -17,7 +18,7 @@ FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type")
 
 
 class Section(BaseModel):
-    """A block of the file. It refuses unknown keys, and a key left empty counts as left out."""
+    """A block of the file. It refuses unknown keys, and a value left empty where that would hide a default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
 
@@ -25,6 +26,9 @@ class Section(BaseModel):
     @classmethod
     def _known_keys(cls, node: Any) -> Any:
         block = check_keys({} if node is None else node, (), cls.model_fields)
+        for key, value in block.items():
+            if value is None and not isinstance(cls.model_fields[key].default, Section | dict):
+                raise Problem("this key has no value. Give one, or remove the key.", key)
         return {key: value for key, value in block.items() if value is not None}
 
 
@@ -37,7 +41,7 @@ def _ref(name: str) -> dict[str, Any]:
 
 
 _TEXT = {"type": ["string", "number"]}
-_SCALARS = {
+_SCALARS: dict[str, dict[str, Any]] = {
     "rate": {"type": "string", "pattern": r"(/|per )\s*[A-Za-z]+$", "examples": [RATE.example]},
     "duration": {"type": "string", "pattern": r"^[^/]*\d\s*[A-Za-z]+$", "examples": [DURATION.example]},
     "probability": {"type": "number", "minimum": 0, "maximum": 1},

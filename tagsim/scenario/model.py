@@ -33,14 +33,15 @@ class ParameterSection(Section):
 
 class SamplerSection(Section):
     chains: Annotated[int, Field(ge=2, le=64, strict=True)] = Field(4, description="In a study, 2 by default.")
-    draws: Count = Field(1000, description="Least draws a chain. In a study, 150 by default.")
+    draws: Count | None = Field(1000, description="Least draws a chain. In a study, 150 to 500 by default.")
     ess: Count = Field(400, description="Bulk effective sample size wanted for natural mortality or survival.")
     min_ess: Count = Field(100, description="Bulk effective sample size wanted for every parameter.")
     max_draws: Count = Field(5000, description="Most draws a chain, after which the fit counts as unconverged.")
     starts: Count | None = Field(None, description="Starting points of the search for the mode.")
 
 
-STUDY_SAMPLER = {"chains": 2, "draws": 150}  # A study needs each fit's median and interval, hundreds of times.
+# A study needs only each fit's median and interval, but hundreds of times. It leaves `draws` to the sampler.
+STUDY_SAMPLER = {"chains": 2, "draws": None}
 
 
 class HistoriesSection(Section):

@@ -52,7 +52,7 @@ class Varying:
 
     by: tuple[str, ...]
     labels: tuple[tuple[str, ...], ...]
-    cells: NDArray[np.object_]
+    cells: Any  # A NumPy array of objects.
 
     @classmethod
     def constant(cls, cell: Any) -> "Varying":
@@ -91,9 +91,7 @@ class Varying:
 def positions(dimension: str, labels: Sequence[str], where: ArrayLike) -> NDArray[np.intp]:
     """The position among `labels` of each label in `where`, or of the class that holds each age or length."""
     if dimension in CLASSES:
-        # Calendar years of 365 days leave a fish a fraction of a day short of its birthday.
-        slack = 1 / YEAR if dimension == "age" else 1e-9
-        return np.searchsorted(np.array(labels, dtype=float), np.asarray(where, dtype=float) + slack, "right") - 1
+        return np.searchsorted(np.array(labels, dtype=float), np.asarray(where, dtype=float) + 1e-9, "right") - 1
     order = np.argsort(labels)
     return order[np.searchsorted(np.array(labels)[order], np.asarray(where, dtype=str))]
 

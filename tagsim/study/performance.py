@@ -36,8 +36,8 @@ def performance(estimates: pd.DataFrame, *, pooled: bool = False) -> pd.DataFram
 def differences(estimates: pd.DataFrame) -> pd.DataFrame:
     """Each design minus each earlier one, its `reference`, over the replicates in which both were fitted."""
     groups: dict[tuple[str, ...], dict[str, dict[str, Array]]] = {}
-    for (design, *key), table in _by_replicate(estimates, KEYS):
-        groups.setdefault(tuple(key), {})[design] = table
+    for names, table in _by_replicate(estimates, KEYS):
+        groups.setdefault(names[1:], {})[names[0]] = table
     order = list(estimates.design.unique())
     rows = []
     for key, tables in groups.items():

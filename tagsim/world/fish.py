@@ -90,7 +90,7 @@ class Fish:
 
     def log(self, event: str, tag: Tag | None = None, detail: str | None = None) -> None:
         if self.world.logging:
-            self.world.records.events.append((self.now, self.id, event, self.area, tag and tag.id, detail))
+            self.world.records.events.append((self.now, self.id, event, self.area, tag.id if tag else None, detail))
 
     def _be_caught(self, fleet: Fleet, uniform: float) -> None:
         self.fate, self.fleet = "fishing", fleet.name

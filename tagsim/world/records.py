@@ -112,7 +112,7 @@ class Records:
         return table.assign(tag=[tag.id for tag in tags], fish=[tag.fish.id for tag in tags])
 
     def deployments(self, receivers: Sequence["Receiver"]) -> pd.DataFrame:
-        rows = [(r, area, *period) for r in receivers for area in r.areas for period in r._periods]
+        rows = [(r, area, start, end) for r in receivers for area in r.areas for start, end in r._periods]
         return make_table(
             "deployments",
             {

@@ -1,0 +1,74 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from making import content, tagsim
+
+
+def test_list_new_and_check_work_in_any_folder(tmp_path):
+    names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
+    assert names == ["atlantic-bluefin-2019", "atlantic-bluefin-2022", "two-bays"]
+    for name, size, cost in zip(names, (50, 200, 200), ("$40,400", "$440,000", "$260,000"), strict=True):
+        assert tagsim("new", name, cwd=tmp_path).returncode == 0
+        shown = tagsim("check", f"{name}.yaml", cwd=tmp_path).stdout
+        assert f"{size} fits" in shown
+        assert cost in shown
+    assert "this file exists" in tagsim("new", "two-bays", cwd=tmp_path).stderr
+
+
+def test_simulate_then_fit(tmp_path):
+    assert tagsim("simulate", "two-bays", "--case", "harsher", "--events", cwd=tmp_path).returncode == 0
+    data = tmp_path / "tagsim-output" / "two-bays-data"
+    assert (data / "truth" / "events.parquet").exists()
+    (tmp_path / "model.yaml").write_text(
+        "kind: telemetry\nmethod: laplace\nparameters: {reporting: {fixed: 0.7}, detection: {by: area}}"
+    )
+    done = tagsim("fit", data, "--model", "model.yaml", "--out", "fit", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert {path.name for path in (tmp_path / "fit").iterdir()} >= {
+        "estimates.csv",
+        "fit.json",
+        "posterior.nc",
+        "report.html",
+    }
+    natural = pd.read_csv(tmp_path / "fit" / "estimates.csv").iloc[0]
+    assert abs(natural.estimate - 0.4) < 4 * natural.sd < 0.3
+
+
+def test_a_study_without_estimators_reports_what_it_would_observe(tmp_path):
+    (tmp_path / "s.yaml").write_text(json.dumps(content(fish=3)))
+    assert tagsim("run", "s.yaml", "--replicates", "1", "--out", "out", cwd=tmp_path).returncode == 0
+    (tmp_path / "out" / "report.html").unlink()
+    assert tagsim("report", "out", cwd=tmp_path).returncode == 0
+    assert "has no estimator" in (tmp_path / "out" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run two-bay", "Did you mean 'two-bays'"),
+        ("run two-bays --replicates 0", "--replicates"),
+        ("simulate two-bays --design mixd", "Did you mean 'mixed'"),
+        ("fit nowhere.inp --model nothing.yaml", "cannot read this file"),
+        ("report .", "no manifest.json"),
+    ],
+)
+def test_bad_input_exits_2_without_a_traceback(tmp_path, arguments, message):
+    done = tagsim(*arguments.split(), cwd=tmp_path)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "absent"), [(["--help"], ["jax", "pandas"]), (["simulate", "two-bays"], ["jax"])]
+)
+def test_light_commands_import_little(tmp_path, arguments, absent):
+    command = [sys.executable, "-X", "importtime", "-m", "tagsim", *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & set(absent)
