@@ -1,0 +1,140 @@
+"""What run.py measures in a fresh process. Each function gives a dictionary, printed as JSON."""
+
+import json
+import random
+import resource
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import mean
+
+import simpy
+
+from tagsim import Estimator, Scenario, World
+from tagsim.scenario.document import read_document
+from tagsim.scenario.model import STUDY_SAMPLER
+from tagsim.scenario.scenario import shipped
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - started, result
+
+
+def bluefin(fish):
+    document = read_document(shipped()["atlantic-bluefin-2022"])[0]
+    for design in document["designs"].values():
+        for release in design["releases"]:
+            release["fish"] = release["fish"] * fish // 100
+    return Scenario(document)
+
+
+def fits():
+    """A whole fit from tables to summaries: binning, mode, Hessian, warm-up, draws and diagnostics."""
+    import jax
+    from shared_files import PEER_MODEL, against_reference, peer_observations
+
+    compiling = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
+    )
+    data = peer_observations()
+
+    def run(estimator, seeds):
+        estimator.fit(data, seed=0)
+        for seed in seeds:  # A length of chain not met before compiles the diagnostics.
+            before = sum(compiling)
+            took, fit = timed(estimator.fit, data, seed=seed)
+            assert fit.converged
+            yield took - (sum(compiling) - before), fit
+
+    as_in_a_study = Estimator.load(PEER_MODEL | {"sampler": {"chains": STUDY_SAMPLER["chains"], "draws": 150}})
+    first = timed(as_in_a_study.fit, data, seed=0)[0] - timed(as_in_a_study.fit, data, seed=0)[0]
+    finished = list(run(as_in_a_study, range(1, 11)))
+    ((default, fit),) = run(Estimator.load(PEER_MODEL), [1])
+    found = against_reference(fit.posterior)
+    return {
+        "compilation_s": round(first, 1),
+        "finished_fit_s": round(mean(took for took, _ in finished), 2),
+        "gradients": round(mean(fit.diagnostics["gradients"] for _, fit in finished)),
+        "finished_worst_shift": round(
+            max(against_reference(fit.posterior)["shift"].abs().max() for _, fit in finished), 2
+        ),
+        "laplace_s": round(
+            mean(took for took, _ in run(Estimator.load(PEER_MODEL | {"method": "laplace"}), range(1, 11))), 3
+        ),
+        "default_fit_s": round(default, 1),
+        "default_worst_shift": round(found["shift"].abs().max(), 3),
+        "default_sd_ratios": [round(found.ratio.min(), 3), round(found.ratio.max(), 3)],
+    }
+
+
+def gradients():
+    from tagsim.study.replicate import build_estimators
+
+    costs = {}
+    for design in ("acoustic-only", "double-tagged"):
+        targets = {}
+        for fish in (100, 1000, 10_000):
+            scenario = bluefin(fish)
+            targets[fish] = (
+                build_estimators(scenario)["telemetry"]._prepared(World(scenario, design=design).run()).target()
+            )
+        position = targets[100].layout.prior_positions.mean(axis=0)
+        rounds = [
+            {fish: timed(target.evaluate, position, prior=True)[0] for fish, target in targets.items()}
+            for _ in range(300)
+        ]
+        costs[design] = {fish: round(1e6 * sorted(times[fish] for times in rounds)[150]) for fish in targets}
+    return costs
+
+
+def world(fish):
+    """The bare loop has a process for each fish, and each does nothing but sleep for random times."""
+    fish, events = int(fish), []
+
+    class Counted(simpy.Environment):
+        def run(self):
+            super().run()
+            events.append(next(self._eid))
+
+    def bare():
+        def sleep(times):
+            for _ in range(times):
+                yield env.timeout(random.random())
+
+        env = Counted()
+        share, more = divmod(events[0] - 2 * fish, fish)  # Starting and ending a process are events too.
+        for n in range(fish):
+            env.process(sleep(share + (n < more)))
+        env.run()
+
+    simpy.Environment = Counted
+    World(bluefin(100)).run()
+    events.clear()
+    before, scenario = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, bluefin(fish)
+    own = timed(lambda: World(scenario).run())[0]
+    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    times = [(timed(bare)[0], timed(lambda: World(scenario).run())[0]) for _ in range(2)]
+    assert events[0] == events[1]
+    own = min(own, *(pair[1] for pair in times))
+    return {"events": events[0], "world_s": round(own, 2), "bare_s": round(min(times)[0], 2), "MB": grown // 1024}
+
+
+def memory():
+    from tagsim.study.replicate import Job, Task
+
+    scenario, sizes = Scenario.load("atlantic-bluefin-2022"), {}
+    with tempfile.TemporaryDirectory() as folder:
+        job = Job(scenario, 1, Path(folder), events=False)
+        for n in range(200):
+            job.run(Task(n, scenario.designs[n % 2], scenario.cases[n // 2 % 2], n // 4))
+            if (n + 1) % 25 == 0:
+                sizes[n + 1] = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() >> 20
+    return sizes | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))

@@ -1,0 +1,145 @@
+"""tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
+
+Usage: python tests/benchmarks/run.py [fit] [gradient] [world] [start] [workers] [memory] [study]
+"""
+
+import importlib.util
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+
+HERE = Path(__file__).parent
+sys.path.insert(0, str(HERE.parent))
+
+from shared_files import SHARED  # noqa: E402
+
+from tagsim.study.workers import SINGLE_THREADED  # noqa: E402
+
+CORES = sorted(os.sched_getaffinity(0))
+SCRATCH = tempfile.TemporaryDirectory()
+PEERS = SHARED / "peers"
+
+
+def start(command, core=None, cache="cache", **options):
+    environment = (
+        os.environ | SINGLE_THREADED | {"PYTHONPATH": str(HERE.parent), "TAGSIM_CACHE": f"{SCRATCH.name}/{cache}"}
+    )
+    pinned = [] if core is None else ["taskset", "-c", str(core)]
+    return subprocess.Popen(
+        [*pinned, *map(str, command)], env=environment, stdout=subprocess.PIPE, text=True, **options
+    )
+
+
+def finish(process):
+    output = process.communicate()[0]
+    if process.returncode:
+        raise SystemExit(f"{process.args} failed")
+    return output
+
+
+def measure(name, *arguments):
+    """Run a function of measurements.py in a fresh process on one core."""
+    return json.loads(finish(start([sys.executable, HERE / "measurements.py", name, *arguments], CORES[0])))
+
+
+def seconds(*processes):
+    started = time.perf_counter()
+    for process in processes:
+        finish(process)
+    return time.perf_counter() - started
+
+
+def run_study(name, *options, core=None, cache="cache"):
+    out = tempfile.mkdtemp(dir=SCRATCH.name)
+    command = [sys.executable, "-m", "tagsim", "run", name, "--out", out, *options]
+    return start(command, core, cache, stderr=subprocess.DEVNULL), Path(out)
+
+
+@cache
+def peer(name):
+    """Seconds for a finished fit, or None if the peer is not installed."""
+    if name == "numpyro":
+        installed, command = importlib.util.find_spec("numpyro"), [sys.executable, PEERS / "fit_numpyro.py"]
+    else:
+        probe = ["Rscript", "-e", f"library(r{name}); library(jsonlite)"]
+        installed = shutil.which("Rscript") and not subprocess.run(probe, capture_output=True, check=False).returncode
+        command = ["Rscript", PEERS / "fit.R", name, *["8000"] * (name == "jags")]
+    if not installed or not PEERS.is_dir():
+        return None
+    return json.loads(finish(start(command, CORES[0], cwd=PEERS)).splitlines()[-1])["finished_fit_s"]
+
+
+def fit():
+    own = measure("fits")
+    print(f"tagsim: {json.dumps(own)}")
+    print(f"laplace is {own['finished_fit_s'] / own['laplace_s']:.1f} times as fast as a finished fit")
+    for name in ("numpyro", "jags", "stan"):
+        if peer(name) is None:
+            print(f"{name}: not installed")
+        else:
+            print(f"{name}: {peer(name):.1f} s a finished fit, {peer(name) / own['finished_fit_s']:.1f} times tagsim's")
+
+
+def gradient():
+    for design, costs in measure("gradients").items():
+        print(f"{design}: {costs} microseconds a gradient by number of fish; ratio {costs['1000'] / costs['100']:.2f}")
+
+
+def world():
+    for fish in (25_000, 100_000):
+        own = measure("world", fish)
+        print(f"{fish:,} fish: {own}; {own['world_s'] / own['bare_s']:.2f} times a bare SimPy loop")
+
+
+def startup():
+    own = min(seconds(start([sys.executable, "-m", "tagsim", "--help"])) for _ in range(5))
+    print(
+        f"tagsim --help: {own:.2f} s; python alone: {min(seconds(start([sys.executable, '-V'])) for _ in range(5)):.2f} s"
+    )
+
+
+def workers():
+    def two_bays(replicates, count, core=None):
+        return run_study("two-bays", "--replicates", replicates, "--workers", count, core=core)[0]
+
+    seconds(two_bays(30, 2))  # Fills the cache.
+    one, two = seconds(two_bays(30, 1)), seconds(two_bays(30, 2))
+    apart = seconds(*(two_bays(15, 1, core) for core in CORES[:2]))
+    print(f"two workers are {one / two:.2f} times as fast as one; two separate half-studies, {one / apart:.2f} times")
+
+
+def memory():
+    print(f"resident MB in a worker, by fits done: {measure('memory')}")
+
+
+def study():
+    import pandas as pd
+
+    process, out = run_study("atlantic-bluefin-2022", "--workers", 2, cache="cold")
+    elapsed, fits = seconds(process), pd.read_parquet(out / "fits.parquet")
+    print(f"atlantic-bluefin-2022, cold cache: {elapsed:.0f} s, {(fits.status == 'ok').sum()} of {len(fits)} converged")
+    print(f"that is {elapsed / peer('numpyro'):.1f} NumPyro fits" if peer("numpyro") else "numpyro: not installed")
+
+
+PARTS = {
+    "fit": fit,
+    "gradient": gradient,
+    "world": world,
+    "start": startup,
+    "workers": workers,
+    "memory": memory,
+    "study": study,
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        raise SystemExit(__doc__)
+    for part in sys.argv[1:] or PARTS:
+        print(f"== {part}", flush=True)
+        PARTS[part]()

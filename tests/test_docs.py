@@ -1,0 +1,54 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tagsim
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_the_python_examples_run_as_an_unguarded_script(tmp_path):
+    script = ""
+    for block in blocks("python.md", "python"):
+        if module := re.match(r"# (\w+\.py)\n", block):
+            (tmp_path / module[1]).write_text(block)
+        else:
+            script += block
+    (tmp_path / "script.py").write_text(script)
+    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert set(tagsim.Results(tmp_path / "my-study").fits.status) == {"ok"}
+
+
+def test_the_yaml_examples_are_valid(tmp_path):
+    (tmp_path / "scenario.yaml").write_text(blocks("scenarios.md", "yaml")[0])
+    scenario = tagsim.Study(tagsim.Scenario.load(tmp_path / "scenario.yaml")).scenario
+    (tmp_path / "model.yaml").write_text(blocks("estimators.md", "yaml")[0])
+    model = tagsim.Estimator.load(tmp_path / "model.yaml").describe(tagsim.World(scenario).run())
+    assert model["reporting"] == "fixed at 0.7"
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_manual_names_everything_that_is_exported():
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in tagsim.__all__ if f"`{name}`" not in manual or not getattr(tagsim, name)] == []
