@@ -85,8 +85,8 @@ def grow_tree(
 
 
 def bucket(size: float) -> int:
-    """The next of 16, 24, 32, 48, 64, 96 and so on."""
-    return next(n for power in range(40) for n in (16 * 2**power, 24 * 2**power) if n >= size)
+    """The next of 16, 32, 48, 64, 96, 128 and so on."""
+    return 16 if size <= 16 else next(n for power in range(40) for n in (32 * 2**power, 48 * 2**power) if n >= size)
 
 
 def pad(array: NDArray[Any], size: int) -> NDArray[Any]:

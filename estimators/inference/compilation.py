@@ -19,13 +19,19 @@ if not jax.config.values["jax_compilation_cache_dir"]:
     jax.config.update("jax_compilation_cache_dir", os.environ.get("TAGSIM_CACHE") or str(user_cache_path("tagsim")))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
 
-# Library kernels and thread pools cost more to call than these small arrays cost to compute.
-_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_multi_thread_eigen": False}
+_OPTIONS: dict[str, Any] = {
+    # Library kernels and thread pools cost more to call than these small arrays cost to compute.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_multi_thread_eigen": False,
+    # These nearly halve the time to compile, and the code runs as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_backend_optimization_level": 1,
+}
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function whose first two arguments are a layout and a likelihood."""
-    return jax.jit(function, static_argnums=(0, 1), compiler_options=_known_options())
+def compiled(function: Callable[..., Any], static: tuple[int, ...] = (0, 1)) -> Callable[..., Any]:
+    """Compile a function. By default its first two arguments, a layout and a likelihood, are static."""
+    return jax.jit(function, static_argnums=static, compiler_options=_known_options())
 
 
 @cache

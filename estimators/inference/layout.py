@@ -71,10 +71,10 @@ class Layout:
         share, rest = special.ndtr(positions), special.ndtr(-positions)
         return self._assemble(self._low + self._width * np.where(self.bounded, share, np.exp(positions)), rest, np)
 
-    def reported(self, positions: Vector) -> Vector:
-        """The values in the rows of `table`, along the last axis."""
+    def reported(self, positions: Vector, cells: dict[str, Vector] | None = None) -> Vector:
+        """The values in the rows of `table`, along the last axis. `cells` spares working them out again."""
         lead = positions.shape[:-1]
-        flat = np.concatenate([cells.reshape(*lead, -1) for cells in self.cells(positions).values()], axis=-1)
+        flat = np.concatenate([own.reshape(*lead, -1) for own in (cells or self.cells(positions)).values()], axis=-1)
         return flat[..., self.table.index]
 
     @cached_property

@@ -42,17 +42,19 @@ def find_mode(target: Target, starts: int, random: np.random.Generator, *, prior
     ranks[0] = len(ordered) // 2
     candidates = np.take_along_axis(ordered, ranks, axis=0).clip(-limit, limit)
 
-    def descend(start: Vector, ceiling: float) -> tuple[float, Vector, Vector]:
-        def objective(position: Vector) -> tuple[float, Vector]:
-            value, gradient = target.evaluate(position, prior=prior)
-            if np.isfinite(value) and np.isfinite(gradient).all():
-                return -value, -gradient
-            return ceiling, position - start  # Higher than the start, so the line search backs off.
+    scale = np.minimum(ordered.std(axis=0), 1.0)  # In units of the prior's spread, the search takes half the steps.
 
-        options = {"maxiter": 3000, "maxcor": 20, "ftol": 1e-11 if prior else 1e-15, "gtol": 1e-3 if prior else 1e-7}
-        bounds = np.column_stack([-limit, limit])
-        result = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return -float(result.fun), result.x, -result.jac
+    def descend(start: Vector, ceiling: float) -> tuple[float, Vector, Vector]:
+        def objective(scaled: Vector) -> tuple[float, Vector]:
+            value, gradient = target.evaluate(scaled * scale, prior=prior)
+            if np.isfinite(value) and np.isfinite(gradient).all():
+                return -value, -gradient * scale
+            return ceiling, scaled - start / scale  # Higher than the start, so the line search backs off.
+
+        options = {"maxiter": 3000, "maxcor": 60, "ftol": 1e-11 if prior else 1e-15, "gtol": 1e-3 if prior else 1e-7}
+        bounds = np.column_stack([-limit, limit]) / scale[:, None]
+        result = minimize(objective, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return -float(result.fun), result.x * scale, -result.jac / scale
 
     climbs = []
     for start in candidates:
@@ -71,7 +73,7 @@ def find_mode(target: Target, starts: int, random: np.random.Generator, *, prior
             heights.append(other)
     # Half of this is about what one more Newton step would gain.
     gain = gradient**2 / np.maximum(np.diag(precision), 1.0)
-    return Mode(position, height, precision, bool(gain[np.abs(position) < limit].sum() < 1e-3), heights)
+    return Mode(position, height, precision, bool(gain[np.abs(position) < limit - 1e-6].sum() < 1e-3), heights)
 
 
 IMPOSSIBLE = (

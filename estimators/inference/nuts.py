@@ -1,6 +1,7 @@
 """BlackJAX's NUTS, preconditioned from the mode and run until the effective sample size is reached."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import blackjax
@@ -176,7 +177,7 @@ def _diagnose(draws: Vector) -> Vector:
     return np.hstack([_rhat_and_ess(draws[..., group]) for group in groups])[:, :values]
 
 
-@jax.jit
+@partial(compiled, static=())
 def _rhat_and_ess(draws: jax.Array) -> jax.Array:
     return jnp.stack([rhat(draws), ess_bulk(draws)])
 

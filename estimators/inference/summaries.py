@@ -9,6 +9,7 @@ import xarray as xr
 
 from tagsim import Fit
 from tagsim.errors import listing
+from tagsim.estimator import PRIOR_COLUMNS
 
 from .layout import Layout, Vector
 from .target import Target
@@ -17,16 +18,15 @@ from .target import Target
 def bayesian_fit(target: Target, positions: Vector, columns: dict[str, Any], **details: Any) -> Fit:
     """Summarise draws [chain, draw, size]."""
     layout = target.layout
-    draws = layout.reported(positions).reshape(-1, len(layout.table))
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    summaries, posterior = _summarise(layout, positions)
     prior_columns, prior = _prior(layout)
-    own = {"estimate": median, "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+    own = dict(zip(("estimate", "sd", "lower", "upper"), summaries, strict=True))
     # The medians of a row of movement need not sum to one, so the row is taken at the median of its sticks.
     at_estimate = target.evaluate(np.median(positions.reshape(-1, layout.size), axis=0), prior=False)[0]
     return Fit(
         estimates=estimates_table(layout, own | columns | prior_columns),
         log_likelihood=at_estimate,
-        posterior=_dataset(layout, positions),
+        posterior=posterior,
         prior=prior,
         **details,
     )
@@ -46,17 +46,23 @@ def name_rows(layout: Layout, chosen: Any) -> str:
 
 @lru_cache(maxsize=32)
 def _prior(layout: Layout) -> tuple[dict[str, Vector], xr.Dataset]:
-    draws = layout.reported(layout.prior_positions)
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    columns = {"prior_median": median, "prior_sd": draws.std(axis=0), "prior_lower": lower, "prior_upper": upper}
-    return columns, _dataset(layout, layout.prior_positions[None])
+    summaries, dataset = _summarise(layout, layout.prior_positions[None])
+    return dict(zip(PRIOR_COLUMNS, summaries, strict=True)), dataset
 
 
-def _dataset(layout: Layout, positions: Vector) -> xr.Dataset:
-    chains, draws = positions.shape[:2]
+def _summarise(layout: Layout, positions: Vector) -> tuple[list[Vector], xr.Dataset]:
+    """The median, SD and 95% interval of each reported value, and all the draws."""
+    cells = layout.cells(positions)
+    draws = np.sort(layout.reported(positions, cells).reshape(-1, len(layout.table)).T)
+    # Of all the usual sample quantiles, these leave 2.5% of the posterior in each tail on average.
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1, method="weibull")
+    return [median, draws.std(axis=1, ddof=1), lower, upper], _dataset(layout, cells, *positions.shape[:2])
+
+
+def _dataset(layout: Layout, all_cells: dict[str, Vector], chains: int, draws: int) -> xr.Dataset:
     coordinates: dict[str, list[Any]] = {"chain": list(range(chains)), "draw": list(range(draws))}
     variables = {}
-    for name, cells in layout.cells(positions).items():
+    for name, cells in all_cells.items():
         if name not in layout.table.parameter.to_numpy():
             continue
         value = layout.blocks[name].value

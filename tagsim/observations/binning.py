@@ -1,6 +1,6 @@
 """Observation tables as one observation for each fish and step, by the rule of Whitlock et al. (2022)."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .observations import Observations
 
 SOURCES = ("acoustic", "satellite", "archival")
-_DAY = ["fish", "step", "day"]
+Columns = dict[str, NDArray[Any]]
 
 
 def bin_histories(data: "Observations", *, whole_steps: bool = False) -> pd.DataFrame:
@@ -20,40 +20,58 @@ def bin_histories(data: "Observations", *, whole_steps: bool = False) -> pd.Data
     recapture replaces everything else in its step. With `whole_steps`, a track's positions in the step of its
     pop-up are left out, since the fish may not have lived to the end of that step.
     """
-    calendar = data.calendar
-    tags = pd.Index(data.releases.tag)
+    calendar, tags, areas = data.calendar, pd.Index(data.releases.tag), pd.Index(data.areas)
     fish_of_tag, fish = pd.factorize(data.releases.fish)
-    areas = pd.Index(data.areas)
+    midnight = calendar.day(calendar.start.normalize())
 
-    def coded(table: pd.DataFrame) -> pd.DataFrame:
+    def coded(table: pd.DataFrame, source_of_tag: Any, steps_of_tag: Any = calendar.steps) -> Columns:
+        """A `cell` is a fish and a step."""
         tag, time = tags.get_indexer(table.tag), calendar.days(table.time)
-        columns = {"tag": tag, "fish": fish_of_tag[tag], "time": time, "area": areas.get_indexer(table.area)}
-        rows = pd.DataFrame(columns | {"step": calendar.step_of(time), "day": _dates(table.time)})
-        return rows[(rows.step >= 0) & (rows.step < calendar.steps)]
+        step, day = calendar.step_of(time), np.floor(time - midnight + 1e-9).astype(np.int64)
+        source, steps = (np.broadcast_to(own, len(tags))[tag] for own in (source_of_tag, steps_of_tag))
+        rows = {"cell": fish_of_tag[tag] * calendar.steps + step, "area": areas.get_indexer(table.area)}
+        return _take(rows | {"time": time, "day": day, "source": source}, (step >= 0) & (step < steps))
 
-    tracks = coded(data.positions)
+    tracked_steps = np.full(len(tags), calendar.steps)
     if whole_steps:
-        surfaced = np.full(len(tags), calendar.steps)
-        surfaced[tags.get_indexer(data.popups.tag)] = calendar.step_of(calendar.days(data.popups.time))
-        tracks = tracks[tracks.step < surfaced[tracks.tag]]
-    source = np.where((data.releases.kind == "popup").to_numpy()[tracks.tag], 1, 2)
-    seen = pd.concat([coded(data.detections).assign(source=0), tracks.assign(source=source)], ignore_index=True)
+        tracked_steps[tags.get_indexer(data.popups.tag)] = calendar.step_of(calendar.days(data.popups.time))
+    tracks = coded(data.positions, np.where(data.releases.kind == "popup", 1, 2), tracked_steps)
+    seen = _join(coded(data.detections, 0), tracks)
+    days = _winners(_tally(seen, "cell", "day", "source", "area"), ["cell", "day"], first="source")
+    steps = _winners(_tally(days, "cell", "area"), ["cell"])
 
-    days = seen.groupby([*_DAY, "source", "area"], as_index=False).agg(count=("time", "size"), time=("time", "min"))
-    days = days.sort_values(["source", "count", "time"], ascending=[True, False, True]).drop_duplicates(_DAY)
-    steps = days.groupby(["fish", "step", "area"], as_index=False).agg(count=("day", "size"), time=("time", "min"))
-    steps = steps.sort_values(["count", "time"], ascending=[False, True]).drop_duplicates(["fish", "step"])
-
-    def place(rows: pd.DataFrame) -> NDArray[np.int64]:
-        return ((rows.fish * calendar.steps + rows.step) * len(areas) + rows.area).to_numpy()
-
-    flags = {name: np.isin(place(steps), place(seen[seen.source == n])) for n, name in enumerate(SOURCES)}
-    caught = coded(data.recaptures).assign(**dict.fromkeys(SOURCES, False), recaptured=True)
-    rows = pd.concat([caught, steps.assign(**flags, recaptured=False)], ignore_index=True)
-    rows = rows.drop_duplicates(["fish", "step"]).sort_values(["fish", "step"], ignore_index=True)
-    named = pd.DataFrame({"fish": fish[rows.fish], "step": rows.step + 1, "area": areas[rows.area]})
-    return named.join(rows[[*SOURCES, "recaptured"]])
+    caught = coded(data.recaptures, -1)
+    rows = _join(caught, steps)
+    rows = _take(rows, np.unique(rows["cell"], return_index=True)[1])
+    recaptured = np.isin(rows["cell"], caught["cell"])
+    place, seen_place = (own["cell"] * len(areas) + own["area"] for own in (rows, seen))
+    flags = {name: np.isin(place, seen_place[seen["source"] == n]) & ~recaptured for n, name in enumerate(SOURCES)}
+    number, step = np.divmod(rows["cell"], calendar.steps)
+    names = {"fish": fish[number], "step": step + 1, "area": areas[rows["area"]]}
+    return pd.DataFrame(names | flags | {"recaptured": recaptured})
 
 
-def _dates(times: pd.Series) -> NDArray[np.int64]:
-    return times.dt.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+def _tally(rows: Columns, *keys: str) -> Columns:
+    """The earliest row of each group, with the group's `count`."""
+    rows = _take(rows, np.lexsort([rows["time"], *(rows[key] for key in keys)]))
+    starts = _group_starts(rows, keys)
+    return _take(rows, starts) | {"count": np.diff(starts, append=len(rows["time"]))}
+
+
+def _winners(rows: Columns, keys: list[str], first: str | None = None) -> Columns:
+    """The row of each group with the lowest `first`, then the highest count, then the earliest time."""
+    order = np.lexsort([rows["time"], -rows["count"], *(rows[key] for key in (first, *keys) if key)])
+    rows = _take(rows, order)
+    return _take(rows, _group_starts(rows, keys))
+
+
+def _group_starts(rows: Columns, keys: Any) -> NDArray[np.intp]:
+    return np.flatnonzero(np.any([np.diff(rows[key], prepend=-1) != 0 for key in keys], axis=0))
+
+
+def _take(rows: Columns, chosen: NDArray[Any]) -> Columns:
+    return {name: column[chosen] for name, column in rows.items()}
+
+
+def _join(rows: Columns, more: Columns) -> Columns:
+    return {name: np.concatenate([column, more[name]]) for name, column in rows.items()}

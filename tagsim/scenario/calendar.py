@@ -74,7 +74,7 @@ class Calendar:
         return (moment - self.start).total_seconds() / DAY_SECONDS
 
     def days(self, times: pd.Series) -> NDArray[np.float64]:
-        return (times - self.start).dt.total_seconds().to_numpy() / DAY_SECONDS
+        return (times.to_numpy("datetime64[us]") - self.start.to_datetime64()) / np.timedelta64(1, "D")
 
     def timestamps(self, days: ArrayLike) -> pd.DatetimeIndex:
         """UTC timestamps, rounded down to the second so that none leaves its step."""

@@ -1,5 +1,6 @@
 """What run.py measures in a fresh process. Each function gives a dictionary, printed as JSON."""
 
+import gc
 import json
 import random
 import resource
@@ -119,8 +120,16 @@ def world(fish):
     grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     times = [(timed(bare)[0], timed(lambda: World(scenario).run())[0]) for _ in range(2)]
     assert events[0] == events[1]
+    gc.disable()  # As the world does while it runs.
+    uncollected = min(timed(bare)[0] for _ in range(2))
     own = min(own, *(pair[1] for pair in times))
-    return {"events": events[0], "world_s": round(own, 2), "bare_s": round(min(times)[0], 2), "MB": grown // 1024}
+    return {
+        "events": events[0],
+        "world_s": round(own, 2),
+        "bare_s": round(min(times)[0], 2),
+        "bare_without_gc_s": round(uncollected, 2),
+        "MB": grown // 1024,
+    }
 
 
 def memory():
