@@ -99,9 +99,7 @@ def world():
 
 def startup():
     own = min(seconds(start([sys.executable, "-m", "tagsim", "--help"])) for _ in range(5))
-    print(
-        f"tagsim --help: {own:.2f} s; python alone: {min(seconds(start([sys.executable, '-V'])) for _ in range(5)):.2f} s"
-    )
+    print(f"tagsim --help: {own:.2f} s")
 
 
 def workers():

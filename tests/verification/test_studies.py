@@ -20,9 +20,8 @@ def shipped_with(name, method):
 def show(results, measure):
     rows = results.pooled().query("measure == @measure")
     text = [f"{100 * value:.1f} ± {100 * error:.1f}" for value, error in zip(rows.value, rows.mcse, strict=True)]
-    print(
-        f"\n{measure}, %\n{rows.assign(text=text).pivot(index='parameter', columns=['case', 'design'], values='text').to_string()}"
-    )
+    table = rows.assign(text=text).pivot(index="parameter", columns=["case", "design"], values="text")
+    print(f"\n{measure}, %\n{table.to_string()}")
 
 
 @pytest.mark.parametrize("method", ["nuts", "laplace"])
@@ -39,7 +38,8 @@ def test_laplace_fails_for_sparse_movement_in_the_2022_study(tmp_path):
     results = Study(shipped_with("atlantic-bluefin-2022", "laplace")).run(tmp_path, progress=False)
     show(results, "coverage")
     show(results, "median_relative_error")
-    assert (results.fits.status != "failed").all()
+    coverage = results.pooled().query("measure == 'coverage' and parameter == 'movement'")
+    assert (coverage.value + 3 * coverage.mcse < 0.95).any()
 
 
 def test_the_real_2019_counts_lie_among_the_simulated_ones():
