@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -171,6 +172,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page may lack a character of a name.
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     try:
         app(prog_name="tagsim")
     except (TagsimError, OSError) as error:

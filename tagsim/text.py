@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _DELIMITERS = ",;\t|"
+_THOUSANDS_POINT = re.compile(r"[1-9]\d{0,2}\.\d{3}(?!\d)")
 _DECIMAL_COMMA = re.compile(r"^([+-]?\d+),(\d+(?:[eE][+-]?\d+)?(?:[\s/].*)?)$")
 
 
@@ -33,6 +35,10 @@ def read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                warnings.warn(
+                    f"{path} is not UTF-8, and was read as Windows-1252. Check its accented names.", stacklevel=2
+                )
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     raise TagsimError("this is not a text file in a known encoding. Save it as UTF-8 text or CSV.", path)
 
@@ -90,6 +96,11 @@ def read_table(path: Path) -> Table:
             cause = f"this row has {len(cells)} cells and the header has {len(columns)}. Check for a stray delimiter."
             raise TagsimError(cause, path, line)
         rows.append(dict.fromkeys(named, "") | {name: cell for name, cell in zip(columns, cells, strict=False) if name})
+    if delimiter != "," and any(re.fullmatch(r"\d+,\d+", cell) for row in rows for cell in row.values()):
+        for line, cells in body:
+            for cell in filter(_THOUSANDS_POINT.match, cells):
+                cause = f"this file has decimal commas, so the point in '{cell}' may mark thousands. Remove it."
+                raise TagsimError(cause, path, line)
     return Table(path, named, header_line, rows, [line for line, _ in body])
 
 

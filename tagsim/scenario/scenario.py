@@ -41,7 +41,7 @@ class Scenario:
         self._source = _source or Source()
         self._notes: list[str] = []
         with self._source.locating():
-            if self._content.get("format", FORMAT) != FORMAT:
+            if str(self._content.get("format", FORMAT)) != str(FORMAT):
                 cause = f"this tagsim reads format {FORMAT}; found {self._content['format']!r}. Upgrade tagsim."
                 raise Problem(cause, "format")
             check_keys(self._content, (), ScenarioFile.model_fields)

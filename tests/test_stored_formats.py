@@ -1,0 +1,41 @@
+"""What a release stored still opens. The samples are never rewritten; a new format version adds a folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tagsim import Estimator, Observations, Results, Scenario, Study, TagsimError
+
+SAMPLES = Path(__file__).parent / "samples" / "format-1"
+
+
+@pytest.mark.parametrize("path", ["scenario.yaml", "run/scenario.yaml"])
+def test_scenarios(path):
+    assert Study(Scenario.load(SAMPLES / path)).scenario.costs().cost.tolist() == [26_400]
+
+
+def test_observations_and_the_model_give_the_stored_fit():
+    data = Observations.read(SAMPLES / "observations")
+    assert (len(data.releases), data.areas) == (12, ("bay", "shelf"))
+    stored = pd.read_csv(SAMPLES / "fit" / "estimates.csv")
+    found = Estimator.load(SAMPLES / "model.yaml").fit(data).estimates
+    assert found.estimate.tolist() == pytest.approx(stored.estimate.tolist(), abs=1e-3)
+    with xr.open_dataset(SAMPLES / "fit" / "posterior.nc", group="posterior") as posterior:
+        assert float(posterior.survival.median()) == pytest.approx(stored.estimate[0])
+
+
+def test_a_run_opens_and_reports(tmp_path):
+    results = Results(shutil.copytree(SAMPLES / "run", tmp_path / "run"))
+    assert len(results.data("fates")) == 6
+    assert results.summary().ok.tolist() == [1]
+    assert "survival" in results.report().read_text()
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "holds": "run"}))
+    with pytest.raises(TagsimError, match="Upgrade tagsim"):
+        Results(tmp_path)
