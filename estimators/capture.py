@@ -6,6 +6,7 @@ conditional on first release. A step is the interval between two occasions.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median_low
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -38,15 +39,16 @@ class Encounters:
     area: NDArray[np.int32]  # At the end of each step: the area, UNSEEN or UNSAMPLED.
     first: NDArray[np.int32]
     origin: NDArray[np.int32]
-    first_years: NDArray[np.float64]  # Time from release to the end of the first step.
+    first_periods: NDArray[np.float64]  # From release to the end of the first step, in periods.
     counts: NDArray[np.float64]  # Negative for animals lost at their last capture.
-    years: NDArray[np.float64]
+    periods: NDArray[np.float64]
     interval_labels: Mapping[str, NDArray[np.str_]]
     occasion_labels: Mapping[str, NDArray[np.str_]]
     traits: Mapping[str, NDArray[Any]]
     trait_levels: Mapping[str, Sequence[str]]
     listening: NDArray[np.bool_]
     calendar: Calendar | None
+    period_days: float  # The time over which `survival` is a probability.
     animals: int
     notes: list[str]
 
@@ -55,8 +57,8 @@ class CaptureData(NamedTuple):
     tree: Tree
     cells: dict[str, NDArray[np.int32]]  # [step, area, stratum]
     listening: NDArray[np.bool_]
-    years: NDArray[np.float64]
-    first_years: NDArray[np.float64]
+    periods: NDArray[np.float64]
+    first_periods: NDArray[np.float64]
 
 
 def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array:
@@ -66,7 +68,7 @@ def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array
     movement = jnp.ones((steps, 1, 1, 1))
     if "movement" in values:
         movement = jnp.swapaxes(values["movement"][data.cells["movement"]], -1, -2)
-    survival = jnp.exp(log_survival * data.years[:, None, None])[:, :, None]
+    survival = jnp.exp(log_survival * data.periods[:, None, None])[:, :, None]
     rows = _with_death(survival * movement, 1 - survival, axis=2)
     transition = _with_death(rows, (np.arange(areas + 1) == areas)[:, None], axis=1)
 
@@ -77,7 +79,7 @@ def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array
     carry, source = _with_death(emission, 0.0, axis=1), _with_death(0 * emission, ~tree.closed[:, None], axis=1)
     total, after_release = sweep(tree, transition, (Term(carry, jnp.ones(())),), (Term(source, jnp.ones(())),))
 
-    survives = jnp.exp(at_starts(log_survival, tree.releases) * data.first_years[tree.releases["entry"]])[:, None]
+    survives = jnp.exp(at_starts(log_survival, tree.releases) * data.first_periods[tree.releases["entry"]])[:, None]
     row = _with_death(survives * at_starts(movement, tree.releases), 1 - survives, axis=1)
     return total + weighted_log(tree.release_counts, (row * after_release[..., 0]).sum(axis=1))
 
@@ -88,9 +90,13 @@ def _with_death(living: jax.Array, dead: Any, axis: int) -> jax.Array:
 
 
 class Multistate(LikelihoodEstimator):
-    """Survival a year, detection and movement for any number of areas or states."""
+    """Survival over a step, detection and movement for any number of areas or states."""
 
     _has_areas: ClassVar[bool] = True
+
+    def describe(self, data: Observations) -> dict[str, str]:
+        """A design without acoustic tags gives failed fits, so that other estimators can still compare it."""
+        return super().describe(data) if (data.releases.kind == "acoustic").any() else {}
 
     def _prepare(self, data: Observations) -> Prepared:
         return self._assemble(self._from_tables(data))
@@ -129,7 +135,7 @@ class Multistate(LikelihoodEstimator):
         seen = given.area >= 0
         last_seen = np.where(seen, np.arange(steps), given.first[:, None] - 1).max(axis=1)
         closed = np.arange(steps) <= last_seen[:, None]
-        first_years, entry = np.unique(given.first_years, return_inverse=True)
+        first_periods, entry = np.unique(given.first_periods, return_inverse=True)
         tree = grow_tree(
             {
                 "area": given.area.clip(UNSEEN),
@@ -143,8 +149,10 @@ class Multistate(LikelihoodEstimator):
             closed,
             np.abs(given.counts),
         )
-        data = CaptureData(tree, cells, given.listening, given.years, first_years)
-        return Prepared(blocks, log_likelihood, data, given.animals, given.notes)
+        data = CaptureData(tree, cells, given.listening, given.periods, first_periods)
+        facts = {"animals": given.animals, "areas": areas}
+        remarks = {"survival is over": f"{given.period_days:.5g} days"}
+        return Prepared(blocks, log_likelihood, data, facts, given.notes, remarks)
 
     def _from_tables(self, data: Observations) -> Encounters:
         """Release is the first occasion and the end of each step is another. Only acoustic detections count."""
@@ -171,9 +179,10 @@ class Multistate(LikelihoodEstimator):
             area=area,
             first=binned.first[keep],
             origin=origin,
-            first_years=(calendar.edges[binned.first + 1] - binned.day)[keep] / YEAR,
+            first_periods=(calendar.edges[binned.first + 1] - binned.day)[keep] / calendar.step_days,
             counts=np.ones(len(area)),
-            years=calendar.lengths / YEAR,
+            periods=calendar.lengths / calendar.step_days,
+            period_days=calendar.step_days,
             interval_labels=calendar.labels,
             occasion_labels=calendar.labels,
             traits=traits,
@@ -189,6 +198,9 @@ class Multistate(LikelihoodEstimator):
         occasions = state.shape[1]
         calendar = self._model.time.calendar() if self._model.time else None
         years = self._intervals(data, calendar)
+        period = calendar.step_days / YEAR if calendar else 1.0
+        if any(map(has_unit, self._model.histories.intervals or ())):
+            period = median_low(years)
         starts = np.concatenate([[0], np.cumsum(years)])
         labels = {
             "time": np.arange(1, occasions + 1).astype(str),
@@ -197,8 +209,8 @@ class Multistate(LikelihoodEstimator):
         interval_labels = {name: own[:-1] for name, own in labels.items()}
         occasion_labels = {name: own[1:] for name, own in labels.items()}
         if calendar:
-            interval_labels = calendar.labels
-            occasion_labels["year"] = calendar.timestamps(calendar.edges[1:]).year.to_numpy().astype(str)
+            dated = calendar.timestamps(calendar.edges).year.to_numpy().astype(str)
+            interval_labels, occasion_labels["year"] = calendar.labels | {"year": dated[:-1]}, dated[1:]
             occasion_labels["season"] = calendar.labels["season"]
         first = (state >= 0).argmax(axis=1)
         # An animal first caught on the last occasion, or lost at its only capture, has probability one.
@@ -211,9 +223,10 @@ class Multistate(LikelihoodEstimator):
             area=np.where(np.arange(occasions - 1) < first[:, None], UNSEEN, state[:, 1:]),
             first=first,
             origin=state[np.arange(len(state)), first],
-            first_years=years[first],
+            first_periods=years[first] / period,
             counts=data.counts[keep].astype(float),
-            years=years,
+            periods=years / period,
+            period_days=period * YEAR,
             interval_labels=interval_labels,
             occasion_labels=occasion_labels,
             traits={"group": np.array(data.group)[keep]},
@@ -260,6 +273,6 @@ class Multistate(LikelihoodEstimator):
 
 
 class CormackJollySeber(Multistate):
-    """Survival a year and detection, without areas."""
+    """Survival over a step and detection, without areas."""
 
     _has_areas = False

@@ -57,15 +57,21 @@ def bin_fish(data: Observations) -> Binned:
         for name in ("detections", "positions", "recaptures")
         if (late := int((calendar.days(getattr(data, name).time) >= calendar.end).sum()))
     ]
+    notes += data._notes
+    if data.deployments.empty and data.detections.empty and (releases.kind == "acoustic").any():
+        notes.append("There are no detections and no deployments, so no receiver is taken to have listened.")
     first, origin = calendar.step_of(day).astype(np.int32), areas.get_indexer(fish.area).astype(np.int32)
     return Binned(fish, day, first, origin, area, seen, traits, _listening(data), notes)
 
 
 def _listening(data: Observations) -> NDArray[np.bool_]:
-    """Where and when some receiver could hear a fish. Without a table of deployments, always and everywhere."""
+    """Where and when some receiver could hear a fish.
+
+    Without deployments that is always and everywhere, or nowhere if nothing was heard either.
+    """
     calendar, table, areas = data.calendar, data.deployments, pd.Index(data.areas)
     if table.empty:
-        return np.ones((calendar.steps, len(areas)), dtype=bool)
+        return np.full((calendar.steps, len(areas)), not data.detections.empty)
     opens = np.where((table["mode"] == "survey").to_numpy()[:, None], calendar.last_instants(), calendar.edges[:-1])
     active = (calendar.days(table.start)[:, None] < calendar.edges[1:]) & (calendar.days(table.end)[:, None] > opens)
     listening = active.T @ (areas.get_indexer(table.area)[:, None] == np.arange(len(areas)))

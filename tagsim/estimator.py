@@ -130,7 +130,8 @@ class Estimator(ABC):
     def _frame(self, data: Observations) -> Observations:
         if self._model.histories.model_fields_set:
             raise self._source.error("this block is for a file of capture histories. Remove it.", "histories")
-        return data._framed(self._model.time.calendar() if self._model.time else None, self._model.areas)
+        with self._source.locating():
+            return data._framed(self._model.time.calendar() if self._model.time else None, self._model.areas)
 
 
 def build_estimator(model: Model, source: Source, spare: Mapping[str, Sequence[str]]) -> Estimator:

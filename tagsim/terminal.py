@@ -72,6 +72,8 @@ def show_results(results: "Results") -> None:
         for caution in found.cautions:
             say(f"Caution: {caution}")
         say()
+    if left_out := len(findings.subjects) - len(shown_subjects(findings)):
+        say(f"{left_out} more values of the headline parameter are in performance.csv.")
     for name, fits in results.fits.groupby("estimator"):
         if name not in findings.focus:
             say(f"The estimator {name} gave no estimates. {fits.message.iloc[0]}", "bold red")
@@ -84,6 +86,8 @@ def show_fit(fit: "Fit") -> None:
     from .report.tables import estimates
 
     show_table(estimates(fit.estimates))
+    if period := fit.diagnostics.get("model", {}).get("survival is over"):
+        say(f"Survival is over {period}.")
     say(f"Log likelihood {fit.log_likelihood:.4f}; −2 ln L {-2 * fit.log_likelihood:.4f}.")
     for warning in fit.warnings if fit.converged else ["The fit did not converge.", *fit.warnings]:
         say(f"Warning: {warning}", "yellow")

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -32,8 +32,9 @@ class Prepared:
     blocks: dict[str, Block]
     likelihood: Likelihood
     data: Any
-    animals: int
-    notes: list[str] = field(default_factory=list)
+    facts: dict[str, int]
+    notes: list[str]
+    remarks: dict[str, str]  # For the description of the model.
 
     def target(self) -> Target:
         return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data))
@@ -50,7 +51,9 @@ class LikelihoodEstimator(Estimator):
         return self._describe(self._prepared(data))
 
     def _describe(self, prepared: Prepared) -> dict[str, str]:
-        return {name: block.describe(priors=self.method != "mle") for name, block in prepared.blocks.items()}
+        return {
+            name: block.describe(priors=self.method != "mle") for name, block in prepared.blocks.items()
+        } | prepared.remarks
 
     def _prepared(self, data: Observations) -> Prepared:
         with self._source.under("parameters").locating():
@@ -73,6 +76,7 @@ class LikelihoodEstimator(Estimator):
                 raise TagsimError(IMPOSSIBLE)
             fit = Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=height)
         fit.warnings += prepared.notes
-        about = {"kind": self._model.kind, "method": self.method, "seed": seed, "animals": prepared.animals}
-        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared)}
+        about = {"kind": self._model.kind, "method": self.method, "seed": seed} | prepared.facts
+        classes = {name: own for name, block in prepared.blocks.items() if (own := block.classes)}
+        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared), "classes": classes}
         return fit

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ class Block:
     @property
     def key(self) -> tuple[Any, ...]:
         return self.name, self.quantity, self.value.by, self.value.labels, tuple(self.value.cells.flat)
+
+    @property
+    def classes(self) -> dict[str, tuple[str, ...]]:
+        return {name: own for name, own in zip(self.value.by, self.value.labels, strict=True) if name in CLASSES}
 
     def cells_at(self, where: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> NDArray[np.int32]:
         """The flat position of the cell that applies at each of these labels."""
@@ -186,11 +191,15 @@ def _merge(
         for name in by
     )
     cells = np.empty(tuple(map(len, labels)), dtype=object)
-    for position in np.ndindex(cells.shape):
-        where = {name: names[n] for name, names, n in zip(by, labels, position, strict=True)}
-        places = [(part, part.positions(where)) for part in parts.values()]
-        found = (part.cells[at] for part, at in places if min(at, default=0) >= 0)
-        cells[position] = next((cell for cell in found if cell is not None), default)
+    given_cells = {key: dict(zip(product(*part.labels), part.cells.flat, strict=True)) for key, part in parts.items()}
+    used = set()
+    for n, names in enumerate(product(*labels)):
+        where = dict(zip(by, names, strict=True))
+        found = ((key, given_cells[key].get(tuple(where[name] for name in part.by))) for key, part in parts.items())
+        key, cells.flat[n] = next(((key, cell) for key, cell in found if cell is not None), ("", default))
+        used.add(key)
+    for key in sorted(set(parts) - used) if "tag_type" not in by else ():  # Another design may have those tags.
+        raise Problem("this applies to nothing: its labels are outside the study, or `fixed` covers it all.", key)
     return Varying(by, labels, cells)
 
 

@@ -17,6 +17,7 @@ from ..releases import bin_fish
 from .data import arrange
 from .likelihood import log_likelihood
 
+_POPUP_LIMIT = "The model uses a tag's track and the time of its pop-up. It is not told whether the fish had died."
 _FISH = (*TIME, *CLASSES, "tag_type")
 _MORTALITY = Distribution("lognormal", 0.2, 1.0)
 _RARE = Distribution("beta", 1.0, 4.0, 0.0, 1.0)
@@ -47,10 +48,6 @@ def _parameters(acoustic: Sequence[str], popup: Sequence[str], lasting: Sequence
 
 
 class Telemetry(LikelihoodEstimator):
-    def describe(self, data: Observations) -> dict[str, str]:
-        limit = "The model uses a tag's track and the time of its pop-up. It is not told whether the fish had died."
-        return super().describe(data) | ({"pop-up tags": limit} if (data.releases.kind == "popup").any() else {})
-
     def _prepare(self, data: Observations) -> Prepared:
         releases, binned = data.releases, bin_fish(data)
         twice = releases.duplicated(["fish", "kind"]) & releases.kind.isin(["acoustic", "popup"])
@@ -74,7 +71,9 @@ class Telemetry(LikelihoodEstimator):
             unused |= {f"battery.{next(iter(fields))}" for fields in LIFETIMES.values()}
         unused |= {name for name, block in blocks.items() if name.endswith(".midpoint_log_sd") and _is_zero(block)}
         blocks = {name: block for name, block in blocks.items() if not {name, name.partition(".")[0]} & unused}
-        return Prepared(blocks, log_likelihood, arrange(data, binned, blocks), len(binned.fish), binned.notes)
+        facts = {"animals": len(binned.fish), "areas": len(data.areas)}
+        remarks = {} if popup.empty else {"pop-up tags": _POPUP_LIMIT}
+        return Prepared(blocks, log_likelihood, arrange(data, binned, blocks), facts, binned.notes, remarks)
 
 
 def _is_zero(block: Block) -> bool:

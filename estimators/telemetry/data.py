@@ -106,7 +106,8 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
     )
 
     fixes = binned.seen["satellite"].sum(axis=1)
-    totals = np.ones(len(tags)), fixes, earliest - binned.first - fixes, last_heard == calendar.steps
+    misses = np.where(may_be_dud & (earliest == calendar.steps), 0, earliest - binned.first - fixes)
+    totals = np.ones(len(tags)), fixes, misses, last_heard == calendar.steps
     size = tree.parent.shape[1] if (tags.popup != "").any() else len(example)
     windows = Windows._make(
         [
@@ -170,6 +171,11 @@ def _popup_windows(
         may_be_dud &= ~has_surfaced
         earliest = np.where(known, end, earliest)
         latest = np.where(known, end, np.where(may_be_dud, -1, latest))
+        # While a study goes on, a silent tag that is not yet due may also still be on its fish.
+        times = data.calendar.days(data.popups.time)
+        due_later = (tags.day + tags.programmed > max(times.max(), data.calendar.end)).to_numpy()
+        still_out = may_be_dud & ~known & due_later & (data.calendar.end not in times)
+        earliest, latest = np.where(still_out, steps, earliest), np.where(still_out, steps, latest)
     return earliest, latest, may_be_dud
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 
 from .. import folders
-from ..errors import TagsimError, listing, unknown
+from ..errors import Problem, TagsimError, listing, unknown
 from ..scenario.calendar import Calendar
 from ..scenario.document import Source, plain
 from ..scenario.sections import TAG_KINDS, TimeSection
 from .binning import bin_histories
 from .tables import OBSERVED, Origin, conform, make_table, read_observed, write_parquet
 
+_MODES = ("survey", "stream", "gate", "custom")
 _KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
 
 
@@ -53,6 +54,7 @@ class Observations:
             self._calendar = TimeSection.model_validate(plain(time)).calendar() if time else None
         self.areas = tuple(map(str, areas or sorted(set().union(*(table.area for table in self._tables().values())))))
         self._fleets = tuple(sorted(self.recaptures.fleet.dropna().unique()))
+        self._notes = ["NA was read as the name of an area, not as missing."] * ("NA" in self.areas and not areas)
         self._check_areas()
         self._check_releases()
         self._check_sightings()
@@ -62,7 +64,7 @@ class Observations:
         cls, tables: Mapping[str, pd.DataFrame], calendar: Calendar, areas: Sequence[str], fleets: Sequence[str]
     ) -> "Observations":
         self = cls.__new__(cls)
-        vars(self).update(tables)
+        vars(self).update(tables, _notes=[])
         self._origins = {name: Origin(name) for name in OBSERVED}
         self._calendar, self.areas, self._fleets = calendar, tuple(areas), tuple(fleets)
         return self
@@ -75,6 +77,7 @@ class Observations:
             raise TagsimError("no such folder. Give the folder that holds the observation tables.", folder)
         manifest = folders.read_manifest(folder, "observations") if (folder / folders.MANIFEST).exists() else {}
         files: dict[str, Path] = {}
+        unread = []
         for path in sorted(folder.iterdir()):
             name = path.stem.lower()
             if path.suffix.lower() not in (".parquet", ".csv", ".tsv") or name.startswith("."):
@@ -85,6 +88,8 @@ class Observations:
                 files[name] = path
             elif "Did you mean" in (cause := unknown("table", name, OBSERVED)):
                 raise TagsimError(f"{cause} Rename it, or move it out of this folder.", path)
+            else:
+                unread.append(path.name)
         if "releases" not in files:
             raise TagsimError("no releases.parquet or releases.csv here. Add the table of released tags.", folder)
         read = {name: read_observed(name, path) for name, path in files.items()}
@@ -95,6 +100,8 @@ class Observations:
             _origins={name: origin for name, (_, origin) in read.items()},
         )
         self._fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *self._fleets]))
+        if unread:
+            self._notes.append(f"Files not read: {listing(unread)}. The tables are named {listing(OBSERVED)}.")
         return self
 
     def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
@@ -117,6 +124,12 @@ class Observations:
 
     def _framed(self, calendar: Calendar | None, areas: Sequence[str] | None) -> "Observations":
         """The same data on a model's own steps or areas."""
+        if (
+            calendar
+            and self._calendar
+            and self._calendar.day(calendar.timestamps([calendar.end])[0]) > self._calendar.end + 1
+        ):
+            raise Problem(f"the model runs past the end of the data ({self._calendar.describe()}). Shorten it.", "time")
         framed = copy.copy(self)
         framed._calendar, framed.areas = calendar or self._calendar, tuple(areas or self.areas)
         if areas:
@@ -175,6 +188,9 @@ class Observations:
             )
             late = table.time.array > caught.reindex(own.fish).array
             origin.refuse(table, late, "tag '{tag}' is seen at {time}, after its fish was caught. Correct one.")
+        modes = self.deployments["mode"]
+        cause = f"unknown mode '{{mode}}'. Choose from: {listing(_MODES)}."
+        self._origins["deployments"].refuse(self.deployments, modes.notna() & ~modes.isin(_MODES), cause)
         cause = "tag '{tag}' pops up twice. Keep the first."
         self._origins["popups"].refuse(self.popups, self.popups.tag.duplicated(), cause)
 

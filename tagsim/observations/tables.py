@@ -113,7 +113,9 @@ def _typed(given: pd.Series, column: str, kind: str, origin: Origin) -> pd.Serie
         given = given.astype("Int64")  # R stores the identifier 12 as 12.0.
     text = given.astype(TEXT).replace("", None)
     if kind == TEXT:
-        return text
+        return (
+            text.replace("NA", None) if column in _OPTIONAL and origin.lines else text
+        )  # As R writes a missing value.
     parsed = {}
     for row, cell in text.dropna().drop_duplicates().items():
         try:

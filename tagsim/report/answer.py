@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ..errors import listing
-from .findings import Findings, Subject
+from .findings import Findings, Subject, is_identified
 from .words import label, money, number, unit
 
 FEW_REPLICATES = 30
@@ -56,9 +56,16 @@ class Rival:
 def answer(findings: Findings, subject: Subject) -> Answer:
     rows = subject.rows(findings.summary)
     name, units = label(subject.parameter, subject.where), unit(subject.parameter)
-    scored, cautions = rows[rows.rmse.notna()], list(_cautions(rows, name))
+    scored, cautions = rows[rows.rmse.notna() & is_identified(rows)], list(_cautions(rows, name))
+    if subject.rows(findings.estimates).truth_is_mean.any():
+        cautions.append(
+            f"The world varies {name} and the estimator takes one value. The truth here is the mean over the time "
+            "that the fish lived, so a design whose tags cover only part of that time will look biased."
+        )
     if scored.empty:
         verdict = f"The simulated world has no true value for {name}, so its error cannot be measured."
+        if rows.rmse.notna().any():
+            verdict = f"No design identifies {name}. Fix another parameter, or give it a prior and use nuts."
         return Answer(subject, verdict, [], cautions)
     cheapest = scored.design[scored.cost.idxmin()]
     details, best = [], []
@@ -85,20 +92,20 @@ def answer(findings: Findings, subject: Subject) -> Answer:
         details.append(text)
         best += sorted(rivals, key=lambda rival: not rival.error.falls)[:1]
     if best:
-        return Answer(subject, " ".join(_verdict(best, cheapest, name)), details, cautions)
+        return Answer(subject, " ".join(_verdict(best, cheapest, name, len(findings.cases))), details, cautions)
     errors = _span(scored.rmse[scored.design == cheapest], lambda error: number(error, 2))
     return Answer(
         subject, f"The design “{cheapest}” estimates {name} with a typical error of {errors}{units}.", details, cautions
     )
 
 
-def _verdict(best: list[Rival], cheapest: str, name: str) -> Iterator[str]:
+def _verdict(best: list[Rival], cheapest: str, name: str, cases: int) -> Iterator[str]:
     """From the best rival in each case."""
 
     def by_design(rivals: list[Rival]) -> Iterator[tuple[list[Rival], str, str]]:
         for design in dict.fromkeys(rival.design for rival in rivals):
             own = [rival for rival in rivals if rival.design == design]
-            where = "" if len(own) == len(best) else f" in {_cases(own)}"
+            where = "" if len(own) == cases else f" in {_cases(own)}"
             yield own, where, f"for {money(own[0].extra_cost)} more" if own[0].extra_cost else "at the same cost"
 
     for own, where, price in by_design([rival for rival in best if rival.error.falls]):
@@ -139,16 +146,21 @@ def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
         )
 
     fitted = rows.ok + rows.unconverged
+    if len(flat := rows[rows.unidentified > 0]):
+        yield (
+            f"The data could not identify {name} for {places(flat, lambda row: f'{row.unidentified} fits')}. "
+            "A design is left out of the comparison where that is so in most fits."
+        )
     chance = stats.binom.cdf((rows.coverage * fitted).round(), fitted, 0.95)
-    if len(low := rows[chance < 0.025]):
+    if len(low := rows[(chance < 0.025) & is_identified(rows)]):
         yield f"The 95% intervals hold the truth too seldom for {places(low, lambda row: f'{row.coverage:.0%}')}."
     margin = stats.t.ppf(0.975, fitted - 1) * rows.relative_bias_mcse
-    if len(biased := rows[rows.relative_bias.abs() > margin.clip(lower=_LARGE_BIAS)]):
+    if len(biased := rows[(rows.relative_bias.abs() > margin.clip(lower=_LARGE_BIAS)) & is_identified(rows)]):
         yield f"The estimates are biased for {places(biased, lambda row: f'{row.relative_bias:+.0%}')}."
     if len(weak := rows[rows.contraction < _LOW_CONTRACTION]):
         yield (
             "The data remove less than half of the prior's variance for "
-            f"{places(weak, lambda row: f'{row.contraction:.0%}')}. "
+            f"{places(weak, lambda row: f'{max(row.contraction, 0):.0%}')}. "
             f"There the error owes much to the prior for {name}, and would grow if that prior were wrong."
         )
     total = fitted.sum() + rows.failed.sum()

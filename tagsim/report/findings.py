@@ -11,6 +11,11 @@ _MEASURES = ["truth", "mean_estimate", "bias", "relative_bias", "rmse", "coverag
 STATUSES = ["ok", "unconverged", "failed"]
 
 
+def is_identified(rows: Any) -> Any:
+    """For rows of the summary: an estimate that most fits could not identify has no meaningful error."""
+    return 2 * rows.unidentified <= rows.ok + rows.unconverged
+
+
 class Subject(NamedTuple):
     """One value of one estimator."""
 
@@ -62,15 +67,18 @@ class Findings:
         # An estimator whose every fit failed still gets its rows.
         silent = [Subject(name, "", "") for name in self.about["estimators"] if name not in self.focus]
         for subject in [*self.subjects, *silent]:
-            measured = subject.rows(self.performance)
+            measured, estimates = subject.rows(self.performance), subject.rows(self.estimates)
             for case in self.cases:
                 for design, cost in self.costs.items():
                     own = measured[(measured.case == case) & (measured.design == design)].set_index("measure")
                     row: dict[str, Any] = dict(zip(("estimator", "parameter", "index"), subject, strict=True))
                     row |= {"case": case, "design": design, "cost": cost}
                     row |= own.value.to_dict() | own.mcse.add_suffix("_mcse").to_dict()
+                    notes = estimates.note[(estimates.case == case) & (estimates.design == design)]
+                    row["unidentified"] = int((notes == "not identified").sum())
                     rows.append(row | self.statuses.loc[subject.estimator, case, design].to_dict())
         measures = [name for measure in _MEASURES for name in (measure, f"{measure}_mcse")]
         return pd.DataFrame(
-            rows, columns=["estimator", "parameter", "index", "case", "design", "cost", *measures, *STATUSES]
+            rows,
+            columns=["estimator", "parameter", "index", "case", "design", "cost", *measures, *STATUSES, "unidentified"],
         )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .findings import Findings, Subject
+from .findings import Findings, Subject, is_identified
 from .words import MISSING, label, money, number, with_error
 
 
@@ -30,23 +30,19 @@ def designs(about: dict) -> TextTable:
 
 
 def headline(findings: Findings, subject: Subject) -> TextTable:
-    rows = [
-        [
-            row.case,
-            row.design,
-            money(row.cost),
-            number(row.truth),
-            with_error(row.relative_bias, row.relative_bias_mcse, percent=True, signed=True)
-            if row.truth
-            else with_error(row.bias, row.bias_mcse, signed=True),
+    rows = []
+    for row in subject.rows(findings.summary).itertuples():
+        bias = (row.relative_bias, row.relative_bias_mcse) if row.truth else (row.bias, row.bias_mcse)
+        figures = [
+            with_error(*bias, percent=bool(row.truth), signed=True),
             with_error(row.rmse, row.rmse_mcse),
             with_error(row.coverage, row.coverage_mcse, percent=True),
             with_error(row.interval_width, row.interval_width_mcse),
-            f"{row.ok}/{row.ok + row.unconverged + row.failed}",
         ]
-        for row in subject.rows(findings.summary).itertuples()
-    ]
-    header = ["Case", "Design", "Cost", "Truth", "Bias", "Typical error", "Coverage", "Interval width", "Sound fits"]
+        figures = figures if is_identified(row) else [MISSING, "not identified", MISSING, MISSING]
+        converged = f"{row.ok}/{row.ok + row.unconverged + row.failed}"
+        rows.append([row.case, row.design, money(row.cost), number(row.truth), *figures, converged])
+    header = ["Case", "Design", "Cost", "Truth", "Bias", "Typical error", "Coverage", "Interval width", "Converged"]
     return TextTable(header, rows, 2)
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-_UNITS = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding", "survival"), " a year")
+_UNITS = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding"), " a year") | {"survival": " a step"}
 _UNITS |= dict.fromkeys(("scale", "median", "midpoint", "duration"), " days")
 MISSING = "–"
 

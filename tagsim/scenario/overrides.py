@@ -18,6 +18,8 @@ def apply_overrides(document: dict[str, Any], overrides: Any, origin: tuple[Key,
         keys = dotted.split(".")
         if keys[0] not in SECTIONS:
             raise source.error(unknown("section to override", keys[0], SECTIONS), *origin, dotted)
+        if origin[0] == "cases" and keys[-1] == "cost":
+            raise source.error("a price belongs to a design. Put it in that design's `overrides`.", *origin, dotted)
         if len(keys) == 1 and isinstance(value, dict):
             # Replacing a section would quietly drop every value that the override does not repeat.
             example = f"{dotted}.{next(iter(value), 'name')}"

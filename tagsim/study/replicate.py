@@ -22,7 +22,7 @@ REPLICATES_WITH_DRAWS, KEPT_DRAWS = 10, 400
 _KEYS = {"design": "str", "case": "str", "replicate": "int64", "estimator": "str"}
 _NUMBERS = dict.fromkeys(("truth", *ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), "float64")
 RESULT_COLUMNS = {
-    "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str"},
+    "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str", "truth_is_mean": "bool"},
     "fits": _KEYS
     | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"},
     "draws": _KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
@@ -68,16 +68,13 @@ class Job:
                     )
                     write_parquet(keyed, self.folder / place / name / f"part-{task.number:06}.parquet")
         rows: dict[str, list[pd.DataFrame]] = {name: [] for name in RESULT_COLUMNS}
-        truth = Truth(world._played)
         for name, estimator in self.estimators.items():
             seed = int(Streams(self.seed, task.replicate).generator(f"fit/{name}").integers(2**32))
-            for table, own in self._fit(estimator, world, truth, seed, task.replicate).items():
+            for table, own in self._fit(estimator, world, seed, task.replicate).items():
                 rows[table].append(own.assign(**keys, estimator=name))
         return rows
 
-    def _fit(
-        self, estimator: Estimator, world: World, truth: Truth, seed: int, replicate: int
-    ) -> dict[str, pd.DataFrame]:
+    def _fit(self, estimator: Estimator, world: World, seed: int, replicate: int) -> dict[str, pd.DataFrame]:
         started = time.perf_counter()
         try:
             fit = estimator.fit(world.run(), seed=seed)
@@ -97,7 +94,8 @@ class Job:
             "log_likelihood": fit.log_likelihood,
             "divergences": fit.diagnostics.get("divergences", np.nan),
         }
-        tables = {"fits": pd.DataFrame([summary]), "estimates": fit.estimates.assign(truth=truth.of(fit.estimates))}
+        truth = Truth(world._played, estimator._frame(world.run()).calendar, fit.diagnostics)
+        tables = {"fits": pd.DataFrame([summary]), "estimates": fit.estimates.assign(**truth.of(fit.estimates))}
         if replicate < REPLICATES_WITH_DRAWS:
             tables["draws"] = _draws(fit, choose_focus(self.scenario._file.study.focus, fit.estimates), replicate == 0)
         return tables

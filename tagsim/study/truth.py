@@ -4,7 +4,7 @@ Where an estimator pools what the world varies, the truth is the mean weighted b
 tagged fish. Where the world has no such quantity, it is NaN.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..scenario.calendar import Calendar
 from ..scenario.names import kit_label, parse_index
 from ..scenario.sections import TagSection
-from ..scenario.units import DURATION
+from ..scenario.units import DURATION, YEAR
 from ..scenario.values import CLASSES, TIME, Varying, positions
 from ..world.cohorts import Cohort
 from ..world.movement import Movement
@@ -25,50 +26,71 @@ Grid = NDArray[np.float64]
 # Values and weights [step, area] for one cohort, with the labels that they alone carry.
 Piece = tuple[Cohort, dict[str, str], Grid, Grid]
 
+_PER_STEP = ("detection", "movement", ".midpoint", ".slope", ".slope_ratio", ".midpoint_log_sd")
 _LASTING = ("conventional", "acoustic", "archival")
 _AT_RELEASE = {"immediate_shedding": _LASTING, "dead_on_release": ("acoustic",), "non_reporting": ("popup",)}
 
 
 class Truth:
-    def __init__(self, world: Replicate) -> None:
-        self._world, self._setting, self._calendar = world, world.setting, world.calendar
-        self._cohorts = list(world.mortality)
+    """`calendar` is the estimator's, if it has its own. Of a fit's `diagnostics`, `classes` gives the bounds of age and
+    length classes, and `areas: 1` marks a model that ignores areas."""
 
-    def of(self, estimates: pd.DataFrame) -> NDArray[np.float64]:
-        truth = np.full(len(estimates), np.nan)
+    def __init__(
+        self, world: Replicate, calendar: Calendar | None = None, diagnostics: Mapping[str, Any] | None = None
+    ) -> None:
+        self._world, self._setting, self._calendar = world, world.setting, world.calendar
+        self._cohorts, self._diagnostics = list(world.mortality), diagnostics or {}
+        self._model_calendar = model = calendar or world.calendar
+        shift = model.day(world.calendar.start)
+        step = model.step_of(world.calendar.edges[:-1] + world.calendar.lengths / 2 + shift)
+        self._modelled = (step >= 0) & (step < model.steps)
+        self._labels = {name: labels[step.clip(0, model.steps - 1)] for name, labels in model.labels.items()}
+        self._same_steps = (
+            bool(np.isin(model.edges, world.calendar.edges + shift).all()) and self._modelled.sum() == model.steps
+        )
+
+    def of(self, estimates: pd.DataFrame) -> dict[str, NDArray[Any]]:
+        """The columns `truth` and `truth_is_mean`, which says that the world varies what the estimate pools."""
+        found = np.full((len(estimates), 2), np.nan)
         for parameter, rows in estimates.groupby("parameter").indices.items():
+            if parameter.endswith(_PER_STEP) and not self._same_steps:
+                continue
             indexes = [parse_index(index) for index in estimates["index"].iloc[rows]]
             classes = {name: _class_bounds(name, indexes) for name in CLASSES}
+            classes |= self._diagnostics.get("classes", {}).get(parameter, {})
             pieces = list(self._pieces(parameter, by_fleet="fleet" in indexes[0]))
-            truth[rows] = [self._mean(pieces, index, classes) for index in indexes]
+            found[rows] = [self._mean(pieces, index, classes) for index in indexes]
             if parameter == "survival":
-                truth[rows] = np.exp(-truth[rows])
-        return truth
+                found[rows, 0] = np.exp(-found[rows, 0] * self._model_calendar.step_days / YEAR)
+        return {"truth": found[:, 0], "truth_is_mean": found[:, 1] == 1}
 
-    def _mean(self, pieces: list[Piece], index: dict[str, str], classes: dict[str, list[str]]) -> float:
+    def _mean(self, pieces: list[Piece], index: dict[str, str], classes: dict[str, list[str]]) -> tuple[float, bool]:
         values, weights = [np.zeros(0)], [np.zeros(0)]
         for cohort, labels, value, weight in pieces:
-            chosen = np.ones(value.shape, dtype=bool)
+            chosen = self._modelled[:, None] & ~np.isnan(weight)
             for name, label in index.items():
+                if (name, label) == ("tag_type", kit_label(cohort.tags)):
+                    continue
                 if name in labels:
                     chosen &= labels[name] == label
                 elif name in TIME:
-                    chosen &= (self._calendar.labels[name] == label)[:, None]
+                    chosen &= (self._labels[name] == label)[:, None]
                 elif name in ("area", "from"):
                     chosen &= np.array(cohort.areas) == label
                 elif label in classes.get(name, ()):
                     chosen &= positions(name, classes[name], cohort.where()[name]) == classes[name].index(label)
                 else:
-                    chosen &= (name, label) == ("tag_type", kit_label(cohort.tags))
-            chosen &= ~np.isnan(weight)
+                    chosen[:] = False
             values.append(value[chosen])
             weights.append(weight[chosen])
         value, weight = np.concatenate(values), np.concatenate(weights)
         if weight.any():  # With no exposure at all, every cell counts alike.
             value, weight = value[weight > 0], weight[weight > 0]
         if not value.size or np.isnan(value).any():
-            return np.nan
-        return float(value[0] if np.ptp(value) < 1e-14 else np.average(value, weights=weight if weight.any() else None))
+            return np.nan, False
+        if np.ptp(value) < 1e-14:
+            return value[0], False
+        return np.average(value, weights=weight if weight.any() else None), True
 
     def _pieces(self, parameter: str, *, by_fleet: bool) -> Iterator[Piece]:
         life, _, field = parameter.partition(".")
@@ -125,6 +147,8 @@ class Truth:
                     chance = np.where(chance > 0, np.nan, 0)
                 missed[:, receiver.areas] *= 1 - chance[:, None]
                 listening[:, receiver.areas] |= receiver._steps_deployed()[:, None]
+            if self._diagnostics.get("areas") == 1:
+                listening[:] = listening.any(axis=1, keepdims=True)
             yield cohort, {"tag_type": name}, 1 - missed, np.where(listening, self._exposure[cohort], np.nan)
 
     def _of_tags(
@@ -178,7 +202,12 @@ class Truth:
 
 
 def _field(life: str, field: str) -> Callable[[TagSection], Varying | None]:
-    return lambda tag: lifetime.fields.get(field) if (lifetime := getattr(tag, life)) else None
+    def value_of(tag: TagSection) -> Varying | None:
+        # A pop-up tag that is also shed comes off sooner than its attachment alone says.
+        also_shed = life == "attachment" and (tag.shedding.numbers.any() or tag.immediate_shedding.numbers.any())
+        return lifetime.fields.get(field) if (lifetime := getattr(tag, life)) and not also_shed else None
+
+    return value_of
 
 
 def _class_bounds(name: str, indexes: list[dict[str, str]]) -> list[str]:

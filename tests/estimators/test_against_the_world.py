@@ -49,7 +49,7 @@ def assert_recovers(world, parameters, kind="telemetry"):
     fit = Estimator.load({"kind": kind, "method": "mle", "parameters": parameters, "sampler": {"starts": 2}}).fit(
         world.run()
     )
-    table = fit.estimates.assign(truth=Truth(world._played).of(fit.estimates))
+    table = fit.estimates.assign(**Truth(world._played, diagnostics=fit.diagnostics).of(fit.estimates))
     assert fit.converged
     assert ((table.estimate - table.truth).abs() < 4 * table.sd).all(), table
     return table.set_index(["parameter", "index"])
@@ -125,7 +125,7 @@ def test_multistate_on_observation_tables():
         fleets={"line": {"fishing_mortality": "0.3 / year"}},
     )
     assert assert_recovers(world, {"detection": {"by": "area"}}, "multistate").truth.iloc[0] == pytest.approx(
-        np.exp(-0.7)
+        np.exp(-0.7 * 100 / 365.25)
     )
 
 
@@ -153,3 +153,68 @@ def test_gradients_are_right_with_structural_zeros_over_a_thousand_steps():
 def test_two_acoustic_tags_on_a_fish_are_refused():
     with pytest.raises(TagsimError, match="two acoustic tags"):
         Estimator.load({"kind": "telemetry"}).fit(played([{"fish": 2, "tags": ["tag", "tag"]}]).run())
+
+
+def test_a_fixed_age_class_leaves_the_others_free_and_their_truth_their_own():
+    mortality = {"by": "age", "values": {0: "0.8 / year", 1: "0.1 / year", 2: "0.5 / year"}}
+    world = played(
+        [{"fish": 4000, "tags": ["tag"], "age": "0.2 years"}],
+        population={"natural_mortality": mortality},
+        tags={"tag": {"kind": "acoustic"}},
+        fleets={},
+    )
+    by_age = {"by": "age", "classes": {"age": [0, 1, 2]}, "fixed": {"by": "age", "values": {1: "0.1 / year"}}}
+    known = {
+        "fishing_mortality": "0 / year",
+        "reporting": 1,
+        "tagging_mortality": 0,
+        "battery": "9 years",
+        "movement": {"a": {"a": 1}, "b": {"b": 1}},
+    }
+    table = assert_recovers(
+        world, {name: {"fixed": value} for name, value in known.items()} | {"natural_mortality": by_age}
+    )
+    assert table.truth["natural_mortality"].to_dict() == {"age=0": 0.8, "age=2": 0.5}
+
+
+def test_without_receivers_a_fixed_detection_does_no_harm():
+    world = played([{"fish": 6000, "tags": ["tag"]}], receivers={})
+    known = {
+        "detection": 0.5,
+        "battery": "9 years",
+        "tagging_mortality": 0.1,
+        "movement": WORLD["population"]["movement"]["matrix"],
+    }
+    assert len(assert_recovers(world, KNOWN | {name: {"fixed": value} for name, value in known.items()})) == 3
+
+
+def test_popup_tags_still_at_liberty_are_not_taken_for_duds():
+    pat = TAGS["pat"] | {"programmed": "3 years", "attachment": {"lognormal": {"median": "2 years", "log_sd": 0.6}}}
+    world = played([{"fish": 4000, "tags": ["pat"]}], tags={"pat": pat})
+    data = world.run()
+    still_out = data.popups.tag[data.popups.time == data.popups.time.max()]
+    data.popups, data.positions = (table[~table.tag.isin(still_out)] for table in (data.popups, data.positions))
+    assert len(still_out) > 100
+    assert_recovers(world, KNOWN | {"attachment": {"prior": {"lognormal": {}}}, "satellite_detection": {"fixed": 1}})
+
+
+def test_cjs_detection_is_averaged_over_areas_without_a_receiver():
+    half = {"a": 0.5, "b": 0.5}
+    population = {"natural_mortality": "0.4 / year", "movement": {"per": "step", "matrix": {"a": half, "b": half}}}
+    tags = {"tag": {"kind": "acoustic"}, "dart": {"kind": "conventional"}}
+    world = played(
+        [{"fish": 3000, "tags": ["tag", "dart"]}],
+        population=population,
+        tags=tags,
+        fleets={},
+        receivers={"r": {"area": "a", "detection": 0.8}},
+    )
+    assert assert_recovers(world, {"detection": {"by": "tag_type"}}, "cjs").truth.iloc[1] == pytest.approx(
+        0.4, abs=0.02
+    )
+
+
+def test_a_model_that_runs_past_its_data_is_refused():
+    model = {"kind": "telemetry", "time": {"start": "2030-01-01", "duration": "900 days", "step": "100 days"}}
+    with pytest.raises(TagsimError, match="time: the model runs past the end of the data"):
+        Estimator.load(model).fit(played([{"fish": 2, "tags": ["tag"]}]).run())

@@ -72,3 +72,13 @@ def test_cjs_equals_its_closed_form_over_a_thousand_occasions(tmp_path):
     assert log_likelihood(tmp_path / "long.inp", ["1" + "0" * 899 + "1" + "0" * 99 + " 1;"], model) == pytest.approx(
         expected
     )
+
+
+def test_the_unit_of_time_does_not_change_a_fit(tmp_path):
+    (tmp_path / "x.inp").write_text("1101 14; 1000 23; 0110 12; 1111 9; 1010 7; 1100 11;")
+    yearly, daily = (
+        Estimator.load({"kind": "cjs", "method": "mle", "histories": {"intervals": intervals}}).fit(tmp_path / "x.inp")
+        for intervals in ([1, 1, 2], ["1 day", "24 hours", "2 days"])
+    )
+    assert daily.estimates.estimate.tolist() == pytest.approx(yearly.estimates.estimate.tolist(), abs=1e-6)
+    assert daily.diagnostics["model"]["survival is over"] == "1 days"

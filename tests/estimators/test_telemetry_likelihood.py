@@ -42,8 +42,8 @@ def test_equals_enumeration_for_every_mix_of_tags(losses, recorded):
 )
 def test_probabilities_of_all_histories_sum_to_one(tags, recorded, losses):
     truth = Truths(steps=2, **losses)
-    # Pop-ups count as recorded once there is one, so a fish that has one is added to each data set.
-    companion = [(tags, 0, ((0, "popup", "a"),))] * recorded
+    # Pop-ups count as recorded once there is one, so each data set gets a tag that surfaced at the end.
+    companion = [(tags, 0, ((2, "popup", "a"),))] * recorded
     offset = log_likelihood(truth, companion) if recorded else 0
     possible = histories(truth, tags, 0, popups_recorded=recorded)
     found = [math.exp(log_likelihood(truth, [(tags, 0, events), *companion]) - offset) for events in possible]

@@ -106,3 +106,19 @@ def test_plots_from_python(results):
     assert results.plot("coverage", estimator="fragile").axes[1].get_title("left").startswith("../large")
     with pytest.raises(TagsimError, match="Did you mean 'timelines'"):
         results.plot("timeline")
+
+
+def test_a_parameter_that_no_design_identifies_gets_no_score(tmp_path):
+    document = content(
+        fish=300,
+        areas=["a"],
+        tags={"tag": {"kind": "conventional"}},
+        population={"natural_mortality": "0.3 / year"},
+        fleets={"f": {"fishing_mortality": "0.4 / year", "reporting": 0.5}},
+        estimators={"darts": {"kind": "telemetry", "method": "mle"}, "live": {"kind": "cjs"}},
+    )
+    results = Study(Scenario(document), replicates=2).run(tmp_path, workers=1, progress=False)
+    assert results.summary()[["unidentified", "failed"]].to_numpy().tolist() == [[2, 0], [0, 2]]
+    page = (tmp_path / "report.html").read_text()
+    assert "No design identifies natural mortality" in page
+    assert "typically misses" not in page
