@@ -64,8 +64,12 @@ def grow_tree(
     pieces, piece_counts = starts(history, seen + 1, {"origin": traits["area"][history, seen]})
     releases, release_counts = starts(np.arange(histories), first, release_traits)
 
-    pieces_a_node = max(steps // 3, 2)
-    width = bucket(max(*map(len, examples), least_width, len(piece_counts) / pieces_a_node, len(release_counts) / 2))
+    def room_for_pieces(width: int) -> int:
+        return width * max(steps // 3, 2) * (1 if width <= 64 else 2)  # More fish share each node of a wide tree.
+
+    width = bucket(max(*map(len, examples), least_width, len(release_counts) / 2))
+    while room_for_pieces(width) < len(piece_counts):
+        width = bucket(width + 1)
     example = np.array([pad(own, width) for own in examples])
     real = np.arange(width) < np.array([len(own) for own in examples])[:, None]
 
@@ -77,8 +81,8 @@ def grow_tree(
         nodes={name: by_node(trait) for name, trait in traits.items()},
         parent=by_node(np.where(cut, -1, node[:, 1:])) % (width + 1),
         closed=by_node(closed).astype(bool),
-        pieces={name: pad(column, pieces_a_node * width) for name, column in pieces.items()},
-        piece_counts=pad(piece_counts, pieces_a_node * width),
+        pieces={name: pad(column, room_for_pieces(width)) for name, column in pieces.items()},
+        piece_counts=pad(piece_counts, room_for_pieces(width)),
         releases={name: pad(column, 2 * width) for name, column in releases.items()},
         release_counts=pad(release_counts, 2 * width),
     )

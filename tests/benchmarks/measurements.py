@@ -7,6 +7,7 @@ import resource
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 from statistics import mean
 
@@ -76,19 +77,23 @@ def gradients():
     from tagsim.study.replicate import build_estimators
 
     costs = {}
-    for design in ("acoustic-only", "double-tagged"):
+    for design, case in product(("acoustic-only", "double-tagged"), ("high-detection", "low-detection")):
         targets = {}
-        for fish in (100, 1000, 10_000):
+        for fish in (100, 1000):
             scenario = bluefin(fish)
             targets[fish] = (
-                build_estimators(scenario)["telemetry"]._prepared(World(scenario, design=design).run()).target()
+                build_estimators(scenario)["telemetry"]
+                ._prepared(World(scenario, design=design, case=case).run())
+                .target()
             )
         position = targets[100].layout.prior_positions.mean(axis=0)
         rounds = [
             {fish: timed(target.evaluate, position, prior=True)[0] for fish, target in targets.items()}
-            for _ in range(300)
+            for _ in range(600)
         ]
-        costs[design] = {fish: round(1e6 * sorted(times[fish] for times in rounds)[150]) for fish in targets}
+        costs[f"{design}, {case}"] = {
+            fish: round(1e6 * sorted(times[fish] for times in rounds)[300]) for fish in targets
+        }
     return costs
 
 

@@ -19,6 +19,7 @@ sys.path.insert(0, str(HERE.parent))
 
 from shared_files import SHARED  # noqa: E402
 
+from tagsim.folders import default_folder  # noqa: E402
 from tagsim.study.workers import SINGLE_THREADED  # noqa: E402
 
 CORES = sorted(os.sched_getaffinity(0))
@@ -55,8 +56,8 @@ def seconds(*processes):
     return time.perf_counter() - started
 
 
-def run_study(name, *options, core=None, cache="cache"):
-    out = tempfile.mkdtemp(dir=SCRATCH.name)
+def run_study(name, *options, core=None, cache="cache", out=None):
+    out = out or tempfile.mkdtemp(dir=SCRATCH.name)
     command = [sys.executable, "-m", "tagsim", "run", name, "--out", out, *options]
     return start(command, core, cache, stderr=subprocess.DEVNULL), Path(out)
 
@@ -119,9 +120,10 @@ def memory():
 def study():
     import pandas as pd
 
-    process, out = run_study("atlantic-bluefin-2022", "--workers", 2, cache="cold")
+    process, out = run_study("atlantic-bluefin-2022", "--workers", 2, cache="cold", out=default_folder("benchmark"))
     elapsed, fits = seconds(process), pd.read_parquet(out / "fits.parquet")
     print(f"atlantic-bluefin-2022, cold cache: {elapsed:.0f} s, {(fits.status == 'ok').sum()} of {len(fits)} converged")
+    print(f"results are in {out}")
     print(f"that is {elapsed / peer('numpyro'):.1f} NumPyro fits" if peer("numpyro") else "numpyro: not installed")
 
 
