@@ -33,6 +33,7 @@ from .streams import Streams
 from .tags import DRAWS_PER_TAG, TAG_CLASSES, Tag, TagBatch
 
 Part = TypeVar("Part")
+_BATCH = 1024  # A short queue of events stays in the processor's cache, which keeps the cost a fish level.
 
 
 class World:
@@ -118,9 +119,7 @@ class Replicate:
         self.records = Records(self.calendar, setting.areas)
         self._starts: list[float] = self.calendar.edges[:-1].tolist()
         self._assemble()
-        env = simpy.Environment()
-        self.fish = list(self._release(env))
-        env.run()
+        self.fish = list(self._live())
         self.stays = Stays.of(self.fish)
         tags = [tag for fish in self.fish for tag in fish.tags]
         acoustic = [tag for tag in tags if tag.kind == "acoustic"]
@@ -165,7 +164,9 @@ class Replicate:
                 raise Problem(f"{plugin.__name__}.kind must be one of: {listing(TAG_KINDS)}.", "kind")
         return plugin
 
-    def _release(self, env: simpy.Environment) -> Iterator[Fish]:
+    def _live(self) -> Iterator[Fish]:
+        """Make each fish and let it live. Fish are independent, so each batch has a SimPy environment of its own."""
+        env = simpy.Environment()
         setting, total = self.setting, self.setting.fish
         luck = self.streams.table("fish", total, DRAWS_PER_FISH).tolist()
         tag_luck: dict[str, Any] = {}
@@ -189,6 +190,10 @@ class Replicate:
                 fish.tags = [self._tag_classes[b.name](f"{fish.id}-{b.stream}", fish, b) for b in batches]
                 env.process(fish.live(env, self.mortality[cohort], handling))
                 yield fish
+                if (number + 1) % _BATCH == 0:
+                    env.run()
+                    env = simpy.Environment()
+        env.run()
 
 
 @contextmanager

@@ -112,24 +112,25 @@ def world(fish):
                 yield env.timeout(random.random())
 
         env = Counted()
-        share, more = divmod(events[0] - 2 * fish, fish)  # Starting and ending a process are events too.
+        share, more = divmod(total - 2 * fish, fish)  # Starting and ending a process are events too.
         for n in range(fish):
             env.process(sleep(share + (n < more)))
         env.run()
+        assert events[-1] == total
 
     simpy.Environment = Counted
     World(bluefin(100)).run()
     events.clear()
     before, scenario = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, bluefin(fish)
     own = timed(lambda: World(scenario).run())[0]
+    total = sum(events)
     grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
     times = [(timed(bare)[0], timed(lambda: World(scenario).run())[0]) for _ in range(2)]
-    assert events[0] == events[1]
     gc.disable()  # As the world does while it runs.
     uncollected = min(timed(bare)[0] for _ in range(2))
     own = min(own, *(pair[1] for pair in times))
     return {
-        "events": events[0],
+        "events": total,
         "world_s": round(own, 2),
         "bare_s": round(min(times)[0], 2),
         "bare_without_gc_s": round(uncollected, 2),

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from making import content
-from scipy import stats
 
 from tagsim import Estimator, Scenario, Study, World
 from tagsim.scenario.document import read_document
@@ -72,5 +71,7 @@ def test_half_step_bias(detection):
     }
     found = Estimator.load(model).fit(World(Scenario(document)).run()).estimates.set_index("parameter")
     print(f"\ndetection {detection}\n{found[['estimate', 'sd']]}")
-    distance = abs(found.estimate["tagging_mortality"] - 0.05) / found.sd["tagging_mortality"]
-    assert (distance < stats.norm.isf(1e-4)) == (detection == 0.8)
+    if detection == 0.8:
+        assert (abs(found.estimate - [0.4, 0.05, 0.8]) < 4 * found.sd).all()
+    else:
+        assert found.estimate["tagging_mortality"] < 0.025
