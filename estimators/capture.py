@@ -129,7 +129,7 @@ class Multistate(LikelihoodEstimator):
         for name, block in blocks.items():
             labels = given.occasion_labels if name == "detection" else given.interval_labels
             times = {key: own[:, None, None] for key, own in labels.items()}
-            cells[name] = without_copies(block.cells_at(where | times, (steps, areas, stratum.max() + 1)))
+            cells[name] = without_copies(block.cells_at(where | times, (steps, areas, int(stratum.max()) + 1)))
         fix_unheard(blocks["detection"], cells["detection"], given.listening)
 
         seen = given.area >= 0

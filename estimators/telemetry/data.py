@@ -188,7 +188,7 @@ def _strata(
     stratum, where = stratify(own.values(), traits)
     where |= {name: labels[:, None, None] for name, labels in calendar.labels.items()}
     where |= dict.fromkeys(("area", "from"), np.array(data.areas)[:, None])
-    shape = calendar.steps, len(data.areas), stratum.max() + 1
+    shape = calendar.steps, len(data.areas), int(stratum.max()) + 1
     fishing = own["fishing_mortality"].value
     fleets = fishing.labels[fishing.by.index("fleet")] if "fleet" in fishing.by else ("all",)
     cells = {}
