@@ -218,3 +218,17 @@ def test_a_model_that_runs_past_its_data_is_refused():
     model = {"kind": "telemetry", "time": {"start": "2030-01-01", "duration": "900 days", "step": "100 days"}}
     with pytest.raises(TagsimError, match="time: the model runs past the end of the data"):
         Estimator.load(model).fit(played([{"fish": 2, "tags": ["tag"]}]).run())
+
+
+def test_more_areas_than_the_engine_writes_out():
+    areas = list("abcdefghij")
+    ring = {area: {area: 0.4, areas[(n + 1) % 10]: 0.6} for n, area in enumerate(areas)}
+    world = played(
+        [{"fish": 600, "tags": ["tag"], "area": area} for area in areas],
+        areas=areas,
+        population=WORLD["population"] | {"movement": {"per": "step", "matrix": ring}},
+        fleets={"line": {"fishing_mortality": "0.3 / year", "reporting": 0.7}},
+        receivers={area: {"area": area, "detection": 0.6} for area in areas},
+    )
+    allowed = {area: {"dirichlet": dict.fromkeys(row, 1)} for area, row in ring.items()}
+    assert len(assert_recovers(world, {"reporting": {"fixed": 0.7}, "movement": {"prior": allowed}})) == 26
