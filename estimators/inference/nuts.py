@@ -19,7 +19,6 @@ from tagsim.scenario.model import SamplerSection
 from .compilation import compiled
 from .laplace import posterior_mode
 from .layout import Layout, Vector
-from .modes import root_of_inverse
 from .summaries import bayesian_fit, name_rows
 from .target import Likelihood, Target, log_density
 
@@ -28,6 +27,7 @@ MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
 _CHUNK = 25  # Iterations in one compiled call.
 _LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
+_SHRINKAGE = 100  # Draws that a metric without correlations counts for.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Attempt:
     share_of_draws: float
 
 
-_ATTEMPTS = (Attempt(0.8, 2, 0.4), Attempt(0.95, 6, 1.0))
+_ATTEMPTS = (Attempt(0.75, 2, 0.4), Attempt(0.95, 6, 1.0))
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,9 @@ class Sample:
 def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
     layout = target.layout
     mode = posterior_mode(target, settings, random)
-    chains = _Chains(target, settings, random, mode.position, root_of_inverse(mode.precision, _LEAST_PRECISION))
+    chains = _Chains(target, settings, random, mode.position, _power(mode.precision, -0.5, _LEAST_PRECISION))
     sample, attempts = chains.sample(_ATTEMPTS[0]), 1
     if sample.diverged or not sample.mixed.all():
-        chains.recentre(sample.positions)
         sample, attempts = chains.sample(_ATTEMPTS[1]), 2
 
     warnings = mode.warnings("posterior")[not mode.converged :]  # The sampler does not need the exact mode.
@@ -103,7 +102,8 @@ class _Chains:
     ) -> None:
         self.target, self.settings, self.random, self.centre, self.root = target, settings, random, centre, root
         self.points = np.array([self._start() for _ in range(settings.chains)])
-        self.gradients = 0
+        self.gradients, self._first_root = 0, root
+        self._history: list[tuple[Vector, Vector]] = []  # Of each chunk: its positions about the centre, and gradients.
 
     def _start(self) -> Vector:
         """A draw from the Laplace approximation, pulled in if the posterior is far lower there than it predicts."""
@@ -113,21 +113,31 @@ class _Chains:
             point *= 0.7
         return point
 
-    def recentre(self, positions: Vector) -> None:
-        """Take the metric from draws, shrunk towards the one that made them."""
-        draws = positions.reshape(-1, positions.shape[-1])
-        weight = len(draws) / (len(draws) + 10 * draws.shape[1])
-        covariance = weight * np.atleast_2d(np.cov(draws.T)) + (1 - weight) * self.root @ self.root.T
-        self.centre, self.root = draws.mean(axis=0), np.linalg.cholesky(covariance).astype(float)
-        self.points = np.linalg.solve(self.root, (positions[:, -1] - self.centre).T).T
+    def _adapt_metric(self) -> None:
+        """Rescale so that the draws so far and their gradients spread alike, as they do for a standard normal.
+
+        Gradients tell the scale of a direction before a chain has crossed it, so few draws are needed.
+        """
+        points, slopes = (np.vstack(own) for own in zip(*self._history, strict=True))
+        points, slopes = np.linalg.solve(self._first_root, points.T), self._first_root.T @ slopes.T
+        count = points.shape[1]
+        ratio = np.sqrt((count * points.var(axis=1) + 1) / (count * slopes.var(axis=1) + 1))
+        of_points = count * np.atleast_2d(np.cov(points)) + _SHRINKAGE * np.diag(ratio)
+        of_slopes = count * np.atleast_2d(np.cov(slopes)) + _SHRINKAGE * np.diag(1 / ratio)
+        half, inverse_half = _power(of_slopes, 0.5), _power(of_slopes, -0.5)
+        root = self._first_root @ _power(inverse_half @ _power(half @ of_points @ half, 0.5) @ inverse_half, 0.5)
+        self.points, self.root = np.linalg.solve(root, self.root @ self.points.T).T, root
 
     def sample(self, attempt: Attempt) -> Sample:
         layout, chains = self.target.layout, range(self.settings.chains)
         start = dual_averaging_adaptation(attempt.acceptance)[0](0.8 * layout.size**-0.25)
         self._tuning = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float), start)
+        if self._history:
+            self._adapt_metric()
         for _ in range(attempt.warmup_chunks):
             for chain in chains:
                 self._advance(chain, attempt, adapt=True)
+            self._adapt_metric()
         wanted = np.where(layout.table.parameter.isin(HEADLINE), self.settings.ess, 0).clip(self.settings.min_ess)
         chunks: list[list[Vector]] = [[] for _ in chains]
         divergences = 0
@@ -154,12 +164,19 @@ class _Chains:
         state = HMCState(point, np.float64(height), self.root.T @ gradient)
         seed = self.random.integers(2**32, size=2, dtype=np.uint32)
         model = target.layout, target.likelihood, target.data, self.centre, self.root
-        self._tuning, points, divergent, steps = jax.device_get(
+        self._tuning, points, slopes, divergent, steps = jax.device_get(
             _run(*model, state, self._tuning, seed, attempt.acceptance, adapt)
         )
         self.points[chain] = points[-1]
+        self._history.append((points @ self.root.T, np.linalg.solve(self.root.T, slopes.T).T))
         self.gradients += int(steps.sum())
         return points, int(divergent.sum())
+
+
+def _power(matrix: Vector, exponent: float, floor: float = 1e-12) -> Vector:
+    """Of a symmetric matrix, its eigenvalues floored. A symmetric root keeps each coordinate near its parameter."""
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(eigenvalues, floor) ** exponent) @ vectors.T
 
 
 def _lengths(least_draws: int, most_draws: float) -> list[int]:
@@ -206,7 +223,7 @@ def _run(
         state, info = kernel(key, state, density, step_size, jnp.ones(layout.size), 8)
         tuned = tune(tuning, jnp.nan_to_num(info.acceptance_rate))
         tuning = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), tuned, tuning)
-        return (state, tuning), (state.position, info.is_divergent, info.num_integration_steps)
+        return (state, tuning), (state.position, state.logdensity_grad, info.is_divergent, info.num_integration_steps)
 
     keys = jax.random.split(jax.random.wrap_key_data(seed), _CHUNK)
     (_, tuning), trace = jax.lax.scan(iterate, (state, tuning), keys)
