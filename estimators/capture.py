@@ -196,7 +196,7 @@ class Multistate(LikelihoodEstimator):
     def _from_file(self, data: Captures) -> Encounters:
         areas, state = self._states(data)
         occasions = state.shape[1]
-        calendar = self._model.time.calendar() if self._model.time else None
+        calendar = self._calendar
         years = self._intervals(data, calendar)
         period = calendar.step_days / YEAR if calendar else 1.0
         if any(map(has_unit, self._model.histories.intervals or ())):

@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .design.advice import Advice
+    from .design.optimize import optimize
+    from .design.preview import preview
+    from .design.size import size
     from .errors import TagsimError
     from .estimator import Estimator, Fit
     from .observations.observations import Observations
@@ -17,6 +21,7 @@ if TYPE_CHECKING:
     from .world.world import World
 
 __all__ = [
+    "Advice",
     "Estimator",
     "Fit",
     "Fleet",
@@ -29,10 +34,14 @@ __all__ = [
     "Tag",
     "TagsimError",
     "World",
+    "optimize",
+    "preview",
+    "size",
 ]
 
 # Imported on first use, so that `tagsim --help` does not wait for pandas.
 _HOMES = {
+    "Advice": "design.advice",
     "Estimator": "estimator",
     "Fit": "estimator",
     "Fleet": "world.fleets",
@@ -45,6 +54,9 @@ _HOMES = {
     "Tag": "world.tags",
     "TagsimError": "errors",
     "World": "world.world",
+    "optimize": "design.optimize",
+    "preview": "design.preview",
+    "size": "design.size",
 }
 
 

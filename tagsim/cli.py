@@ -25,6 +25,13 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A scenario file
 Out = Annotated[Path | None, Option(help="Output folder. By default a new one under tagsim-output.")]
 Seed = Annotated[int | None, Option(min=0, max=2**63 - 1, help="Random seed. By default the scenario's.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier output in the folder.")]
+Workers = Annotated[int | None, Option(min=1, help="Processes to run. By default one a core.")]
+Question = Annotated[str | None, Option(help="A name under `questions`. By default the first.")]
+Case = Annotated[str | None, Option(help="By default every case that the question is asked in.")]
+Replicates = Annotated[
+    int | None,
+    Option(min=1, max=1_000_000, help="Of the confirming study. By default the scenario's, and at least 100."),
+]
 Events = Annotated[bool, Option("--events", help="Also write the full event log.")]
 
 
@@ -34,7 +41,7 @@ def run(
     out: Out = None,
     replicates: Annotated[int | None, Option(min=1, max=1_000_000, help="By default the scenario's.")] = None,
     seed: Seed = None,
-    workers: Annotated[int | None, Option(min=1, help="Processes to run. By default one a core.")] = None,
+    workers: Workers = None,
     events: Events = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -92,12 +99,77 @@ def fit(
 
 
 @app.command()
-def check(scenario: ScenarioName) -> None:
+def check(
+    scenario: ScenarioName,
+    preview: Annotated[
+        bool, Option("--preview", help="Also predict each design's precision, and what it cannot identify.")
+    ] = False,
+    out: Out = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
     """Validate a scenario, and show the resolved study, its size and its cost."""
     from . import Scenario, Study
-    from .terminal import show_plan
+    from .design.preview import preview as predict
+    from .terminal import say, show_advice, show_plan
 
-    show_plan(Study(Scenario.load(scenario))._about())
+    if out and not preview:
+        raise TagsimError("check writes a folder only with --preview. Add that, or remove --out.")
+    loaded = Scenario.load(scenario)
+    show_plan(Study(loaded, seed=seed)._about())
+    if preview:
+        say()
+        show_advice(predict(loaded, out, seed=seed, workers=workers, overwrite=overwrite))
+
+
+@app.command()
+def size(
+    scenario: ScenarioName,
+    out: Out = None,
+    question: Question = None,
+    design: Annotated[str | None, Option(help="The design to scale. By default each of them.")] = None,
+    case: Case = None,
+    power: Annotated[float | None, Option(help="The wanted power, such as 0.9. By default the question's.")] = None,
+    max_fish: Annotated[int, Option(help="Where the search stops.")] = 10_000,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the fewest fish that answer a question."""
+    from . import Scenario, size
+    from .terminal import show_advice
+
+    advice = size(
+        Scenario.load(scenario), out, question=question, design=design, case=case, power=power, max_fish=max_fish,
+        replicates=replicates, seed=seed, workers=workers, overwrite=overwrite,
+    )  # fmt: skip
+    show_advice(advice)
+
+
+@app.command()
+def optimize(
+    scenario: ScenarioName,
+    budget: Annotated[float, Option(help="The most to spend, such as 100000.")],
+    out: Out = None,
+    question: Question = None,
+    case: Case = None,
+    finalists: Annotated[int, Option(min=1, max=20, help="Mixes to confirm by full simulation.")] = 3,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the best mix of releases for a budget."""
+    from . import Scenario, optimize
+    from .terminal import show_advice
+
+    advice = optimize(
+        Scenario.load(scenario), out, budget=budget, question=question, case=case, finalists=finalists,
+        replicates=replicates, seed=seed, workers=workers, overwrite=overwrite,
+    )  # fmt: skip
+    show_advice(advice)
 
 
 @app.command("list")
@@ -135,11 +207,15 @@ def new(
 
 
 @app.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of `tagsim run`.")]) -> None:
+def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a study or a preview.")]) -> None:
     """Write a study's report again, and show its headline table."""
-    from . import Results
-    from .terminal import show_results
+    from . import Advice, Results
+    from .folders import read_manifest
+    from .terminal import show_advice, show_results
 
+    if "advice" in read_manifest(folder, "run", "preview"):
+        (advice := Advice(folder)).report()
+        return show_advice(advice)
     results = Results(folder)
     results.report()
     show_results(results)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from . import folders
 from .errors import TagsimError, listing
+from .information import Information
 from .observations.captures import Captures, read_captures
 from .observations.observations import Observations
 from .plugins import find_class, require_subclass
@@ -51,8 +52,9 @@ class Fit:
             raise TagsimError(f"a fit's estimates need the column {listing(missing)}.")
         kinds = dict.fromkeys((*ESTIMATE_COLUMNS, *PRIOR_COLUMNS), "float64")
         kinds |= dict.fromkeys(("parameter", "index", "note"), "str")
-        table = table.reindex(columns=[*kinds, *(column for column in table if column not in kinds)])
-        self.estimates = table.astype(kinds).fillna({"index": "", "note": ""})
+        columns = {name: pd.array(table.get(name, [np.nan] * len(table)), dtype=kind) for name, kind in kinds.items()}
+        columns |= {name: columns[name].fillna("") for name in ("index", "note")}
+        self.estimates = pd.DataFrame(columns | {name: table[name] for name in table if name not in kinds})
         if self.estimates.duplicated(["parameter", "index"]).any():
             raise TagsimError("a fit's estimates hold the same parameter and index twice.")
 
@@ -88,6 +90,7 @@ class Estimator(ABC):
         self.method: str = model.method
         self.options: dict[str, Any] = model.options
         self._model, self._source, self._spare = model, source, spare
+        self._calendar = model.time.calendar() if model.time else None
 
     @staticmethod
     def load(model: Mapping[str, Any] | str | PathLike[str]) -> "Estimator":
@@ -112,6 +115,14 @@ class Estimator(ABC):
         the place to refuse, with a `TagsimError`, a design that cannot be fitted."""
         return {}
 
+    def _values(self, data: Observations) -> pd.DataFrame | None:
+        """The `parameter` and `index` of each value that a fit would give, if that is known without fitting."""
+        return None
+
+    def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information | None:
+        """What a fish of each sample tells, near what an experiment with these numbers of them would find."""
+        return None
+
     def _estimate_captures(self, data: Captures, seed: int) -> Fit:
         cause = f"{self._model.kind} needs a folder of observation tables. For capture histories use cjs or multistate."
         raise TagsimError(cause, data.path)
@@ -131,7 +142,7 @@ class Estimator(ABC):
         if self._model.histories.model_fields_set:
             raise self._source.error("this block is for a file of capture histories. Remove it.", "histories")
         with self._source.locating():
-            return data._framed(self._model.time.calendar() if self._model.time else None, self._model.areas)
+            return data._framed(self._calendar, self._model.areas)
 
 
 def build_estimator(model: Model, source: Source, spare: Mapping[str, Sequence[str]]) -> Estimator:

@@ -15,7 +15,9 @@ MANIFEST = "manifest.json"
 _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
 _OWN_FILES = {
     "observations": "*.parquet truth",
-    "run": "data truth inputs *.parquet performance.csv differences.csv scenario.yaml report.html",
+    "run": "data truth inputs *.parquet scenario.yaml report.html "
+    "performance.csv differences.csv power.csv sweep.csv advice.csv search.csv",
+    "preview": "advice.parquet advice.csv search.parquet report.html",
     "fit": "estimates.csv fit.json posterior.nc report.html",
 }
 
@@ -55,13 +57,17 @@ def claim(folder: Path, holds: str, *, overwrite: bool, **details: Any) -> None:
         raise TagsimError(f"cannot write here: {error.strerror}. Choose another folder.", folder) from None
 
 
-def read_manifest(folder: Path, holds: str) -> dict[str, Any]:
+def amend(folder: Path, **details: Any) -> None:
+    write_json(_read(folder) | details, folder / MANIFEST)
+
+
+def read_manifest(folder: Path, *holds: str) -> dict[str, Any]:
     if not (folder / MANIFEST).exists():
         raise TagsimError(f"no {MANIFEST} here. Give the folder that tagsim wrote.", folder)
     manifest = _read(folder)
-    if manifest.get("holds") != holds:
+    if manifest.get("holds") not in holds:
         raise TagsimError(
-            f"this folder holds output of kind '{manifest.get('holds')}', and '{holds}' is needed.", folder
+            f"this folder holds output of kind '{manifest.get('holds')}', and '{holds[0]}' is needed.", folder
         )
     if manifest.get("format") != FORMAT:
         cause = f"this folder has format {manifest.get('format')}, and this tagsim reads {FORMAT}. Upgrade tagsim."

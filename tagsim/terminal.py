@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
+    from .design.advice import Advice
     from .estimator import Fit
     from .report.tables import TextTable
     from .study.results import Results
@@ -42,7 +43,9 @@ def show_pairs(title: str, pairs: Mapping[str, str], most_lines: int = 8) -> Non
 
 
 def show_plan(about: dict[str, Any]) -> None:
+    from .report.questions import goal
     from .report.tables import designs
+    from .scenario.questions import Question
 
     say(": ".join(filter(None, (about["name"], about["description"]))) + "\n")
     show_pairs("World", about["world"]["values"])
@@ -50,34 +53,56 @@ def show_plan(about: dict[str, Any]) -> None:
         show_pairs(f"{name} differs in", changes)
     for name, estimator in about["estimators"].items():
         show_pairs(f"Estimator {name} ({estimator['kind']}, {estimator['method']})", estimator["parameters"])
+    if about["questions"]:
+        show_pairs("Questions", {own["name"]: f"to {goal(Question(**own))}" for own in about["questions"]})
     for note in about["assumptions"]:
         say(f"Note: {note}")
     show_table(designs(about))
+    if swept := sum(row["swept"] for row in about["designs"]):
+        say(f"The sweep adds {swept:,} design{'s' * (swept != 1)}.")
     counts = {name: len(about[f"{name}s"]) for name in ("design", "case")} | {"replicate": about["replicates"]}
     sets, estimators = counts["design"] * counts["case"] * counts["replicate"], len(about["estimators"])
     factors = " × ".join(f"{count:,} {name}{'s' * (count != 1)}" for name, count in counts.items())
     say(f"{factors} = {sets:,} data sets and {sets * estimators:,} fits, with seed {about['seed']}.")
 
 
+def show_advice(advice: "Advice") -> None:
+    from .report.answer import answers
+
+    show_table(advice._words.table)
+    _show_answer(answers(advice.results._findings)[0] if advice.results else advice._words, details=True)
+    say(f"Report: {advice.folder / 'report.html'}")
+
+
+def _show_answer(answer: Any, *, details: bool) -> None:
+    say(answer.verdict, "bold")
+    for detail in answer.details if details else ():
+        say(detail)
+    for caution in answer.cautions:
+        say(f"Caution: {caution}")
+    say()
+
+
 def show_results(results: "Results") -> None:
     from .report import tables
-    from .report.answer import answer
-    from .report.study_page import shown_subjects, title_of
+    from .report.answer import answers, title_of
+    from .report.questions import reply
 
     findings = results._findings
-    for subject in shown_subjects(findings):
+    for subject in findings.shown:
         show_table(tables.headline(findings, subject), title_of(findings, subject))
-        found = answer(findings, subject)
-        say(found.verdict, "bold")
-        for caution in found.cautions:
-            say(f"Caution: {caution}")
-        say()
-    if left_out := len(findings.subjects) - len(shown_subjects(findings)):
+        if len(findings.sweep):
+            show_table(tables.points(findings, subject), "Sweep")
+    for question in findings.questions:
+        show_table(reply(findings, question).table, f"Power: {question.description or question.name}")
+    for n, answer in enumerate(answers(findings)):
+        _show_answer(answer, details=n < len(findings.questions))
+    if left_out := len(findings.subjects) - len(findings.shown):
         say(f"{left_out} more values of the headline parameter are in performance.csv.")
     for name, fits in results.fits.groupby("estimator"):
-        if name not in findings.focus:
+        if name not in findings.fitted:
             say(f"The estimator {name} gave no estimates. {fits.message.iloc[0]}", "bold red")
-    if not findings.focus:
+    if not findings.fitted:
         show_table(tables.designs(findings.about))
     say(f"Report: {results.folder / 'report.html'}")
 

@@ -8,11 +8,14 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from tagsim import Estimator, Fit, Observations, TagsimError
+from tagsim.information import Information
 from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.values import Context
 
+from .information import information
 from .laplace import fit_laplace
 from .layout import Layout
 from .mle import fit_mle
@@ -50,6 +53,21 @@ class LikelihoodEstimator(Estimator):
     def describe(self, data: Observations) -> dict[str, str]:
         return self._describe(self._prepared(data))
 
+    def _values(self, data: Observations) -> pd.DataFrame:
+        return estimates_table(Layout(self._prepared(data).blocks.values()), {})
+
+    def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information:
+        parts = []
+        for data in samples:
+            prepared = self._prepared(self._frame(data))
+            parts.append((prepared.target(), data.releases.fish.nunique()))
+            facts = self._facts(prepared)
+        return information(parts, np.array(fish), facts, prior=self.method != "mle")
+
+    def _facts(self, prepared: Prepared) -> dict[str, Any]:
+        classes = {name: own for name, block in prepared.blocks.items() if (own := block.classes)}
+        return prepared.facts | {"classes": classes}
+
     def _describe(self, prepared: Prepared) -> dict[str, str]:
         return {
             name: block.describe(priors=self.method != "mle") for name, block in prepared.blocks.items()
@@ -66,17 +84,18 @@ class LikelihoodEstimator(Estimator):
             raise self._source.error(f"{self._model.kind} takes no options. Remove them.", "options")
         return resolve(parameters, self._model.parameters, Context(levels, self._source.folder, calendar, self._spare))
 
-    def _solve(self, prepared: Prepared, seed: int) -> Fit:
+    def _fit(self, prepared: Prepared, seed: int) -> Fit:
         target = prepared.target()
         if target.layout.size:
-            fit = _METHODS[self.method](target, self._model.sampler, np.random.default_rng(seed))
-        else:
-            height = target.evaluate(np.zeros(0), prior=False)[0]
-            if not math.isfinite(height):
-                raise TagsimError(IMPOSSIBLE)
-            fit = Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=height)
+            return _METHODS[self.method](target, self._model.sampler, np.random.default_rng(seed))
+        height = target.evaluate(np.zeros(0), prior=False)[0]
+        if not math.isfinite(height):
+            raise TagsimError(IMPOSSIBLE)
+        return Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=height)
+
+    def _solve(self, prepared: Prepared, seed: int) -> Fit:
+        fit = self._fit(prepared, seed)
         fit.warnings += prepared.notes
-        about = {"kind": self._model.kind, "method": self.method, "seed": seed} | prepared.facts
-        classes = {name: own for name, block in prepared.blocks.items() if (own := block.classes)}
-        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared), "classes": classes}
+        about = {"kind": self._model.kind, "method": self.method, "seed": seed} | self._facts(prepared)
+        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared)}
         return fit

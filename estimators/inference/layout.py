@@ -93,6 +93,21 @@ class Layout:
         table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "free"])
         return table[table.free].drop(columns="free")
 
+    @cached_property
+    def coordinates(self) -> list[tuple[str, str, int]]:
+        """The block, index and stick of each coordinate of a position."""
+        return [
+            (name, index, stick)
+            for name, block in self.blocks.items()
+            for (index, _), sources in zip(block.value.items(), self._source[name], strict=True)
+            for stick in np.flatnonzero(sources < self.size).tolist()
+        ]
+
+    def jacobian(self, position: Vector) -> Vector:
+        """Of `reported`, [value, coordinate]."""
+        shifts = 1e-5 * np.eye(self.size)
+        return (self.reported(position + shifts) - self.reported(position - shifts)).T / 2e-5
+
     def at_quantiles(self, probabilities: Vector) -> Vector:
         """The positions at these quantiles of the prior, an array [..., size]."""
         value = np.empty_like(probabilities)

@@ -21,8 +21,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
     starts = settings.starts or 20
     mode = find_mode(target, starts, random, prior=False)
     estimate = layout.reported(mode.position)
-    shifts = 1e-5 * np.eye(layout.size)
-    jacobian = (layout.reported(mode.position + shifts) - layout.reported(mode.position - shifts)).T / 2e-5
+    jacobian = layout.jacobian(mode.position)
 
     at_edge = _at_edge(target, mode)
     inside = np.flatnonzero(~at_edge)
@@ -49,7 +48,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         warnings.append(
             f"These estimates are on a boundary and have no standard error: {name_rows(layout, on_boundary)}."
         )
-    lower, upper = _interval(estimate, sd, is_probability)
+    lower, upper = wald_interval(estimate, sd, is_probability)
     note = np.where(unidentified, "not identified", np.where(on_boundary, "on a boundary", ""))
     counted = layout.size - int(flat.sum())
     return Fit(
@@ -74,7 +73,7 @@ def _at_edge(target: Target, mode: Mode) -> NDArray[np.bool_]:
     return np.where(target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, mode.position < _EDGE_LOG)
 
 
-def _interval(estimate: Vector, sd: Vector, is_probability: NDArray[np.bool_]) -> Vector:
+def wald_interval(estimate: Vector, sd: Vector, is_probability: NDArray[np.bool_]) -> Vector:
     """95% Wald intervals: on the logit scale for a probability, as in MARK, and on the log scale otherwise."""
     reach = ndtri([[0.025], [0.975]]) * sd
     with np.errstate(all="ignore"):

@@ -13,6 +13,7 @@ from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.lifetimes import LIFETIMES, OPTIONAL_FIELDS, parse_lifetime
 from tagsim.scenario.matrices import parse_matrix
 from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.transitions import allowed_moves, refuse_forbidden
 from tagsim.scenario.units import DURATION, RATE, Quantity
 from tagsim.scenario.values import CLASSES, DIMENSIONS, Context, Varying, class_label, parse_by, parse_value
 
@@ -97,7 +98,15 @@ class Matrix:
         areas = len(context.levels["area"])
         parts = _parts(given, lambda node: parse_matrix(node, self.dimensions, context, partial=True))
         default = Dirichlet((1.0,) * areas)
-        return [Block(self.name, None, _merge(given, parts, default, self.dimensions, context, inner=("from",)))]
+        value = _merge(given, parts, default, self.dimensions, context, inner=("from",))
+        if given.moves is not None:
+            with within("moves"):
+                allowed = allowed_moves(given.moves, context.levels["area"])
+                for n, row in enumerate(value.cells.flat):
+                    if isinstance(row, Dirichlet) and (weights := row.concentration * allowed[n % areas]).any():
+                        value.cells.flat[n] = Dirichlet(tuple(weights.tolist()))
+                refuse_forbidden(value, allowed)
+        return [Block(self.name, None, value)]
 
 
 @dataclass(frozen=True)
@@ -148,6 +157,8 @@ def resolve(
     blocks: dict[str, Block] = {}
     for name, parameter in declared.items():
         with within(name):
+            if name in given and given[name].moves is not None and not isinstance(parameter, Matrix):
+                raise Problem("this key is for movement. Remove it.", "moves")
             blocks |= {block.name: block for block in parameter.blocks(given.get(name), context)}
     return blocks
 

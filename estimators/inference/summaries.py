@@ -56,10 +56,10 @@ def _summarise(layout: Layout, positions: Vector) -> tuple[list[Vector], xr.Data
     draws = np.sort(layout.reported(positions, cells).reshape(-1, len(layout.table)).T)
     # Of all the usual sample quantiles, these leave 2.5% of the posterior in each tail on average.
     lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=1, method="weibull")
-    return [median, draws.std(axis=1, ddof=1), lower, upper], _dataset(layout, cells, *positions.shape[:2])
+    return [median, draws.std(axis=1, ddof=1), lower, upper], as_dataset(layout, cells, *positions.shape[:2])
 
 
-def _dataset(layout: Layout, all_cells: dict[str, Vector], chains: int, draws: int) -> xr.Dataset:
+def as_dataset(layout: Layout, all_cells: dict[str, Vector], chains: int, draws: int) -> xr.Dataset:
     coordinates: dict[str, list[Any]] = {"chain": list(range(chains)), "draw": list(range(draws))}
     variables = {}
     for name, cells in all_cells.items():

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,15 @@ _OPTIONAL = {*_TRAITS, "fleet", "mode"}
 
 def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """A table with the right columns and types. A column left out is null."""
-    columns = columns or {}
+    return _typed_table(name, columns) if columns and len(next(iter(columns.values()))) else _empty(name).copy()
+
+
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    return _typed_table(name, {})
+
+
+def _typed_table(name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
     rows = len(next(iter(columns.values()), ()))
     return pd.DataFrame(
         {

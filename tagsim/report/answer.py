@@ -10,7 +10,8 @@ from scipy import stats
 
 from ..errors import listing
 from .findings import Findings, Subject, is_identified
-from .words import label, money, number, unit
+from .questions import reply
+from .words import label, money, number, sentence, unit
 
 FEW_REPLICATES = 30
 _NEGLIGIBLE, _SMALL_GAIN, _LARGE_BIAS, _LOW_CONTRACTION = 0.02, 0.15, 0.1, 0.5
@@ -18,7 +19,7 @@ _NEGLIGIBLE, _SMALL_GAIN, _LARGE_BIAS, _LOW_CONTRACTION = 0.02, 0.15, 0.1, 0.5
 
 @dataclass(frozen=True)
 class Answer:
-    subject: Subject
+    title: str
     verdict: str
     details: list[str]
     cautions: list[str]
@@ -53,9 +54,31 @@ class Rival:
     width: Change
 
 
+def answers(findings: Findings) -> list[Answer]:
+    """What heads the report: a command's recommendation, or else the replies to questions and the other values."""
+    general = {subject: answer(findings, subject) for subject in findings.shown}
+    if advice := findings.about.get("advice"):
+        cautions = [text for own in general.values() for text in own.cautions]
+        return [Answer("", advice["verdict"], advice["details"], list(dict.fromkeys(advice["cautions"] + cautions)))]
+    found = []
+    for question in findings.questions:
+        own, row = reply(findings, question), findings.power[findings.power.question == question.name].iloc[0]
+        of_value = general.pop(Subject(row.estimator, row.parameter, row["index"]), None)
+        cautions = own.cautions + (of_value.cautions if of_value else [])
+        found.append(Answer(question.description or question.name, own.verdict, own.details, cautions))
+    return found + list(general.values())
+
+
+def title_of(findings: Findings, subject: Subject) -> str:
+    units = f" ({unit(subject.parameter).strip()})" if unit(subject.parameter) else ""
+    by = f", by the estimator “{subject.estimator}”" * (len(findings.about["estimators"]) > 1)
+    return sentence(label(subject.parameter, subject.where)) + units + by
+
+
 def answer(findings: Findings, subject: Subject) -> Answer:
     rows = subject.rows(findings.summary)
     name, units = label(subject.parameter, subject.where), unit(subject.parameter)
+    title = title_of(findings, subject)
     scored, cautions = rows[rows.rmse.notna() & is_identified(rows)], list(_cautions(rows, name))
     if subject.rows(findings.estimates).truth_is_mean.any():
         cautions.append(
@@ -66,7 +89,7 @@ def answer(findings: Findings, subject: Subject) -> Answer:
         verdict = f"The simulated world has no true value for {name}, so its error cannot be measured."
         if rows.rmse.notna().any():
             verdict = f"No design identifies {name}. Fix another parameter, or give it a prior and use nuts."
-        return Answer(subject, verdict, [], cautions)
+        return Answer(title, verdict, [], cautions)
     cheapest = scored.design[scored.cost.idxmin()]
     details, best = [], []
     for _, base in scored[scored.design == cheapest].iterrows():
@@ -92,10 +115,10 @@ def answer(findings: Findings, subject: Subject) -> Answer:
         details.append(text)
         best += sorted(rivals, key=lambda rival: not rival.error.falls)[:1]
     if best:
-        return Answer(subject, " ".join(_verdict(best, cheapest, name, len(findings.cases))), details, cautions)
+        return Answer(title, " ".join(_verdict(best, cheapest, name, len(findings.cases))), details, cautions)
     errors = _span(scored.rmse[scored.design == cheapest], lambda error: number(error, 2))
     return Answer(
-        subject, f"The design “{cheapest}” estimates {name} with a typical error of {errors}{units}.", details, cautions
+        title, f"The design “{cheapest}” estimates {name} with a typical error of {errors}{units}.", details, cautions
     )
 
 

@@ -1,14 +1,32 @@
 """A study's tables as the report needs them, and the headline table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..scenario.questions import Question
+
 _MEASURES = ["truth", "mean_estimate", "bias", "relative_bias", "rmse", "coverage", "interval_width", "contraction"]
 STATUSES = ["ok", "unconverged", "failed"]
+YIELDS, FATES = ("detections", "recaptures", "popups", "tracks"), ("alive", "natural", "fishing", "tagging")
+MOST_SUBJECTS = 4  # Of one estimator's focus, in a report. The rest of its indexes are in the table of every parameter.
+
+
+def headline_rows(estimates: pd.DataFrame, focus: str | None, questions: Sequence[Question]) -> pd.DataFrame:
+    """Of one estimator's rows: those that its questions are about, then those of the focus.
+
+    A focus that is not given has a default only where no question applies.
+    """
+    parts = [estimates[question.selects(estimates)] for question in questions]
+    if focus or not any(map(len, parts)):
+        names = list(estimates.parameter.unique())
+        name = next((name for name in (focus, "natural_mortality", "survival", *names) if name in names), None)
+        parts.append(estimates[estimates.parameter == name])
+    rows = pd.concat(parts)
+    return rows[~rows.index.duplicated()]
 
 
 def is_identified(rows: Any) -> Any:
@@ -31,19 +49,23 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True)
 class Findings:
+    """The designs of a sweep are in the tables, and only `sweep` and the answers to questions show them."""
+
     about: dict[str, Any]
-    focus: dict[str, str]  # The headline parameter of each estimator that gave estimates.
     estimates: pd.DataFrame
     fits: pd.DataFrame
     performance: pd.DataFrame
     differences: pd.DataFrame
     pooled: pd.DataFrame
     draws: pd.DataFrame
+    power: pd.DataFrame
+    counts: pd.DataFrame
+    occupancy: pd.DataFrame
     data: Callable[..., pd.DataFrame]
 
     @cached_property
     def costs(self) -> dict[str, float]:
-        return {row["design"]: row["cost"] for row in self.about["designs"]}
+        return {row["design"]: row["cost"] for row in self.about["designs"] if not row.get("swept")}
 
     @property
     def cases(self) -> list[str]:
@@ -51,9 +73,52 @@ class Findings:
 
     @cached_property
     def subjects(self) -> list[Subject]:
-        """Each index of each estimator's headline parameter."""
-        found = self.estimates[["estimator", "parameter", "index"]].drop_duplicates().itertuples(index=False)
-        return [Subject(*row) for row in found if self.focus[row[0]] == row[1]]
+        """The headline values of each estimator that gave estimates."""
+        subjects: list[Subject] = []
+        values = self.estimates[["estimator", "parameter", "index"]].drop_duplicates()
+        for name, own in values.groupby("estimator", sort=False):
+            rows = headline_rows(
+                own, self.about["focus"], [asked for asked in self.questions if asked.estimator == name]
+            )
+            subjects += map(Subject._make, rows.itertuples(index=False))
+        return subjects
+
+    @cached_property
+    def shown(self) -> list[Subject]:
+        """Those that get sections of their own."""
+        return [
+            subject
+            for name in self.fitted
+            for subject in [own for own in self.subjects if own.estimator == name][
+                : max(MOST_SUBJECTS, len(self.questions))
+            ]
+        ]
+
+    @property
+    def fitted(self) -> list[str]:
+        """The estimators that gave estimates."""
+        return list(dict.fromkeys(subject.estimator for subject in self.subjects))
+
+    @cached_property
+    def questions(self) -> list[Question]:
+        return [Question(**own) for own in self.about.get("questions", ())]
+
+    def title(self, design: str, case: str) -> str:
+        return f"{design}, {case}" if len(self.cases) > 1 else design
+
+    @cached_property
+    def sweep(self) -> pd.DataFrame:
+        """A row for each design, point, case and headline value, and for each question about that value."""
+        points = [
+            {"design": own["design"]} | own["values"] | {"variant": own["variant"]}
+            for own in self.about.get("sweep", ())
+        ]
+        if not points:
+            return pd.DataFrame()
+        summary = self._summary({row["design"]: row["cost"] for row in self.about["designs"]})
+        keys = ["design", "case", "estimator", "parameter", "index"]
+        answers = self.power[[*keys, "question", "power", "power_mcse", "false_alarm", "answered"]]
+        return pd.DataFrame(points).merge(summary.merge(answers, "left", keys).rename(columns={"design": "variant"}))
 
     @cached_property
     def statuses(self) -> pd.DataFrame:
@@ -63,13 +128,16 @@ class Findings:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        return self._summary(self.costs)
+
+    def _summary(self, costs: dict[str, float]) -> pd.DataFrame:
         rows = []
         # An estimator whose every fit failed still gets its rows.
-        silent = [Subject(name, "", "") for name in self.about["estimators"] if name not in self.focus]
+        silent = [Subject(name, "", "") for name in self.about["estimators"] if name not in self.fitted]
         for subject in [*self.subjects, *silent]:
             measured, estimates = subject.rows(self.performance), subject.rows(self.estimates)
             for case in self.cases:
-                for design, cost in self.costs.items():
+                for design, cost in costs.items():
                     own = measured[(measured.case == case) & (measured.design == design)].set_index("measure")
                     row: dict[str, Any] = dict(zip(("estimator", "parameter", "index"), subject, strict=True))
                     row |= {"case": case, "design": design, "cost": cost}

@@ -1,51 +1,54 @@
 """report.html for a study."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from . import plots, tables
-from .answer import answer
+import pandas as pd
+
+from . import curves, fish_plots, plots, tables
+from .advice import Recommendation
+from .answer import answers, title_of
 from .findings import Findings, Subject
 from .page import write_page
+from .questions import reply
 from .style import data_uri, style
-from .words import label, unit
-
-MOST_SUBJECTS = 4  # Of one estimator. The rest of its indexes are in the table of every parameter.
 
 
-def shown_subjects(findings: Findings) -> list[Subject]:
-    return [
-        subject
-        for name in findings.focus
-        for subject in [s for s in findings.subjects if s.estimator == name][:MOST_SUBJECTS]
-    ]
-
-
-def title_of(findings: Findings, subject: Subject) -> str:
-    name = label(subject.parameter, subject.where)
-    by = f", by the estimator “{subject.estimator}”" * (len(findings.about["estimators"]) > 1)
-    return (
-        name[0].upper() + name[1:] + (f" ({unit(subject.parameter).strip()})" if unit(subject.parameter) else "") + by
-    )
-
-
-def write_study_page(findings: Findings, path: Path) -> None:
-    subjects = shown_subjects(findings)
+def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFrame] = ()) -> None:
+    """`advised` holds the tables `search` and `advice`, if the study confirms a recommendation."""
+    subjects, advice = findings.shown, Recommendation(**findings.about["advice"]) if advised else None
     with style():
         sections = [_section(findings, subject) for subject in subjects]
-        fates, timelines = data_uri(plots.fates(findings)), data_uri(plots.timelines(findings))
+        fates, timelines = data_uri(fish_plots.fates(findings)), data_uri(fish_plots.timelines(findings))
+        occupancy = data_uri(fish_plots.occupancy(findings)) if findings.occupancy.area.nunique() > 1 else None
+        replies = [
+            (reply(findings, own), data_uri(curves.distributions(findings, own)) if own.kind == "change" else None)
+            for own in findings.questions
+        ]
+        search = None
+        if advice and len(tried := advised[0]):
+            is_size = advice.command == "size"
+            search = data_uri(
+                curves.size(tried, advised[1], findings.questions[0]) if is_size else curves.budget(tried, advised[1])
+            )
     fits = findings.fits
     write_page(
         "study.html",
         path,
         about=findings.about,
+        answers=answers(findings),
+        advice=advice,
+        search=search,
+        replies=replies,
+        occupancy=occupancy,
         sections=sections,
         left_out=len(findings.subjects) - len(subjects),
-        all_failed=[name for name in findings.about["estimators"] if name not in findings.focus],
+        all_failed=[name for name in findings.about["estimators"] if name not in findings.fitted],
         designs=tables.designs(findings.about),
         parameters={
             (name, case): tables.every_parameter(findings, name, case)
-            for name in findings.focus
+            for name in findings.fitted
             for case in findings.cases
         },
         fates=fates,
@@ -64,7 +67,8 @@ def _section(findings: Findings, subject: Subject) -> dict[str, Any]:
     has_intervals = subject.rows(findings.estimates)[["truth", "upper"]].notna().all(axis=1).any()
     return {
         "title": title_of(findings, subject),
-        "answer": answer(findings, subject),
+        "sweep": data_uri(curves.sweep(findings, subject)) if len(findings.sweep) else None,
+        "points": tables.points(findings, subject) if len(findings.sweep) else None,
         "table": tables.headline(findings, subject),
         "error": data_uri(plots.error(findings, subject)),
         "coverage": data_uri(plots.coverage(findings, subject)) if has_intervals else None,

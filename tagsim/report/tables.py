@@ -1,11 +1,20 @@
 """Tables of text, for the page and the terminal alike."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
 
-from .findings import Findings, Subject, is_identified
+from .findings import YIELDS, Findings, Subject, is_identified
 from .words import MISSING, label, money, number, with_error
+
+_COSTS = {
+    "tag_cost": "Cost of tags",
+    "fish_cost": "Handling",
+    "receiver_cost": "Receivers",
+    "reward_cost": "Rewards",
+    "fixed_cost": "Fixed",
+}
 
 
 class TextTable(NamedTuple):
@@ -17,16 +26,20 @@ class TextTable(NamedTuple):
 
 
 def designs(about: dict) -> TextTable:
+    """The parts of the cost are shown where there are several."""
+    shown = [row for row in about["designs"] if not row.get("swept")]
+    parts = {key: title for key, title in _COSTS.items() if any(row.get(key) for row in shown)}
+    parts = (parts if len(parts) > 1 else {}) | {"cost": "Cost"}
     rows = [
         [
             ": ".join(filter(None, (row["design"], row["description"]))),
             row["tags"],
             f"{row['fish']:,}",
-            money(row["cost"]),
+            *(money(row[key]) for key in parts),
         ]
-        for row in about["designs"]
+        for row in shown
     ]
-    return TextTable(["Design", "Tags", "Fish", "Cost of tags"], rows, 2)
+    return TextTable(["Design", "Tags", "Fish", *parts.values()], rows, 2)
 
 
 def headline(findings: Findings, subject: Subject) -> TextTable:
@@ -49,6 +62,7 @@ def headline(findings: Findings, subject: Subject) -> TextTable:
 def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
     estimates = findings.estimates[(findings.estimates.estimator == estimator) & (findings.estimates.case == case)]
     pooled = findings.pooled[(findings.pooled.estimator == estimator) & (findings.pooled.case == case)]
+    pooled = pooled[pooled.design.isin(findings.costs)]
     rows = []
     for parameter, own in estimates.groupby("parameter", sort=False):
         count = own["index"].nunique()
@@ -74,19 +88,55 @@ def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
 
 def yields(findings: Findings) -> TextTable:
     """What each design observes in an average replicate."""
-    replicates, counts = range(findings.about["replicates"]), {}
-    for name in ("detections", "recaptures", "popups", "positions"):
-        table = findings.data(name)
-        counts[name] = table.groupby(["design", "case", "replicate"]).tag.agg(
-            "size" if name == "detections" else "nunique"
-        )
     rows = []
     for case in findings.cases:
         for design in findings.costs:
-            cells = pd.MultiIndex.from_product([[design], [case], replicates])
-            own = [count.reindex(cells, fill_value=0) for count in counts.values()]
-            rows.append([case, design, *(with_error(count.mean(), count.sem()) for count in own)])
+            own = findings.counts[(findings.counts.design == design) & (findings.counts.case == case)]
+            rows.append([case, design, *(with_error(own[name].mean(), own[name].sem()) for name in YIELDS)])
     return TextTable(["Case", "Design", "Acoustic detections", "Tags returned", "Pop-ups", "Tracks"], rows, 2)
+
+
+def points(findings: Findings, subject: Subject) -> TextTable:
+    """The points of a sweep."""
+    table, paths = subject.rows(findings.sweep), list(findings.about["sweep"][0]["values"])
+    questions, rows = list(table.question.dropna().unique()), []
+    for names, own in table.groupby(["case", "design", *paths], sort=False):
+        first, power = own.iloc[0], own.drop_duplicates("question").set_index("question").reindex(questions)
+        figures = [
+            with_error(first[name], first[f"{name}_mcse"], percent=name == "coverage")
+            for name in ("rmse", "coverage", "interval_width")
+        ]
+        figures += [with_error(*pair, percent=True) for pair in zip(power.power, power.power_mcse, strict=True)]
+        rows.append([*names, money(first.cost), *figures, f"{first.ok}/{first.ok + first.unconverged + first.failed}"])
+    titles = [
+        "Cost",
+        "Typical error",
+        "Coverage",
+        "Interval width",
+        *(f"Power: {name}" for name in questions),
+        "Converged",
+    ]
+    return TextTable(["Case", "Design", *paths, *titles], rows, 2 + len(paths))
+
+
+def expected(table: pd.DataFrame) -> TextTable:
+    """Every value of a preview."""
+    rows = [
+        [
+            label(row["parameter"], row["index"]),
+            row["case"],
+            row["design"],
+            number(row["truth"]),
+            number(row["sd"], 2),
+            *(with_error(row[name], math.nan, percent=True) for name in ("cv", "contraction")),
+            "yes"
+            if row["identified"]
+            else "no" + f": confounded with {label(row['confounded_with'])}" * bool(row["confounded_with"]),
+        ]
+        for _, own in table.groupby(["parameter", "index"], sort=False)
+        for row in own.to_dict("records")
+    ]
+    return TextTable(["Value", "Case", "Design", "Truth", "Expected SD", "CV", "Contraction", "Identified"], rows, 3)
 
 
 def fit_problems(findings: Findings) -> TextTable:

@@ -39,6 +39,25 @@ def with_error(value: float, error: float, *, percent: bool = False, signed: boo
     return f"{text} ± {_fixed(error, decimals)}" if math.isfinite(error) else text
 
 
+def rounded(count: float) -> str:
+    """A count to two significant digits."""
+    return f"{float(f'{count:.2g}'):,.0f}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def confounding(name: str, partners: str) -> str:
+    """Why a value is not identified. `partners` lists parameters."""
+    if not partners:
+        return f"The data say next to nothing of {name}, however many fish there are."
+    return (
+        f"{sentence(name)} is confounded with {label(partners)}: the data cannot tell them apart, however many fish "
+        "there are. Fix one of them, give it a tight prior, or add tags that separate them."
+    )
+
+
 def money(amount: float) -> str:
     return f"${amount:,.0f}"
 

@@ -3,21 +3,13 @@
 from typing import Any
 
 from ..errors import listing
-from .lifetimes import LIFETIMES
 from .scenario import Scenario
+from .sections import QUANTITIES
 from .setting import Setting
 from .units import DURATION, RATE, Quantity
 from .values import Varying
 
 _UNITS = {RATE: " a year", DURATION: " days"}
-_QUANTITIES = {
-    "natural_mortality": RATE,
-    "fishing_mortality": RATE,
-    "shedding": RATE,
-    "rates": RATE,
-    "programmed": DURATION,
-}
-_QUANTITIES |= {name: quantity for fields in LIFETIMES.values() for name, quantity in fields.items()}
 _MODES = {
     "survey": "a survey at the end of each step",
     "stream": "a stream of encounters",
@@ -32,7 +24,7 @@ def describe_world(scenario: Scenario) -> dict[str, Any]:
     changes: dict[str, dict[str, str]] = {}
     for label, setting in [
         *((f"Case {case}", scenario._setting(None, case)) for case in scenario.cases[1:]),
-        *((f"Design {design}", scenario._setting(design)) for design in scenario.designs[1:]),
+        *((f"Design {design}", scenario._setting(design)) for design in scenario._written_designs[1:]),
     ]:
         lines = _lines(setting)
         changed = {key: lines.get(key, "none") for key in base | lines if base.get(key) != lines.get(key)}
@@ -58,24 +50,30 @@ def _lines(setting: Setting) -> dict[str, str]:
         lines[f"receivers.{name}"] = f"{_MODES[receiver.mode]} {place}" + (
             f", deployed {listing(periods)}" if periods else ""
         )
+        lines[f"receivers.{name}"] += f", ${receiver.cost:,.10g} a year" * bool(receiver.cost)
     for name, tag in setting.tags.items():
         lives = [f"{life.family} {what}" for what in ("battery", "attachment") if (life := getattr(tag, what))]
         on_death = [f"{'surfaces' if tag.release_on_death else 'is lost'} if the fish dies"] * (tag.kind == "popup")
-        lines[f"tags.{name}"] = ", ".join([tag.kind, f"${tag.cost:,.10g} each", *lives, *on_death])
+        prices = [f"${tag.cost:,.10g} each", *[f"${tag.reward:,.10g} reward"] * bool(tag.reward)]
+        lines[f"tags.{name}"] = ", ".join([tag.kind, *prices, *lives, *on_death])
+    if setting.prices.fish.numbers.any():
+        lines["costs.fish"] = _text(setting.prices.fish, None, setting.areas, "${:,.10g}")
+    if setting.prices.fixed:
+        lines["costs.fixed"] = f"${setting.prices.fixed:,.10g}"
     for path, value in setting.values():
-        quantity = _QUANTITIES.get(path[-1])
+        quantity = QUANTITIES.get(path[-1])
         if path[-1] in ("detection", "positions"):
             quantity = getattr(getattr(setting, path[0])[path[1]], path[-1])[0]
         lines[".".join(path)] = _text(value, quantity, setting.areas)
-    sections = ["time", "areas", "population", "fleets", "receivers", "tags"]
+    sections = ["time", "areas", "population", "fleets", "receivers", "tags", "costs"]
     return dict(sorted(lines.items(), key=lambda line: (sections.index(line[0].partition(".")[0]), line[0])))
 
 
-def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...]) -> str:
+def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...], form: str = "{:.4g}") -> str:
     def cell_text(cell: Any) -> str:
         if isinstance(cell, tuple):
-            return ", ".join(f"to {area} {share:.4g}" for area, share in zip(areas, cell, strict=True))
-        return (f"{cell:.4g}" if isinstance(cell, float) else f"drawn from {cell}") + (
+            return ", ".join(f"to {area} {share:.4g}" for area, share in zip(areas, cell, strict=True) if share)
+        return (form.format(cell) if isinstance(cell, float) else f"drawn from {cell}") + (
             _UNITS.get(quantity, "") if quantity else ""
         )
 

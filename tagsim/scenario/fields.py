@@ -1,18 +1,28 @@
 """The building blocks of the file format: each kind of field with its parser and its JSON Schema."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
-from ..errors import Problem
+from ..errors import Problem, unknown
+from ..plugins import load_class
 from .distributions import FAMILIES, TRUNCATABLE, check_keys
 from .lifetimes import LIFETIMES, OPTIONAL_FIELDS, Lifetime, parse_lifetime
-from .matrices import MOVEMENT_DIMENSIONS, parse_matrix, parse_rates
+from .matrices import parse_rates
 from .names import check_label, check_name
 from .units import DURATION, NUMBER, PROBABILITY, RATE, Quantity, parse_moment
-from .values import CLASSES, DIMENSIONS, TIME, Context, Varying, parse_value, written_with_unit
+from .values import CLASSES, DIMENSIONS, TIME, Context, Varying, parse_value, parse_varying, written_with_unit
 
 FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type")
 
@@ -38,6 +48,10 @@ def _block(properties: dict[str, Any], *required: str) -> dict[str, Any]:
 
 def _ref(name: str) -> dict[str, Any]:
     return {"x-definition": name}  # Made a `$ref` once pydantic, which resolves its own only, is done.
+
+
+def schema_of(name: str) -> WithJsonSchema:
+    return WithJsonSchema(_ref(name))
 
 
 _TEXT = {"type": ["string", "number"]}
@@ -96,6 +110,11 @@ def _value(quantity: Quantity, *more: str) -> PlainValidator:
     return parsed(lambda node, context: parse_value(node, quantity, (*FISH_DIMENSIONS, *more), context))
 
 
+def known_value(quantity: Quantity, allowed: Sequence[str]) -> PlainValidator:
+    """A value that may vary, and is never a distribution."""
+    return parsed(lambda node, context: parse_varying(node, quantity.parse, allowed, context))
+
+
 def _member(dimension: str) -> PlainValidator:
     return parsed(lambda node, context: context.known(dimension, node))
 
@@ -110,6 +129,10 @@ def _probability_or(quantity: Quantity) -> PlainValidator:
     return parsed(parse)
 
 
+def _yearly_cost(node: Any) -> float:
+    return Quantity("rate", "5000 / year").parse(node)
+
+
 Name = Annotated[str, PlainValidator(check_name), WithJsonSchema(_TEXT)]
 Label = Annotated[str, PlainValidator(check_label), WithJsonSchema(_TEXT)]
 Written = Annotated[Any, WithJsonSchema(_TEXT)]
@@ -117,11 +140,12 @@ Area = Annotated[str, _member("area"), WithJsonSchema(_TEXT)]
 TagType = Annotated[str, _member("tag_type"), WithJsonSchema(_TEXT)]
 Moment = Annotated[datetime, PlainValidator(lambda node: parse_moment(node)), WithJsonSchema({"type": "string"})]
 Cost = Annotated[float, PlainValidator(lambda node: NUMBER.parse(node)), WithJsonSchema(_SCALARS["number"])]
-Rate = Annotated[Varying, _value(RATE), WithJsonSchema(_ref("rate"))]
-Duration = Annotated[Varying, _value(DURATION), WithJsonSchema(_ref("duration"))]
-Probability = Annotated[Varying, _value(PROBABILITY), WithJsonSchema(_ref("probability"))]
-FleetRate = Annotated[Varying, _value(RATE, "fleet"), WithJsonSchema(_ref("rate"))]
-FleetProbability = Annotated[Varying, _value(PROBABILITY, "fleet"), WithJsonSchema(_ref("probability"))]
+YearlyCost = Annotated[float, PlainValidator(_yearly_cost), WithJsonSchema(_SCALARS["rate"])]
+Rate = Annotated[Varying, _value(RATE), schema_of("rate")]
+Duration = Annotated[Varying, _value(DURATION), schema_of("duration")]
+Probability = Annotated[Varying, _value(PROBABILITY), schema_of("probability")]
+FleetRate = Annotated[Varying, _value(RATE, "fleet"), schema_of("rate")]
+FleetProbability = Annotated[Varying, _value(PROBABILITY, "fleet"), schema_of("probability")]
 RateOrProbability = Annotated[
     tuple[Quantity, Varying],
     _probability_or(RATE),
@@ -135,11 +159,35 @@ DurationOrProbability = Annotated[
 Life = Annotated[
     Lifetime,
     parsed(lambda node, context: parse_lifetime(node, FISH_DIMENSIONS, context)),
-    WithJsonSchema(_ref("lifetime")),
-]
-Matrix = Annotated[
-    Varying,
-    parsed(lambda node, context: parse_matrix(node, MOVEMENT_DIMENSIONS, context)),
-    WithJsonSchema(_ref("matrix")),
+    schema_of("lifetime"),
 ]
 Rates = Annotated[Varying, parsed(parse_rates), WithJsonSchema({"type": "object"})]
+
+
+class Pluggable(Section):
+    """A part of the world that a user's own class can play."""
+
+    kind: Name | None = Field(None, description="`module:Class` for a class of your own.")
+    options: dict[str, Any] = Field({}, description="Passed to a class of your own.")
+    _built_in: ClassVar[Collection[str]] = ()  # The kinds that need no class.
+
+    @property
+    def plugin(self) -> str | None:
+        return self.kind if self.kind and ":" in self.kind else None
+
+    @field_validator("kind")
+    @classmethod
+    def _importable(cls, kind: str, info: ValidationInfo) -> str:
+        assert isinstance(info.context, Context)
+        if cls._built_in and ":" not in kind:
+            if kind not in cls._built_in:
+                raise Problem(unknown("kind of tag", kind, cls._built_in))
+        else:
+            load_class(kind, info.context.folder)
+        return kind
+
+    @model_validator(mode="after")
+    def _options_have_a_reader(self) -> "Pluggable":
+        if self.options and not self.plugin:
+            raise Problem("`options` are for a class of your own, named by `kind: module:Class`.", "options")
+        return self

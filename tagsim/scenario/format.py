@@ -7,7 +7,8 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from .fields import Label, Name, Section, definitions
 from .model import Count, Model, check_areas
-from .releases import ReleaseSection
+from .questions import QuestionSection
+from .releases import FishCount, OptionSection, ReleaseSection
 from .sections import TimeSection, WorldSections
 
 FORMAT = 1
@@ -17,6 +18,7 @@ Overrides = Annotated[dict[str, Any], Field(description="Values by dotted path, 
 class DesignSection(Section):
     description: Name = ""
     releases: Annotated[list[ReleaseSection], Field(min_length=1)]
+    fish: FishCount | None = Field(None, description="Scales the releases to this many fish in all.")
     receivers: list[Name] | None = Field(None, description="The receivers that this design uses. Without it, all.")
     overrides: Overrides = {}
 
@@ -46,6 +48,11 @@ class ScenarioFile(Frame, WorldSections):
     designs: Annotated[dict[Name, DesignSection], Field(min_length=1)]
     cases: dict[Name, Overrides | None] = {}
     estimators: dict[Name, Model] = {}
+    questions: dict[Name, QuestionSection] = {}
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
+        {}, description="Lists of values for `fish` or for dotted paths. Every design is tried at every combination."
+    )
+    release_options: dict[Name, OptionSection] = Field({}, description="What `tagsim optimize` chooses among.")
     study: StudySection = StudySection.model_construct()
 
 

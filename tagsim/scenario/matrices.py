@@ -13,7 +13,9 @@ from .values import CLASSES, TIME, Context, Varying, parse_varying
 MOVEMENT_DIMENSIONS = (*TIME, *CLASSES)
 
 
-def parse_matrix(node: Any, allowed: Sequence[str], context: Context, *, partial: bool = False) -> Varying:
+def parse_matrix(
+    node: Any, allowed: Sequence[str], context: Context, *, partial: bool = False, slack: float | None = None
+) -> Varying:
     """Probabilities of moving. A row sums to 1, or is a Dirichlet distribution. A destination left out is 0."""
     areas = context.levels["area"]
 
@@ -22,11 +24,17 @@ def parse_matrix(node: Any, allowed: Sequence[str], context: Context, *, partial
             with within("dirichlet"):
                 return _dirichlet(written["dirichlet"], areas)
         entries = _entries(written, PROBABILITY, areas)
-        if abs(sum(entries) - 1) > 1e-3 + 1e-9:
+        if abs(sum(entries) - 1) > (slack or 1e-3) + 1e-9:
             raise Problem(f"this row sums to {sum(entries):.4g}. Make it sum to 1, with the probability of staying.")
         return tuple(entry / sum(entries) for entry in entries)
 
     return parse_varying(node, row, allowed, context, partial=partial, rows=True)
+
+
+def parse_counts(node: Any, context: Context) -> Varying:
+    """Numbers of moves, staying included. A destination left out is 0."""
+    areas = context.levels["area"]
+    return parse_varying(node, lambda row: _entries(row, NUMBER, areas), MOVEMENT_DIMENSIONS, context, rows=True)
 
 
 def parse_rates(node: Any, context: Context) -> Varying:

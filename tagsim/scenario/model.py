@@ -29,6 +29,9 @@ class ParameterSection(Section):
     classes: dict[Literal["age", "length"], list[Written]] = Field({}, description="Lower bound of each class.")
     fixed: AsWritten = Field(None, description="A known value, for all cells or for some.")
     prior: AsWritten = Field(None, description="A distribution, for all cells or for some.")
+    moves: dict[Label, list[Label]] | None = Field(
+        None, description="For movement: where a fish can go from each area."
+    )
 
 
 class SamplerSection(Section):
@@ -58,7 +61,7 @@ class HistoriesSection(Section):
 
 class Model(Section):
     format: Literal[1] = 1
-    kind: Name = Field(description="telemetry, cjs, multistate, another installed estimator, or module:Class.")
+    kind: Name = Field(description="telemetry, cjs, multistate, markov, another installed estimator, or module:Class.")
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
     parameters: dict[str, ParameterSection] = {}
     time: TimeSection | None = None

@@ -1,9 +1,11 @@
 """Releases: batches of alike fish, written in the file or read from a table with a row a fish."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
 from ..errors import Problem, TagsimError, listing, unknown, within
@@ -32,17 +34,50 @@ class Release:
     fish_id: str | None = None
 
 
-class ReleaseSection(Section):
-    """One batch of fish, or a table of fish. With a table, the other keys fill in what its rows leave out."""
+def scaled(releases: Sequence[Release], fish: int) -> tuple[Release, ...]:
+    """This many fish, shared among the releases as nearly as can be in their present proportions."""
+    ends = np.cumsum([0, *(release.count for release in releases)])
+    if ends[-1] in (0, fish):
+        return tuple(releases)
+    counts = np.diff((2 * ends * fish + ends[-1]) // (2 * ends[-1])).tolist()
+    return tuple(replace(own, count=count, fish_id=None) for own, count in zip(releases, counts, strict=True) if count)
 
+
+FishCount = Annotated[int, Field(ge=0, le=MOST_FISH, strict=True)]
+
+
+class BatchSection(Section):
     date: Written = None
     area: Written = None
-    fish: Annotated[int, Field(ge=0, le=MOST_FISH, strict=True)] | None = None
-    tags: list[TagType] | None = None
     age: Written = Field(None, description="Age at release, such as `3 years`.")
     length: Written = Field(None, description="Length at release, such as `120 cm`.")
     tag_life: Written = Field(None, description="These tags' own battery life, in place of the tag type's scale.")
     programmed: Written = Field(None, description="These pop-up tags' own programmed time.")
+
+
+class OptionSection(BatchSection):
+    """A release whose number of fish `tagsim optimize` chooses."""
+
+    tags: list[Name]
+    min_fish: FishCount = 0
+    max_fish: FishCount = MOST_FISH
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "OptionSection":
+        if self.max_fish < self.min_fish:
+            raise Problem("this is below min_fish. Raise it.", "max_fish")
+        return self
+
+
+def as_release(option: dict[str, Any], fish: int) -> dict[str, Any]:
+    return {key: value for key, value in option.items() if key not in ("min_fish", "max_fish")} | {"fish": fish}
+
+
+class ReleaseSection(BatchSection):
+    """One batch of fish, or a table of fish. With a table, the other keys fill in what its rows leave out."""
+
+    fish: FishCount | None = None
+    tags: list[TagType] | None = None
     table: Name | None = Field(None, description="A CSV file with a row a fish.")
     columns: Annotated[dict[str, Name], WithJsonSchema({"type": "object"})] = Field(
         {}, description="Header of each key."

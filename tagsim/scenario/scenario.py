@@ -1,8 +1,10 @@
 """`Scenario`: a validated file, resolved for every design and case."""
 
+import json
 import shutil
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,15 @@ from typing import Any
 import pandas as pd
 
 from ..errors import Problem, TagsimError, unknown, within
+from . import sweep
 from .distributions import check_keys
 from .document import Source, plain, read_document, to_yaml
 from .format import FORMAT, Frame, ScenarioFile
 from .model import STUDY_SAMPLER, Model
 from .names import kit_label
-from .overrides import apply_overrides
+from .overrides import SECTIONS, apply_overrides
+from .questions import Question
+from .releases import as_release, scaled
 from .setting import Setting
 from .units import has_unit
 from .values import Context
@@ -55,6 +60,15 @@ class Scenario:
         self.designs: tuple[str, ...] = tuple(designs)
         self.cases: tuple[str, ...] = tuple(self._file.cases) or (DEFAULT_CASE,)
         self._settings = {(d, c): self._resolve(d, c)[1] for d in self.designs for c in self.cases}
+        self._written_designs = self.designs
+        self._points: list[dict[str, Any]] = []
+        self._add_sweep()
+        self._check_options()
+        self._questions: dict[str, Question] = {}
+        for name, section in self._file.questions.items():
+            with self._source.under("questions", name).locating():
+                estimators, focus = list(self._file.estimators), self._file.study.focus
+                self._questions[name] = section.resolved(name, self.cases, estimators, focus)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Scenario":
@@ -69,12 +83,16 @@ class Scenario:
         return cls(content, _source=source)
 
     def costs(self) -> pd.DataFrame:
-        """A row for each design: its fish, its tags and what the tags cost, in the first case."""
+        """A row for each design: its fish, its tags, and its cost in the first case, whole and in parts.
+
+        Rewards depend on what is returned, so only `Study.costs` has them.
+        """
         rows = []
         for design in self.designs:
             setting = self._setting(design)
             tags = ", ".join(f"{count:,} {name}" for name, count in setting.tag_counts.items() if count)
-            rows.append({"design": design, "fish": setting.fish, "tags": tags, "cost": setting.cost})
+            costs = setting.costs
+            rows.append({"design": design, "fish": setting.fish, "tags": tags, "cost": sum(costs.values())} | costs)
         return pd.DataFrame(rows)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -113,13 +131,59 @@ class Scenario:
             models[name] = model.model_copy(update={"sampler": sampler}), self._source.under("estimators", name)
         return models
 
-    def _resolve(self, design: str, case: str | None) -> tuple[ScenarioFile, Setting]:
-        document = plain(self._content | {"designs": {design: self._content["designs"][design]}})
-        block, source = document["designs"][design], self._source
+    def _with(self, **sections: Any) -> "Scenario":
+        """The same world and estimators with other sections, and without a sweep."""
+        content = self._content | {"name": self.name, "sweep": None} | sections
+        return Scenario({key: value for key, value in content.items() if value is not None}, _source=self._source)
+
+    def _add_sweep(self) -> None:
+        """Make a design of each point of the sweep, unless an earlier design is just the same."""
+        with self._source.under("sweep").locating():
+            points = sweep.grid(self._file.sweep, self._file.cases)
+        known: dict[Any, str] = {}
+        for design in self._written_designs if points else ():
+            known.setdefault(self._identity(design, {}), design)
+        for design, point in product(self._written_designs, points):
+            name = sweep.name_of(design, point)
+            if known.setdefault(identity := self._identity(design, point), name) == name:
+                if name in self.designs:
+                    raise self._source.error(f"a point would be named '{name}', as a design is. Rename it.", "sweep")
+                self.designs += (name,)
+                self._settings |= {(name, case): self._resolve(design, case, point)[1] for case in self.cases}
+            values = {path: sweep.text_of(value) for path, value in point.items()}
+            self._points.append({"design": design, "variant": known[identity], "values": values})
+
+    def _identity(self, design: str, point: sweep.Point) -> tuple[Any, ...]:
+        """Equal for designs that play alike in every case."""
+        setting = self._resolve(design, self.cases[0], point)[1]
+        worlds = ({key: self._document(design, case, point)[0].get(key) for key in SECTIONS} for case in self.cases)
+        return setting.releases, tuple(setting.receivers), *map(json.dumps, worlds)
+
+    def _check_options(self) -> None:
+        """Read each release option as a design of one fish."""
+        for name, option in (self._content.get("release_options") or {}).items():
+            document = self._content | {"designs": {name: {"releases": [as_release(option, 1)]}}}
+            source = self._source.overridden(("designs", name, "releases"), ("release_options", name))
+            self._read(document, name, source.overridden(("designs", name, "releases", 0), ("release_options", name)))
+
+    def _resolve(self, design: str, case: str | None, point: sweep.Point | None = None) -> tuple[ScenarioFile, Setting]:
+        document, source = self._document(design, case, point or {})
+        return self._read(document, design, source)
+
+    def _document(self, design: str, case: str | None, point: sweep.Point) -> tuple[dict[str, Any], Source]:
+        """The file as it reads for one design, case and point of the sweep."""
+        document = plain(self._content)
+        source = sweep.apply_choices(document, design, point, self._source)
+        block = document["designs"][design]
+        document["designs"] = {design: block}
         if isinstance(block, dict):
             source = apply_overrides(document, block.get("overrides"), ("designs", design, "overrides"), source)
+        source = apply_overrides(document, sweep.world_values(point), ("sweep",), source)
         if case is not None:
             source = apply_overrides(document, (document.get("cases") or {}).get(case), ("cases", case), source)
+        return document, source
+
+    def _read(self, document: dict[str, Any], design: str, source: Source) -> tuple[ScenarioFile, Setting]:
         with source.locating():
             frame = Frame.model_validate({key: document[key] for key in Frame.model_fields if key in document})
             with within("time"):
@@ -136,9 +200,9 @@ class Scenario:
                     raise Problem(unknown("receiver", name, file.receivers), "designs", design, "receivers", n)
             receivers = {k: v for k, v in file.receivers.items() if chosen.receivers is None or k in chosen.receivers}
             releases = tuple(batch for entry in chosen.releases for batch in entry.batches if batch.count)
-            setting = Setting(
-                calendar, tuple(frame.areas), file.population, file.fleets, receivers, file.tags, releases, source
-            )
+            releases = releases if chosen.fish is None else scaled(releases, chosen.fish)
+            parts = file.population, file.fleets, receivers, file.tags, releases, file.costs
+            setting = Setting(calendar, tuple(frame.areas), *parts, source)
             setting.check(design)
         self._notes += [note for note in dict.fromkeys(context.notes) if note not in self._notes]
         return file, setting

@@ -1,11 +1,12 @@
 """The sections of a scenario file that describe the world."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
-from ..errors import Problem, listing, unknown
-from ..plugins import load_class
+from ..errors import Problem, listing
 from .calendar import Calendar
 from .fields import (
     Area,
@@ -16,27 +17,34 @@ from .fields import (
     FleetRate,
     Label,
     Life,
-    Matrix,
     Moment,
     Name,
+    Pluggable,
     Probability,
     Rate,
     RateOrProbability,
-    Rates,
     Section,
     Written,
+    YearlyCost,
+    known_value,
+    schema_of,
 )
-from .units import DURATION, RATE
-from .values import Context, Varying
+from .lifetimes import LIFETIMES
+from .movement import MovementSection
+from .units import DURATION, NUMBER, RATE
+from .values import TIME, Varying
 
 ZERO, ONE = Varying.constant(0.0), Varying.constant(1.0)
-_EVERY_TAG = ("kind", "cost", "immediate_shedding", "shedding")
+_EVERY_TAG = ("kind", "cost", "reward", "immediate_shedding", "shedding")
 TAG_KINDS = {
     "conventional": _EVERY_TAG,
     "acoustic": (*_EVERY_TAG, "dead_on_release", "battery"),
     "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions"),
     "popup": (*_EVERY_TAG, "non_reporting", "battery", "positions", "programmed", "attachment", "release_on_death"),
 }
+# Of the keys and parameters that have a unit.
+QUANTITIES = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding", "rates"), RATE)
+QUANTITIES |= {"programmed": DURATION} | {name: own for fields in LIFETIMES.values() for name, own in fields.items()}
 
 
 class TimeSection(Section):
@@ -51,50 +59,6 @@ class TimeSection(Section):
         return Calendar(self.start, self.duration, self.step, self.seasons)
 
 
-class Pluggable(Section):
-    """A part of the world that a user's own class can play."""
-
-    kind: Name | None = Field(None, description="`module:Class` for a class of your own.")
-    options: dict[str, Any] = Field({}, description="Passed to a class of your own.")
-
-    @property
-    def plugin(self) -> str | None:
-        return self.kind if self.kind and ":" in self.kind else None
-
-    @field_validator("kind")
-    @classmethod
-    def _importable(cls, kind: str, info: ValidationInfo) -> str:
-        assert isinstance(info.context, Context)
-        if cls is TagSection and ":" not in kind:
-            if kind not in TAG_KINDS:
-                raise Problem(unknown("kind of tag", kind, TAG_KINDS))
-        else:
-            load_class(kind, info.context.folder)
-        return kind
-
-    @model_validator(mode="after")
-    def _options_have_a_reader(self) -> "Pluggable":
-        if self.options and not self.plugin:
-            raise Problem("`options` are for a class of your own, named by `kind: module:Class`.", "options")
-        return self
-
-
-class MovementSection(Pluggable):
-    per: Literal["step", "day"] | None = Field(None, description="How often the matrix applies.")
-    matrix: Matrix | None = Field(None, description="Probabilities by origin, then destination.")
-    rates: Rates | None = Field(None, description="Continuous rates by origin, then destination.")
-
-    @model_validator(mode="after")
-    def _one_form(self) -> "MovementSection":
-        if not self.plugin and (self.matrix is None) == (self.rates is None):
-            raise Problem("give either `matrix` with `per`, or `rates`.")
-        if self.matrix is not None and self.per is None:
-            raise Problem("say how often the matrix applies: add `per: step` or `per: day`.")
-        if self.rates is not None and self.per:
-            raise Problem("rates carry their own unit. Remove `per`.", "per")
-        return self
-
-
 class PopulationSection(Section):
     natural_mortality: Rate = ZERO
     tagging_mortality: Probability = Field(ZERO, description="Probability of dying at release.")
@@ -102,8 +66,17 @@ class PopulationSection(Section):
 
 
 class FleetSection(Pluggable):
-    fishing_mortality: FleetRate
+    fishing_mortality: FleetRate | None = None
+    daily_recapture: FleetProbability | None = Field(None, description="Or the probability of being caught in a day.")
     reporting: FleetProbability = Field(ONE, description="Probability that a caught fish with a tag is reported.")
+
+    @model_validator(mode="after")
+    def _one_form(self) -> "FleetSection":
+        if not self.fishing_mortality and not self.daily_recapture:
+            raise Problem("the key 'fishing_mortality' is missing. Add it, or give `daily_recapture`.")
+        if self.fishing_mortality and self.daily_recapture:
+            raise Problem("`fishing_mortality` already says how fish are caught. Remove one.", "daily_recapture")
+        return self
 
 
 class Period(Section):
@@ -124,6 +97,21 @@ class ReceiverSection(Pluggable):
     )
     detection: RateOrProbability = Field(description="A probability a step or a crossing, or a rate of encounters.")
     deployed: list[Period] = Field([], description="When it is in the water. Without it, throughout the study.")
+    cost: YearlyCost = Field(0.0, description="For its time in the water, such as `5000 / year`.")
+
+    def periods(self, calendar: Calendar) -> NDArray[np.float64]:
+        """Deployments within the study as rows of start and end, in order, with overlaps joined."""
+        given = [
+            (calendar.day(own.start) if own.start else 0.0, calendar.day(own.end) if own.end else calendar.end)
+            for own in self.deployed
+        ]
+        joined: list[list[float]] = []
+        for start, end in sorted(np.clip(given or [(0.0, calendar.end)], 0, calendar.end).tolist()):
+            if joined and start <= joined[-1][1]:
+                joined[-1][1] = max(joined[-1][1], end)
+            elif start < end:
+                joined.append([start, end])
+        return np.array(joined).reshape(-1, 2)
 
     @property
     def mode(self) -> str:
@@ -152,6 +140,7 @@ class ReceiverSection(Pluggable):
 class TagSection(Pluggable):
     kind: Name = Field(description="conventional, acoustic, archival, popup, or module:Class.")
     cost: Cost = Field(0.0, description="Price of one tag.")
+    reward: Cost = Field(0.0, description="Paid for each tag that is returned.")
     immediate_shedding: Probability = ZERO
     shedding: Rate = ZERO
     dead_on_release: Probability = Field(ZERO, description="Probability that the tag never works.")
@@ -164,6 +153,8 @@ class TagSection(Pluggable):
         (DURATION, ONE), description="Time between positions, or the probability of one at the end of each step."
     )
 
+    _built_in: ClassVar = TAG_KINDS
+
     @model_validator(mode="after")
     def _keys_fit_the_kind(self) -> "TagSection":
         if not self.plugin and (stray := self.model_fields_set - set(TAG_KINDS[self.kind])):
@@ -172,8 +163,16 @@ class TagSection(Pluggable):
         return self
 
 
+class CostsSection(Section):
+    fish: Annotated[Varying, known_value(NUMBER, ("area", *TIME)), schema_of("number")] = Field(
+        ZERO, description="Of catching and tagging one fish."
+    )
+    fixed: Cost = Field(0.0, description="Paid once, whatever the number of fish.")
+
+
 class WorldSections(Section):
     population: PopulationSection = PopulationSection.model_construct()
     fleets: dict[Label, FleetSection] = {}
     receivers: dict[Name, ReceiverSection] = {}
     tags: dict[Label, TagSection]
+    costs: CostsSection = CostsSection.model_construct()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from pydantic import BaseModel
 
 from ..errors import Problem
 from .calendar import Calendar
+from .distributions import Dirichlet, Distribution
 from .document import Source
 from .lifetimes import Lifetime
 from .releases import MOST_FISH, Release
-from .sections import FleetSection, PopulationSection, ReceiverSection, TagSection
+from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
+from .units import YEAR
 from .values import CLASSES, Varying
 
 _PARTS = ("population", "fleets", "receivers", "tags")
@@ -27,19 +30,33 @@ class Setting:
     receivers: dict[str, ReceiverSection]
     tags: dict[str, TagSection]
     releases: tuple[Release, ...]
+    prices: CostsSection
     source: Source
 
     @property
     def fish(self) -> int:
         return sum(release.count for release in self.releases)
 
-    @property
+    @cached_property
     def tag_counts(self) -> dict[str, int]:
         return {name: sum(release.count * release.tags.count(name) for release in self.releases) for name in self.tags}
 
     @property
-    def cost(self) -> float:
-        return sum(self.tags[name].cost * count for name, count in self.tag_counts.items())
+    def costs(self) -> dict[str, float]:
+        """All but the rewards, which depend on the returns. Receivers are free where there is no tag to hear."""
+        calendar, tags = self.calendar, {name: self.tags[name] for name, count in self.tag_counts.items() if count}
+        steps = calendar.step_of([release.day for release in self.releases])
+        where: dict[str, Any] = {name: labels[steps] for name, labels in calendar.labels.items()}
+        of_a_fish = self.prices.fish.at(where | {"area": [release.area for release in self.releases]})
+        heard = any(tag.kind == "acoustic" or tag.plugin for tag in tags.values())
+        return {
+            "tag_cost": float(sum(tag.cost * self.tag_counts[name] for name, tag in tags.items())),
+            "fish_cost": float(np.sum(of_a_fish * np.array([release.count for release in self.releases]))),
+            "receiver_cost": float(
+                sum(own.cost * np.diff(own.periods(calendar)).sum() / YEAR for own in self.receivers.values()) * heard
+            ),
+            "fixed_cost": self.prices.fixed,
+        }
 
     def values(self) -> Iterator[tuple[tuple[str, ...], Varying]]:
         """Every value with its path."""
@@ -54,7 +71,18 @@ class Setting:
 
     def drawn(self, generator: Callable[[str], np.random.Generator]) -> "Setting":
         """A copy with every distribution drawn. Each cell has its own stream, so cases share their luck."""
-        return self._map(lambda path, value: value.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]")))
+        drawn = self._map(lambda path, value: value.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]")))
+        if not (movement := drawn.population.movement) or not movement.multiply:
+            return drawn
+        return replace(drawn, population=drawn.population.model_copy(update={"movement": movement.multiplied()}))
+
+    def centred(self) -> "Setting":
+        """A copy with every distribution at its centre."""
+        return self._map(lambda _, value: value.centred())
+
+    @property
+    def is_uncertain(self) -> bool:
+        return any(isinstance(cell, Distribution | Dirichlet) for _, own in self.values() for cell in own.cells.flat)
 
     def _map(self, change: Callable[[tuple[str, ...], Varying], Varying]) -> "Setting":
         return replace(self, **{part: _mapped(getattr(self, part), (part,), change) for part in _PARTS})

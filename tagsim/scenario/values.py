@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import Problem, TagsimError, listing, unknown, within
-from ..text import decimal_point, read_table
+from ..text import column_key, decimal_point, read_table
 from .calendar import Calendar
 from .distributions import FAMILIES, Dirichlet, Distribution, check_keys, parse_number
-from .names import check_name, format_index
+from .names import check_name, format_index, kit_label
 from .units import ELAPSED, YEAR, Quantity, has_unit, parse_length
 
 TIME = ("year", "season", "time")
@@ -86,6 +86,22 @@ class Varying:
             elif isinstance(cell, Dirichlet):
                 cells.flat[n] = tuple(generator(index).dirichlet(cell.concentration))
         return replace(self, cells=cells)
+
+    def centred(self) -> "Varying":
+        """A copy in which each distribution is replaced by its median, or a Dirichlet by its mean."""
+        cells = self.cells.copy()
+        for n, cell in enumerate(self.cells.flat):
+            if isinstance(cell, Distribution):
+                cells.flat[n] = float(cell.quantile(0.5))
+            elif isinstance(cell, Dirichlet):
+                cells.flat[n] = tuple(weight / sum(cell.concentration) for weight in cell.concentration)
+        return replace(self, cells=cells)
+
+    def expanded(self, levels: Mapping[str, Sequence[str]]) -> "Varying":
+        """The same value, with its cells repeated for each label of these further dimensions."""
+        more = {name: tuple(labels) for name, labels in levels.items() if name not in self.by}
+        cells = np.broadcast_to(self.cells, (*map(len, more.values()), *self.cells.shape)).copy()
+        return Varying((*more, *self.by), (*more.values(), *self.labels), cells)
 
 
 def positions(dimension: str, labels: Sequence[str], where: ArrayLike) -> NDArray[np.intp]:
@@ -172,6 +188,8 @@ class _Reader:
         valid = [*self.levels(dimension), *self.context.spare.get(dimension, ())]
         if dimension == "season" and self.context.calendar:
             valid = list(self.context.calendar.seasons)
+        if dimension == "tag_type" and written == kit_label(name for name in written.split("+") if name in valid):
+            valid += [written] * bool(self.context.spare and written)
         if written not in valid and not (dimension in ("year", "time") and written.isdigit()):
             raise Problem(unknown("area" if dimension == "from" else dimension, written, valid))
         return written
@@ -195,22 +213,31 @@ class _Reader:
         check_keys(node, ("table",), ("unit",))
         with within("table"):
             table = read_table(table_path(node["table"], self.context))
-        fixed = ("from", "to", "value") if rows else ("value",)
+        # The column of each destination, in a table with a row for each origin.
+        wide = {area: column_key(area) for area in self.levels("area") if rows and "to" not in table.columns}
+        wide = {area: column for area, column in wide.items() if column in table.columns}
+        fixed = ("from", *wide.values()) if wide else ("from", "to", "value") if rows else ("value",)
         table.require(fixed)
+        columns = [name for name in table.columns if name not in (*fixed, "note")]
+        in_quarters = self.context.calendar and self.context.calendar.seasons == ("1", "2", "3", "4")
         try:
-            by = parse_by([name for name in table.columns if name not in (*fixed, "note")], allowed, self.context)
+            by = parse_by(
+                ["season" if name == "quarter" and in_quarters else name for name in columns], allowed, self.context
+            )
         except Problem as problem:
             raise TagsimError(problem.cause, table.path, table.header_line) from None
         groups: dict[tuple[str, ...], dict[str, str]] = {}
         first_row: dict[tuple[str, ...], int] = {}
         for n, row in enumerate(table.rows):
             with table.locating(n):
-                key = tuple(self.label(name, row[name]) for name in (*by, *fixed[:1] * rows))
-                destination = self.label("area", row["to"]) if rows else ""
-                if destination in groups.setdefault(key, {}):
-                    raise Problem("an earlier row has the same labels. Remove one.")
-                written = decimal_point(row["value"])
-                groups[key][destination] = written if has_unit(written) else f"{written} {node.get('unit', '')}".strip()
+                key = tuple(self.label(name, row[column]) for name, column in zip(by, columns, strict=True))
+                key += (self.label("from", row["from"]),) if rows else ()
+                for destination, column in (wide or {self.label("area", row["to"]) if rows else "": "value"}).items():
+                    if destination in groups.setdefault(key, {}):
+                        raise Problem("an earlier row has the same labels. Remove one.")
+                    written = decimal_point(row[column]) or "0" * bool(wide)
+                    unit = "" if has_unit(written) else node.get("unit", "")
+                    groups[key][destination] = f"{written} {unit}".strip()
                 first_row.setdefault(key, n)
         for key, group in groups.items():
             with table.locating(first_row[key]):

@@ -1,92 +1,111 @@
-"""The unit of work: simulate one replicate of one design and case, store its data, and fit every estimator."""
+"""The unit of work: simulate some replicates of one design and case, store their data, and fit every estimator."""
 
 import time
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count, product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from rich.progress import Progress
 
 from ..errors import TagsimError
 from ..estimator import ESTIMATE_COLUMNS, PRIOR_COLUMNS, Estimator, Fit, build_estimator
 from ..observations.tables import write_parquet
+from ..report.findings import FATES, YIELDS, headline_rows
 from ..scenario.names import format_index
 from ..scenario.scenario import Scenario
 from ..world.streams import Streams
 from ..world.world import World
 from .truth import Truth
+from .workers import Workers
 
 REPLICATES_WITH_DRAWS, KEPT_DRAWS = 10, 400
-_KEYS = {"design": "str", "case": "str", "replicate": "int64", "estimator": "str"}
+_REPLICATE = {"design": "str", "case": "str", "replicate": "int64"}
+_KEYS = _REPLICATE | {"estimator": "str"}
 _NUMBERS = dict.fromkeys(("truth", *ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), "float64")
 RESULT_COLUMNS = {
     "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str", "truth_is_mean": "bool"},
     "fits": _KEYS
     | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"},
     "draws": _KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
+    "counts": _REPLICATE | dict.fromkeys((*YIELDS, *FATES), "int64"),
+    "occupancy": {"design": "str", "case": "str", "season": "str", "area": "str", "days": "float64"},
 }
+Tables = dict[str, pd.DataFrame]
 
 
 class Task(NamedTuple):
     number: int
     design: str
     case: str
-    replicate: int
+    replicates: range
 
 
 @dataclass
 class Job:
-    """What every task of a study shares."""
+    """What every task of a study shares. Without a `folder`, only the estimates and the fits' outcomes are kept."""
 
     scenario: Scenario
     seed: int
-    folder: Path
-    events: bool
+    folder: Path | None = None
+    events: bool = False
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         return build_estimators(self.scenario)
 
-    def run(self, task: Task) -> dict[str, list[pd.DataFrame]]:
-        """The rows that this task adds to each table of results."""
-        keys = {"design": task.design, "case": task.case, "replicate": task.replicate}
-        world = World(
-            self.scenario,
-            design=task.design,
-            case=task.case,
-            replicate=task.replicate,
-            seed=self.seed,
-            events=self.events,
-        )
-        for place, tables in (("data", world.run()._tables()), ("truth", world._truth_tables())):
-            for name, table in tables.items():
-                if len(table) or task.number == 0:
-                    keyed = pd.concat(
-                        [pd.DataFrame(keys, index=table.index).astype({key: _KEYS[key] for key in keys}), table], axis=1
-                    )
-                    write_parquet(keyed, self.folder / place / name / f"part-{task.number:06}.parquet")
-        rows: dict[str, list[pd.DataFrame]] = {name: [] for name in RESULT_COLUMNS}
-        for name, estimator in self.estimators.items():
-            seed = int(Streams(self.seed, task.replicate).generator(f"fit/{name}").integers(2**32))
-            for table, own in self._fit(estimator, world, seed, task.replicate).items():
-                rows[table].append(own.assign(**keys, estimator=name))
-        return rows
+    def results(self, replicates: range, workers: Workers, bar: Progress, description: str) -> Tables:
+        """Run these replicates of every design and case."""
+        groups, numbers = [], count()
+        for design, case in product(self.scenario.designs, self.scenario.cases):
+            # A task writes one file for each table, so many cheap replicates go in batches.
+            size = max(min(len(replicates) // 40, 25, 20_000 // self.scenario._setting(design, case).fish), 1)
+            batches = (replicates[n : n + size] for n in range(0, len(replicates), size))
+            groups.append([Task(next(numbers), design, case, batch) for batch in batches])
+        line, done = bar.add_task(description, total=len(groups) * len(replicates)), {}
+        for task, tables in workers.run(self, groups):
+            done[task.number] = tables
+            bar.advance(line, len(task.replicates))
+        return {name: _joined(name, (done[n][name] for n in sorted(done))) for name in RESULT_COLUMNS}
 
-    def _fit(self, estimator: Estimator, world: World, seed: int, replicate: int) -> dict[str, pd.DataFrame]:
-        started = time.perf_counter()
+    def run(self, task: Task) -> Tables:
+        """The rows that this task adds to each table of results."""
+        keys = {"design": task.design, "case": task.case}
+        parts: dict[str, list[tuple[dict[str, Any], Any]]] = {name: [] for name in RESULT_COLUMNS}
+        stored: dict[str, list[tuple[dict[str, Any], Any]]] = {}
+        for replicate in task.replicates:
+            world = World(self.scenario, **keys, replicate=replicate, seed=self.seed, events=self.events)
+            own = keys | {"replicate": replicate}
+            if self.folder:
+                for place, tables in (("data", world.run()._tables()), ("truth", world._truth_tables())):
+                    for name, table in tables.items():
+                        stored.setdefault(f"{place}/{name}", []).append((own, table))
+                parts["counts"].append((own, _counts(world)))
+                parts["occupancy"].append((own, _occupancy(world)))
+            for name in self.estimators:
+                for kind, table in self._fit(name, world, replicate).items():
+                    parts[kind].append((own | {"estimator": name}, table))
+        for place, own_parts in stored.items():
+            if self.folder and (len(table := _stacked(own_parts)) or task.number == 0):
+                write_parquet(table, self.folder / place / f"part-{task.number:06}.parquet")
+        return {name: _joined(name, [_stacked(own)] if own else []) for name, own in parts.items()}
+
+    def _fit(self, name: str, world: World, replicate: int) -> Tables:
+        estimator, started = self.estimators[name], time.perf_counter()
+        seed = int(Streams(self.seed, replicate).generator(f"fit/{name}").integers(2**32))
         try:
             fit = estimator.fit(world.run(), seed=seed)
             if not isinstance(fit, Fit):
                 raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
         except Exception as error:  # Whatever an estimator raises, the replicate is counted and the study goes on.
             message = str(error) if isinstance(error, TagsimError) else f"{type(error).__name__}: {error}"
-            return {
-                "fits": pd.DataFrame(
-                    [{"status": "failed", "seconds": time.perf_counter() - started, "message": message}]
-                )
-            }
+            failure = {"status": "failed", "seconds": time.perf_counter() - started, "message": message}
+            return {"fits": pd.DataFrame([failure])}
         summary = {
             "status": "ok" if fit.converged else "unconverged",
             "seconds": time.perf_counter() - started,
@@ -94,10 +113,13 @@ class Job:
             "log_likelihood": fit.log_likelihood,
             "divergences": fit.diagnostics.get("divergences", np.nan),
         }
-        truth = Truth(world._played, estimator._frame(world.run()).calendar, fit.diagnostics)
+        truth = Truth(world._played, estimator._calendar, fit.diagnostics)
         tables = {"fits": pd.DataFrame([summary]), "estimates": fit.estimates.assign(**truth.of(fit.estimates))}
-        if replicate < REPLICATES_WITH_DRAWS:
-            tables["draws"] = _draws(fit, choose_focus(self.scenario._file.study.focus, fit.estimates), replicate == 0)
+        if self.folder and replicate < REPLICATES_WITH_DRAWS:
+            questions = [own for own in self.scenario._questions.values() if own.estimator == name]
+            tables["draws"] = _draws(
+                fit, headline_rows(fit.estimates, self.scenario._file.study.focus, questions), replicate == 0
+            )
         return tables
 
 
@@ -106,23 +128,52 @@ def build_estimators(scenario: Scenario) -> dict[str, Estimator]:
     return {name: build_estimator(model, source, spare) for name, (model, source) in scenario._models().items()}
 
 
-def choose_focus(wanted: str | None, estimates: pd.DataFrame) -> str | None:
-    """The parameter that an estimator's headline is about."""
-    names = list(estimates.parameter.unique())
-    return next((name for name in (wanted, "natural_mortality", "survival", *names) if name in names), None)
+def _stacked(parts: list[tuple[dict[str, Any], pd.DataFrame]]) -> pd.DataFrame:
+    """Tables under one another, each with its keys in front."""
+    keys = pd.DataFrame([own for own, _ in parts])
+    keys = keys.astype({name: _KEYS[name] for name in keys}).take(keys.index.repeat([len(own) for _, own in parts]))
+    return pd.concat([keys.reset_index(drop=True), pd.concat([own for _, own in parts], ignore_index=True)], axis=1)
 
 
-def _draws(fit: Fit, parameter: str | None, with_prior: bool) -> pd.DataFrame:
-    """Evenly spaced quantiles of the focal parameter, which draw a smoother curve than as many random draws."""
+def _joined(name: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    kinds = RESULT_COLUMNS[name]
+    table = pd.concat([pd.DataFrame(), *parts], ignore_index=True).reindex(columns=list(kinds)).astype(kinds)
+    if name == "occupancy":
+        return table.groupby(list(kinds)[:-1], sort=False, as_index=False).days.sum()
+    return table
+
+
+def _counts(world: World) -> pd.DataFrame:
+    data, fates = world.run(), Counter(fish.fate for fish in world._played.fish)
+    yields = len(data.detections), len(data.recaptures), len(data.popups), data.positions.tag.nunique()
+    return pd.DataFrame([dict(zip(YIELDS, yields, strict=True)) | {fate: fates[fate] for fate in FATES}])
+
+
+def _occupancy(world: World) -> pd.DataFrame:
+    calendar, areas = world._played.calendar, world._played.setting.areas
+    days, seasons = sum(world._played.exposure.days.values()), calendar.levels()["season"]
+    by_season = (calendar.labels["season"] == np.array(seasons)[:, None]) @ days
+    return pd.DataFrame(
+        {"season": np.repeat(seasons, len(areas)), "area": areas * len(seasons), "days": by_season.ravel()}
+    )
+
+
+def _draws(fit: Fit, headline: pd.DataFrame, with_prior: bool) -> pd.DataFrame:
+    """Evenly spaced quantiles of the headline values, which draw a smoother curve than as many random draws."""
     levels, parts = (np.arange(KEPT_DRAWS) + 0.5) / KEPT_DRAWS, [pd.DataFrame()]
-    for source, dataset in {"posterior": fit.posterior, "prior": fit.prior if with_prior else None}.items():
+    datasets = {"posterior": fit.posterior, "prior": fit.prior if with_prior else None}
+    for (source, dataset), (parameter, rows) in product(datasets.items(), headline.groupby("parameter", sort=False)):
         if dataset is None or parameter not in dataset:
             continue
-        quantiles = dataset[parameter].quantile(levels, ("chain", "draw"))
-        dimensions = quantiles.dims[1:]
-        for position in np.ndindex(quantiles.shape[1:]):
-            labels = (str(quantiles[name].values[n]) for name, n in zip(dimensions, position, strict=True))
+        draws, wanted = dataset[parameter].transpose("chain", "draw", ...), set(rows["index"])
+        dimensions = draws.dims[2:]
+        for position in np.ndindex(draws.shape[2:]):
+            labels = (
+                str(dataset.indexes[name][n]) if name in dataset.indexes else str(n)
+                for name, n in zip(dimensions, position, strict=True)
+            )
             index = format_index((str(name).removeprefix(f"{parameter}_") for name in dimensions), labels)
-            values = quantiles.values[(slice(None), *position)]
-            parts.append(pd.DataFrame({"parameter": parameter, "index": index, "source": source, "value": values}))
+            if index in wanted:
+                values = np.nanquantile(draws.values[(..., *position)], levels)
+                parts.append(pd.DataFrame({"parameter": parameter, "index": index, "source": source, "value": values}))
     return pd.concat(parts)

@@ -1,5 +1,6 @@
 """`Results`: a finished study, read from its folder."""
 
+from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -10,16 +11,17 @@ import pandas as pd
 from .. import folders
 from ..errors import TagsimError, unknown
 from ..observations.tables import OBSERVED, TRUTH, read_parquet
-from ..report.findings import Findings
+from ..report.findings import FATES, YIELDS, Findings
 from .performance import performance
-from .replicate import choose_focus
+from .power import power
+from .replicate import RESULT_COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Results:
-    """The tables of a run. `estimates`, `fits`, `performance` and `differences` are DataFrames."""
+    """The tables of a run. `estimates`, `fits`, `performance`, `differences`, `power` and `sweep` are DataFrames."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -30,6 +32,11 @@ class Results:
             read_parquet(self.folder / f"{name}.parquet")
             for name in ("estimates", "fits", "performance", "differences")
         )
+        self.power = self._stored("power", lambda: power(self.estimates, (), (), range(0)))
+
+    @property
+    def sweep(self) -> pd.DataFrame:
+        return self._findings.sweep.copy() if self._about.get("sweep") else pd.DataFrame()
 
     def summary(self) -> pd.DataFrame:
         """The headline table: a row for each estimator, case and design, with each measure and its `_mcse`."""
@@ -65,11 +72,12 @@ class Results:
         index: str | None = None,
         estimator: str | None = None,
     ) -> "Figure":
-        """A plot of the report: `error`, `coverage`, `posterior`, `fates` or `timelines`.
+        """A plot of the report: `error`, `coverage`, `posterior`, `sweep`, `change`, or of the fish: `fates`,
+        `occupancy` or `timelines`.
 
-        The first three show one value of one estimator, by default the first of the headline table.
+        The first five show one value of one estimator, by default the first of the headline table.
         """
-        from ..report.plots import draw
+        from ..report.gallery import draw
 
         return draw(self._findings, kind, estimator, parameter, index)
 
@@ -77,20 +85,36 @@ class Results:
         """Write report.html again, and give its path."""
         from ..report.study_page import write_study_page
 
-        write_study_page(self._findings, self.folder / "report.html")
+        advised = [
+            read_parquet(self.folder / f"{name}.parquet") for name in ("search", "advice") if "advice" in self._about
+        ]
+        write_study_page(self._findings, self.folder / "report.html", advised)
         return self.folder / "report.html"
 
     @cached_property
     def _findings(self) -> Findings:
-        by_estimator = self.estimates.groupby("estimator", sort=False)
         return Findings(
             about=self._about,
-            focus={name: str(choose_focus(self._about["focus"], rows)) for name, rows in by_estimator},
             estimates=self.estimates,
             fits=self.fits,
             performance=self.performance,
             differences=self.differences,
             pooled=performance(self.estimates, pooled=True),
             draws=read_parquet(self.folder / "draws.parquet"),
+            power=self.power,
+            counts=self._stored("counts", self._count),
+            occupancy=self._stored("occupancy", lambda: pd.DataFrame(columns=list(RESULT_COLUMNS["occupancy"]))),
             data=self.data,
         )
+
+    def _stored(self, name: str, otherwise: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+        """A table that the first runs of this format did not write."""
+        path = self.folder / f"{name}.parquet"
+        return read_parquet(path) if path.exists() else otherwise()
+
+    def _count(self) -> pd.DataFrame:
+        keys, fates = ["design", "case", "replicate"], self.data("fates")
+        counts = pd.crosstab([fates[key] for key in keys], fates.fate).reindex(columns=FATES, fill_value=0)
+        for name, table in zip(YIELDS, ("detections", "recaptures", "popups", "positions"), strict=True):
+            counts[name] = self.data(table).groupby(keys).tag.agg("nunique" if name == "tracks" else "size")
+        return counts.fillna(0).reset_index()

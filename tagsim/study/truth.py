@@ -5,7 +5,7 @@ tagged fish. Where the world has no such quantity, it is NaN.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from ..scenario.units import DURATION, YEAR
 from ..scenario.values import CLASSES, TIME, Varying, positions
 from ..world.cohorts import Cohort
 from ..world.movement import Movement
-from ..world.records import runs
 from ..world.world import Replicate
 
 Grid = NDArray[np.float64]
@@ -45,6 +44,11 @@ class Truth:
         step = model.step_of(world.calendar.edges[:-1] + world.calendar.lengths / 2 + shift)
         self._modelled = (step >= 0) & (step < model.steps)
         self._labels = {name: labels[step.clip(0, model.steps - 1)] for name, labels in model.labels.items()}
+        self._steps_with = cache(lambda name, label: self._labels[name] == label)
+        # A model of daily moves has a truth in a world of longer steps too.
+        self._is_daily = model.step_days == 1 and bool(
+            np.isin(model.edges - shift, np.arange(world.calendar.end + 1)).all()
+        )
         self._same_steps = (
             bool(np.isin(model.edges, world.calendar.edges + shift).all()) and self._modelled.sum() == model.steps
         )
@@ -53,7 +57,7 @@ class Truth:
         """The columns `truth` and `truth_is_mean`, which says that the world varies what the estimate pools."""
         found = np.full((len(estimates), 2), np.nan)
         for parameter, rows in estimates.groupby("parameter").indices.items():
-            if parameter.endswith(_PER_STEP) and not self._same_steps:
+            if parameter.endswith(_PER_STEP) and not (self._same_steps or (parameter == "movement" and self._is_daily)):
                 continue
             indexes = [parse_index(index) for index in estimates["index"].iloc[rows]]
             classes = {name: _class_bounds(name, indexes) for name in CLASSES}
@@ -67,22 +71,26 @@ class Truth:
     def _mean(self, pieces: list[Piece], index: dict[str, str], classes: dict[str, list[str]]) -> tuple[float, bool]:
         values, weights = [np.zeros(0)], [np.zeros(0)]
         for cohort, labels, value, weight in pieces:
-            chosen = self._modelled[:, None] & ~np.isnan(weight)
-            for name, label in index.items():
-                if (name, label) == ("tag_type", kit_label(cohort.tags)):
-                    continue
-                if name in labels:
-                    chosen &= labels[name] == label
-                elif name in TIME:
-                    chosen &= (self._labels[name] == label)[:, None]
+            wanted = dict(index)
+            if "tag_type" in wanted and wanted["tag_type"] == kit_label(cohort.tags):
+                del wanted["tag_type"]
+            if any(wanted.pop(name, own) != own for name, own in labels.items()):
+                continue
+            steps, areas = self._modelled, list(range(len(cohort.areas)))
+            for name, label in wanted.items():
+                if name in TIME:
+                    steps = steps & self._steps_with(name, label)
                 elif name in ("area", "from"):
-                    chosen &= np.array(cohort.areas) == label
+                    areas = [n for n in areas if cohort.areas[n] == label]
                 elif label in classes.get(name, ()):
-                    chosen &= positions(name, classes[name], cohort.where()[name]) == classes[name].index(label)
+                    trait = np.ravel(cohort.where()[name])
+                    steps = steps & (positions(name, classes[name], trait) == classes[name].index(label))
                 else:
-                    chosen[:] = False
-            values.append(value[chosen])
-            weights.append(weight[chosen])
+                    areas = []
+            for area in areas:
+                chosen = steps & ~np.isnan(weight[:, area])
+                values.append(value[:, area][chosen])
+                weights.append(weight[:, area][chosen])
         value, weight = np.concatenate(values), np.concatenate(weights)
         if weight.any():  # With no exposure at all, every cell counts alike.
             value, weight = value[weight > 0], weight[weight > 0]
@@ -96,25 +104,32 @@ class Truth:
         life, _, field = parameter.partition(".")
         if life in ("battery", "attachment") and field:
             return self._of_tags(
-                ("acoustic",) if life == "battery" else ("popup",), self._released, _field(life, field)
+                ("acoustic",) if life == "battery" else ("popup",), self._world.exposure.released, _field(life, field)
             )
         if parameter in _AT_RELEASE:
-            return self._of_tags(_AT_RELEASE[parameter], self._released, lambda tag: getattr(tag, parameter))
+            return self._of_tags(
+                _AT_RELEASE[parameter], self._world.exposure.released, lambda tag: getattr(tag, parameter)
+            )
         if parameter == "shedding":
-            return self._of_tags(_LASTING, self._exposure, lambda tag: tag.shedding)
+            return self._of_tags(_LASTING, self._world.exposure.days, lambda tag: tag.shedding)
         if parameter == "satellite_detection":
-            return self._of_tags(("popup",), self._exposure, self._fix_probability)
+            return self._of_tags(("popup",), self._world.exposure.days, self._fix_probability)
         return (piece for cohort in self._cohorts for piece in self._of_fish(parameter, cohort, by_fleet))
 
     def _of_fish(self, parameter: str, cohort: Cohort, by_fleet: bool) -> Iterator[Piece]:
-        world, exposure, rates = self._world, self._exposure[cohort], self._world.mortality[cohort].rates
+        world, exposure, rates = self._world, self._world.exposure.days[cohort], self._world.mortality[cohort].rates
         match parameter:
             case "natural_mortality":
                 yield cohort, {}, rates[..., 0], exposure
             case "survival":
                 yield cohort, {}, rates.sum(axis=-1), exposure
             case "tagging_mortality":
-                yield cohort, {}, cohort.grid(self._setting.population.tagging_mortality), self._released[cohort]
+                yield (
+                    cohort,
+                    {},
+                    cohort.grid(self._setting.population.tagging_mortality),
+                    self._world.exposure.released[cohort],
+                )
             case "fishing_mortality" if not by_fleet:
                 yield cohort, {}, rates[..., 1:].sum(axis=-1), exposure
             case "fishing_mortality":
@@ -127,9 +142,12 @@ class Truth:
                     yield cohort, {"fleet": fleet.name}, reporting * known, exposure * rates[..., n]
             case "detection":
                 yield from self._detection(cohort)
-            case "movement" if (matrices := world.movement._step_matrices(cohort)) is not None:
+            case "movement" if (
+                matrices := world.movement._step_matrices(cohort, daily=not self._same_steps)
+            ) is not None:
+                weights = world.exposure.departures[cohort] if self._same_steps else exposure
                 for n, area in enumerate(cohort.areas):
-                    yield cohort, {"to": area}, matrices[..., n], self._departures[cohort]
+                    yield cohort, {"to": area}, matrices[..., n], weights
 
     def _detection(self, cohort: Cohort) -> Iterator[Piece]:
         """The chance that some receiver hears a fish in a step. It is undefined where one that moves within a step
@@ -139,7 +157,7 @@ class Truth:
         for name in dict.fromkeys(cohort.tags):
             if self._world._tag_classes[name].kind != "acoustic":
                 continue
-            missed = np.ones(self._exposure[cohort].shape)
+            missed = np.ones(self._world.exposure.days[cohort].shape)
             listening = np.zeros(missed.shape, dtype=bool)
             for receiver in self._world.receivers:
                 chance = receiver._step_probability(cohort, name)
@@ -149,7 +167,7 @@ class Truth:
                 listening[:, receiver.areas] |= receiver._steps_deployed()[:, None]
             if self._diagnostics.get("areas") == 1:
                 listening[:] = listening.any(axis=1, keepdims=True)
-            yield cohort, {"tag_type": name}, 1 - missed, np.where(listening, self._exposure[cohort], np.nan)
+            yield cohort, {"tag_type": name}, 1 - missed, np.where(listening, self._world.exposure.days[cohort], np.nan)
 
     def _of_tags(
         self, kinds: tuple[str, ...], weights: dict[Cohort, Grid], value_of: Callable[[TagSection], Varying | None]
@@ -165,40 +183,6 @@ class Truth:
         if quantity != DURATION:
             return value
         return Varying.constant(1.0) if value.numbers.max() <= self._calendar.lengths.min() else None
-
-    @cached_property
-    def _exposure(self) -> dict[Cohort, Grid]:
-        """Days that living fish spent in each step and area."""
-        stays, calendar = self._world.stays, self._calendar
-        first = calendar.step_of(stays.start)
-        stay, step = runs(first, np.minimum(calendar.step_of(stays.end), calendar.steps - 1) - first + 1)
-        days = np.minimum(stays.end[stay], calendar.edges[step + 1]) - np.maximum(
-            stays.start[stay], calendar.edges[step]
-        )
-        return self._tally(stays.fish[stay], step, stays.area[stay], days)
-
-    @cached_property
-    def _released(self) -> dict[Cohort, Grid]:
-        stays = self._world.stays
-        fish, first = np.unique(stays.fish, return_index=True)
-        return self._tally(fish, self._calendar.step_of(stays.start[first]), stays.area[first], 1.0)
-
-    @cached_property
-    def _departures(self) -> dict[Cohort, Grid]:
-        """Fish in each area as each step begins."""
-        counts = {cohort: grid.copy() for cohort, grid in self._released.items()}
-        for area in range(len(self._setting.areas)):
-            fish, step = self._world.stays.at_step_ends(area, self._calendar)
-            for cohort, grid in self._tally(fish, step, area, 1.0).items():
-                counts[cohort][1:] += grid[:-1]
-        return counts
-
-    def _tally(self, fish: NDArray[np.intp], step: Any, area: Any, amount: Any) -> dict[Cohort, Grid]:
-        number = {cohort: n for n, cohort in enumerate(self._cohorts)}
-        cohort_of = np.array([number[one.cohort] for one in self._world.fish])
-        totals = np.zeros((len(number), self._calendar.steps, len(self._setting.areas)))
-        np.add.at(totals, (cohort_of[fish], step, area), amount)
-        return dict(zip(self._cohorts, totals, strict=True))
 
 
 def _field(life: str, field: str) -> Callable[[TagSection], Varying | None]:

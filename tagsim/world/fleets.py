@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scenario.sections import FleetSection
+from ..scenario.units import YEAR
 from ..scenario.values import Varying
 from .cohorts import Cohort
 from .hazards import Hazard
@@ -36,7 +37,10 @@ class Fleet:
         return cohort.tables[self, tag_type]
 
     def _mortality(self, cohort: Cohort) -> NDArray[np.float64]:
-        return cohort.grid(self._section.fishing_mortality, fleet=self.name)
+        if rate := self._section.fishing_mortality:
+            return cohort.grid(rate, fleet=self.name)
+        assert self._section.daily_recapture
+        return -YEAR * np.log1p(-np.minimum(cohort.grid(self._section.daily_recapture, fleet=self.name), 1 - 1e-16))
 
 
 class Mortality:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scenario.calendar import Calendar
-from ..scenario.sections import MovementSection
+from ..scenario.movement import MovementSection
 from ..scenario.units import YEAR
 from .cohorts import Cohort
 from .hazards import Hazard, exponential
@@ -37,8 +37,8 @@ class Movement:
         """
         return math.inf, fish.area
 
-    def _step_matrices(self, cohort: Cohort) -> NDArray[np.float64] | None:
-        """The true probabilities [step, from, to] of moving over each whole step, where they are known."""
+    def _step_matrices(self, cohort: Cohort, *, daily: bool) -> NDArray[np.float64] | None:
+        """The true probabilities [step, from, to] of moving over each whole step or a day of it, where known."""
         if type(self) is not Movement:
             return None
         return np.broadcast_to(np.eye(len(self.areas)), (self._calendar.steps, len(self.areas), len(self.areas)))
@@ -71,10 +71,15 @@ class MatrixMovement(Movement):
         cohort.tables[self] = cumulative.T.tolist(), [destinations[step] for step in self._tick_steps]
         return cohort.tables[self]
 
-    def _step_matrices(self, cohort: Cohort) -> NDArray[np.float64]:
+    def _step_matrices(self, cohort: Cohort, *, daily: bool) -> NDArray[np.float64] | None:
         assert self._section.matrix
+        matrices = cohort.matrices(self._section.matrix).copy()
+        if daily:
+            return matrices if self._section.per == "day" else None
         counts = np.bincount(self._tick_steps, minlength=self._calendar.steps)
-        return np.array(list(map(np.linalg.matrix_power, cohort.matrices(self._section.matrix), counts)))
+        for count in np.unique(counts):
+            matrices[counts == count] = np.linalg.matrix_power(matrices[counts == count], count)
+        return matrices
 
 
 class RateMovement(Movement):
@@ -93,13 +98,13 @@ class RateMovement(Movement):
         cohort.tables[self] = Hazard(self._calendar, leaving), destinations
         return cohort.tables[self]
 
-    def _step_matrices(self, cohort: Cohort) -> NDArray[np.float64]:
+    def _step_matrices(self, cohort: Cohort, *, daily: bool) -> NDArray[np.float64]:
         from scipy.linalg import expm
 
         assert self._section.rates
         rates = cohort.matrices(self._section.rates)
         generator = rates - np.eye(len(self.areas)) * rates.sum(axis=-1, keepdims=True)
-        return expm(generator * self._calendar.lengths[:, None, None] / YEAR)
+        return expm(generator * (1 if daily else self._calendar.lengths[:, None, None]) / YEAR)
 
 
 def _departures(matrices: NDArray[np.float64]) -> tuple[NDArray[np.float64], list[list[list[float]]]]:

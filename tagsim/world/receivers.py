@@ -28,7 +28,7 @@ class Receiver:
         self.areas = [areas.index(area) for area in section.between or [str(section.area)]]
         self.options: dict[str, Any] = section.options
         self._section, self._calendar = section, calendar
-        self._periods = _periods(section, calendar)
+        self._periods = section.periods(calendar)
 
     def hear(self, tag: Tag) -> Iterable[float]:
         """The days on which this acoustic tag is heard, from its release until before `tag.last_day`.
@@ -127,18 +127,3 @@ class Gate(Receiver):
 
 
 RECEIVER_CLASSES: dict[str, type[Receiver]] = {"survey": Survey, "stream": Stream, "gate": Gate}
-
-
-def _periods(section: ReceiverSection, calendar: Calendar) -> NDArray[np.float64]:
-    """Deployments within the study as rows of start and end, in order, with overlaps joined."""
-    given = [
-        (calendar.day(period.start) if period.start else 0.0, calendar.day(period.end) if period.end else calendar.end)
-        for period in section.deployed
-    ]
-    joined: list[list[float]] = []
-    for start, end in sorted(np.clip(given or [(0.0, calendar.end)], 0, calendar.end).tolist()):
-        if joined and start <= joined[-1][1]:
-            joined[-1][1] = max(joined[-1][1], end)
-        elif start < end:
-            joined.append([start, end])
-    return np.array(joined).reshape(-1, 2)

@@ -19,11 +19,14 @@ from ..errors import Problem, TagsimError, listing
 from ..observations.observations import Observations
 from ..observations.tables import make_table, write_parquet
 from ..plugins import load_class, require_subclass
+from ..scenario.fields import Pluggable
+from ..scenario.movement import MovementSection
 from ..scenario.names import format_index
 from ..scenario.scenario import Scenario
-from ..scenario.sections import TAG_KINDS, MovementSection, Pluggable
+from ..scenario.sections import TAG_KINDS
 from ..scenario.setting import Setting
 from .cohorts import form_cohorts
+from .exposure import Exposure
 from .fish import DRAWS_PER_FISH, Fish
 from .fleets import Fleet, Mortality
 from .movement import MatrixMovement, Movement, RateMovement
@@ -34,6 +37,18 @@ from .tags import DRAWS_PER_TAG, TAG_CLASSES, Tag, TagBatch
 
 Part = TypeVar("Part")
 _BATCH = 1024  # A short queue of events stays in the processor's cache, which keeps the cost a fish level.
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Every fish stays reachable until the end, so Python's cycle collector would only walk them again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 class World:
@@ -105,13 +120,13 @@ class World:
 
     @cached_property
     def _played(self) -> "Replicate":
-        with _collector_paused():
-            return Replicate(self._setting, Streams(self._identity["seed"], self._identity["replicate"]), self._logging)
+        return Replicate(self._setting, Streams(self._identity["seed"], self._identity["replicate"]), self._logging)
 
 
 class Replicate:
     """The state that fish, tags and receivers share. Making one runs it."""
 
+    @_collector_paused()
     def __init__(self, setting: Setting, streams: Streams, logging: bool) -> None:
         self.setting = setting = setting.drawn(lambda name: streams.generator(f"value/{name}"))
         self.streams, self.logging, self.calendar = streams, logging, setting.calendar
@@ -128,6 +143,10 @@ class Replicate:
         tables = self.records.sightings()
         tables |= {"releases": self.records.releases(tags), "deployments": self.records.deployments(self.receivers)}
         self.observations = Observations._simulated(tables, self.calendar, setting.areas, list(setting.fleets))
+
+    @cached_property
+    def exposure(self) -> Exposure:
+        return Exposure(self.stays, [fish.cohort for fish in self.fish], self.calendar)
 
     def step_at(self, day: float) -> int:
         return bisect_right(self._starts, day) - 1
@@ -194,15 +213,3 @@ class Replicate:
                     env.run()
                     env = simpy.Environment()
         env.run()
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Every fish stays reachable until the end, so Python's cycle collector would only walk them again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

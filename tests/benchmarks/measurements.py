@@ -145,7 +145,7 @@ def memory():
     with tempfile.TemporaryDirectory() as folder:
         job = Job(scenario, 1, Path(folder), events=False)
         for n in range(200):
-            job.run(Task(n, scenario.designs[n % 2], scenario.cases[n // 2 % 2], n // 4))
+            job.run(Task(n, scenario.designs[n % 2], scenario.cases[n // 2 % 2], range(n // 4, n // 4 + 1)))
             if (n + 1) % 25 == 0:
                 sizes[n + 1] = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() >> 20
     return sizes | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}

@@ -107,9 +107,10 @@ def workers():
     def two_bays(replicates, count, core=None):
         return run_study("two-bays", "--replicates", replicates, "--workers", count, core=core)[0]
 
-    seconds(two_bays(30, 2))  # Fills the cache.
-    one, two = seconds(two_bays(30, 1)), seconds(two_bays(30, 2))
-    apart = seconds(*(two_bays(15, 1, core) for core in CORES[:2]))
+    seconds(two_bays(50, 2))  # Fills the cache.
+    one, two = seconds(two_bays(50, 1)), seconds(two_bays(50, 2))
+    apart = seconds(*(two_bays(25, 1, core) for core in CORES[:2]))
+    print(f"two-bays: {one:.0f} s on one worker, {two:.0f} s on two, {apart:.0f} s as two separate halves")
     print(f"two workers are {one / two:.2f} times as fast as one; two separate half-studies, {one / apart:.2f} times")
 
 

@@ -1,0 +1,43 @@
+"""The part of a scenario that `size` and `optimize` work on: one question, its estimator and its cases."""
+
+from typing import Any
+
+from ..errors import Problem, TagsimError, unknown
+from ..scenario.questions import Question, wanted_power
+from ..scenario.scenario import Scenario
+
+
+def narrowed(scenario: Scenario, question: str | None, case: str | None, power: float | None = None) -> Scenario:
+    """`question` defaults to the first. Without any, the first estimator is kept."""
+    content, file = scenario._content, scenario._source.file
+    if question is not None and question not in scenario._questions:
+        raise TagsimError(unknown("question", question, scenario._questions), file)
+    if case is not None and case not in scenario.cases:
+        raise TagsimError(unknown("case", case, scenario.cases), file)
+    if not scenario._file.estimators:
+        raise scenario._source.error("this needs an estimator. Add one under `estimators`.")
+    estimator, cases, sections = (
+        next(iter(scenario._file.estimators)),
+        [case] if case else scenario.cases,
+        dict[str, Any](),
+    )
+    if name := question or next(iter(scenario._questions), None):
+        asked, block = scenario._questions[name], dict(content["questions"][name])
+        if case and asked.baseline:
+            raise TagsimError(f"the question '{name}' names its two cases. Leave the case out.", file)
+        if power is not None:
+            try:
+                block["power"] = wanted_power(power, asked.kind, asked.rule)
+            except Problem as problem:
+                raise TagsimError(problem.cause) from None
+        sections["questions"] = {name: block | ({"case": case} if case else {})}
+        estimator, cases = asked.estimator, [case] if case else asked.all_cases
+        sections["study"] = {key: value for key, value in (content.get("study") or {}).items() if key != "focus"}
+    kept = {name: overrides for name, overrides in (content.get("cases") or {}).items() if name in cases}
+    return scenario._with(estimators={estimator: content["estimators"][estimator]}, cases=kept or None, **sections)
+
+
+def enough_replicates(scenario: Scenario, question: Question | None) -> int:
+    """The default. A percentile far in a tail needs more replicates than a mean does."""
+    in_the_tail = question is not None and (question.by_percentile or (question.power or 0) > 0.9)
+    return max(scenario._file.study.replicates, 400 if in_the_tail else 100)
