@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import tagsim
+from tagsim.scenario.scenario import shipped
 
 ROOT = Path(__file__).parents[1]
 
@@ -35,6 +36,17 @@ def test_the_yaml_examples_are_valid(tmp_path):
     (tmp_path / "model.yaml").write_text(blocks("estimators.md", "yaml")[0])
     model = tagsim.Estimator.load(tmp_path / "model.yaml").describe(tagsim.World(scenario).run())
     assert model["reporting"] == "fixed at 0.7"
+
+
+def test_the_design_examples_fit_two_bays(tmp_path):
+    text = shipped()["two-bays"].read_text() + "".join(blocks("design.md", "yaml"))
+    (tmp_path / "scenario.yaml").write_text(text)
+    scenario = tagsim.Scenario.load(tmp_path / "scenario.yaml")
+    assert "mixed (fish 50, detection 0.4, duration 2 years)" in scenario.designs
+
+
+def test_the_tutorial_quotes_its_scenario():
+    assert all(block in shipped()["estuary-budget"].read_text() for block in blocks("tutorial.md", "yaml"))
 
 
 @pytest.mark.parametrize(

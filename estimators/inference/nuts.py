@@ -183,7 +183,7 @@ def _lengths(least_draws: int, most_draws: float) -> list[int]:
     """The lengths of a chain, in chunks, at which to check it. They are few, as each compiles the diagnostics."""
     least = -(-least_draws // _CHUNK)
     most = max(int(most_draws) // _CHUNK, least)
-    lengths = sorted(base * 2**power for base in (4, 6) for power in range(20))
+    lengths = sorted(base * 2**power for base in (4, 5, 6) for power in range(20))
     return sorted({least, *(length for length in lengths if least < length < most), most})
 
 

@@ -1,6 +1,7 @@
 """What the information in one design says of one question, before any study runs."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from ..information import Information
 from ..report.words import confounding, label, number, unit
 from ..scenario.questions import Question
+from ..scenario.releases import MOST_FISH
 from ..study.power import expected_reach
 
 _CLEARLY_SHORT = 0.7  # A floor comes from a straight line along a curved ridge, so a near miss is left to simulation.
@@ -40,7 +42,8 @@ class Forecast:
 
     def fish_needed(self) -> float:
         """Infinity if ten million are too few."""
-        return next((math.ceil(fish) for fish in np.geomspace(1, 1e7, 325) if self.reach(fish) >= 1), math.inf)
+        fish = 1 + bisect_left(range(1, MOST_FISH + 1), True, key=lambda count: self.reach(count) >= 1)
+        return fish if fish <= MOST_FISH else math.inf
 
     def confounded(self) -> str:
         """A sentence that says so, if the design cannot identify the value."""

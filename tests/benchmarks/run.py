@@ -1,6 +1,6 @@
 """tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
 
-Usage: python tests/benchmarks/run.py [fit] [gradient] [world] [start] [workers] [memory] [study]
+Usage: python tests/benchmarks/run.py [fit] [gradient] [world] [start] [workers] [memory] [study] [design] [grid]
 """
 
 import importlib.util
@@ -128,6 +128,21 @@ def study():
     print(f"that is {elapsed / peer('numpyro'):.1f} NumPyro fits" if peer("numpyro") else "numpyro: not installed")
 
 
+def design():
+    southern = seconds(run_study("southern-bluefin", "--workers", 2, cache="southern")[0])
+    print(f"southern-bluefin, 8,000 fits: {southern:.0f} s")
+    command = [sys.executable, "-m", "tagsim", "check", "two-bays", "--preview", "--overwrite"]
+    for state in ("cold", "warm"):
+        took = seconds(
+            start([*command, "--out", f"{SCRATCH.name}/previewed"], cache="preview", stderr=subprocess.DEVNULL)
+        )
+        print(f"the preview of two-bays, {state} cache: {took:.1f} s")
+
+
+def grid():
+    print(finish(start([sys.executable, HERE / "grid.py"], cache="grid")), end="")
+
+
 PARTS = {
     "fit": fit,
     "gradient": gradient,
@@ -136,6 +151,8 @@ PARTS = {
     "workers": workers,
     "memory": memory,
     "study": study,
+    "design": design,
+    "grid": grid,
 }
 
 if __name__ == "__main__":
