@@ -43,12 +43,14 @@ estimators:
     kind: telemetry
     parameters:
       tagging_mortality: {fixed: 0}
-      reporting: {fixed: {by: tag_type, values: {transmitter: 1}}}  # That of darts is estimated.
+      reporting:
+        fixed: {by: tag_type, values: {transmitter: 1}}
+        prior: {beta: {a: 10, b: 10}}  # For darts, from a survey of anglers.
       battery: {fixed: 2 years}
 
 questions:
   precise:
     parameter: fishing_mortality
-    cv: 0.2
+    cv: 0.15
 
 study: {replicates: 100, seed: 1}

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 
 Array = NDArray[np.float64]
 _DISTINCT = 0.2  # The share of the budget that two finalists must spend differently.
+_NOT_WORTH_AN_OPTION = 0.01  # Of the loss, so half a percent of an SD.
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,25 @@ class Market:
 
     def finalists(self, budget: float, count: int) -> list[Array]:
         """The best allocation, then the best of those that are far from it and from each other."""
-        if (best := self.best(budget)) is None:
+        if (best := self.plain_best(budget)) is None:
             return []
         chosen = [best]
-        rivals = (fish for market in self._pushed_from(best, budget) if (fish := market.best(budget)) is not None)
+        rivals = (fish for market in self._pushed_from(best, budget) if (fish := market.plain_best(budget)) is not None)
         for fish in sorted(rivals, key=lambda own: self.loss(own)[0]):
             if all(self.prices @ np.abs(fish - other) / 2 >= _DISTINCT * (self.prices @ best) > 0 for other in chosen):
                 chosen.append(fish)
         return chosen[:count]
+
+    def plain_best(self, budget: float) -> Array | None:
+        """The best allocation, without an option that only soaks up the change."""
+        if (best := self.best(budget)) is None:
+            return None
+        market, ceiling = self, self.loss(best)[0] * (1 + _NOT_WORTH_AN_OPTION)
+        for option in np.argsort(self.prices * best).tolist():
+            without = replace(market, most=np.where(np.arange(len(best)) == option, 0, market.most) * (best > 0))
+            if best[option] and (fish := without.best(budget)) is not None and self.loss(fish)[0] <= ceiling:
+                market, best = without, fish
+        return best
 
     def _pushed_from(self, best: Array, budget: float) -> Iterator["Market"]:
         for option in np.flatnonzero(self.prices):

@@ -15,7 +15,7 @@ from ..report.advice import Recommendation
 from ..report.findings import headline_rows
 from ..report.questions import achievement, goal, hardest
 from ..report.tables import TextTable
-from ..report.words import confounding, label, money, number, unit, with_error
+from ..report.words import confounding, label, money, number, rounded, unit, with_error
 from ..scenario.scenario import Scenario
 from ..study.costs import costs
 from ..study.results import Results
@@ -87,7 +87,10 @@ def optimize(
         command="optimize",
         verdict=f"With {money(budget)}, release {options.in_words(chosen[winner])}, "
         f"for {money(market.cost(chosen[winner]))}. " + _outcome(table[table.recommended], results, precision, winner),
-        details=list(_details(table, curve, precision, winner, budget, replicates)),
+        details=[
+            *_details(table, curve, precision, winner, budget, replicates),
+            *_enough(curve, results, precision, winner, budget),
+        ],
         cautions=[*_cautions(table[table.recommended], precision, options, chosen[winner]), *options.notes],
         table=_text(table, options, chosen),
     )
@@ -130,7 +133,7 @@ def _curve(market: Market, options: Options, budget: float) -> pd.DataFrame:
         | _counts(options, fish)
         for name, own in markets.items()
         for amount in budget * 2 ** np.linspace(-2, 2, 13)
-        if (fish := own.best(amount)) is not None
+        if (fish := own.plain_best(amount)) is not None
     ]
     return pd.DataFrame(rows)
 
@@ -215,11 +218,19 @@ def _details(
     )
     best = curve[curve["only"] == ""].set_index("budget").predicted_cv
     others = [
-        f"{best[budget * times]:.1%} with {text}"
-        for times, text in ((0.5, "half"), (2, "twice"))
-        if budget * times in best
+        f"{best[amount]:.1%} with {money(amount)}" for amount in (budget / 2, budget, 2 * budget) if amount in best
     ]
-    yield f"The predicted CV is {best[budget]:.1%} with this budget, and {' and '.join(others)} of it."
+    yield f"The best mix has a predicted CV of {', '.join(others)}."
+
+
+def _enough(curve: pd.DataFrame, results: Results, precision: _Precision, winner: str, budget: float) -> Iterator[str]:
+    """The budget at which the predicted curve has fallen by as much as the confirmed reach is short, or over."""
+    best = curve[curve["only"] == ""].set_index("budget").predicted_cv
+    if precision.question and precision.values.identified.all():
+        needed = best[budget] * hardest(results.power).set_index("design").reach[winner]
+        if best.min() < needed < best.max():
+            amount = np.exp(np.interp(-np.log(needed), -np.log(best), np.log(best.index)))
+            yield f"A budget of roughly ${rounded(amount)} would be just enough."
 
 
 def _cautions(rows: pd.DataFrame, precision: _Precision, options: Options, fish: Array) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from os import PathLike
 
@@ -118,7 +119,10 @@ def _questions(scenario: Scenario, found: dict[Mix, Found]) -> Iterator[str]:
                     else f"no number of fish is enough in “{design}”"
                 )
         if needs:
-            yield f"To {goal(question)}, {'; '.join(needs)}."
+            # How a fit's own precision varies between experiments is not predicted.
+            typical = question.kind in ("cv", "interval_width")
+            aim = goal(replace(question, power=None)) + " in half of experiments" if typical else goal(question)
+            yield f"To {aim}, {'; '.join(needs)}."
 
 
 def _cautions(table: pd.DataFrame, subjects: pd.DataFrame) -> Iterator[str]:

@@ -13,7 +13,7 @@ from rich.progress import Progress
 from ..errors import TagsimError, unknown
 from ..progress import progress_bar
 from ..report.advice import Recommendation
-from ..report.questions import achievement, goal, hardest
+from ..report.questions import achievement, goal, hardest, in_cases
 from ..report.tables import TextTable
 from ..report.words import MISSING, money, rounded, sentence
 from ..scenario.releases import MOST_FISH, scaled
@@ -64,6 +64,7 @@ def size(
     if replicates is not None and replicates < 20:
         raise TagsimError(f"a search needs 20 replicates or more; found {replicates}.")
     folder = free_folder(scenario, out, "run", overwrite=overwrite, suffix="-size")
+    has_cases = len(scenario.cases) > 1
     scenario = narrowed(scenario, question, case, power)
     blocks = {name: scenario._content["designs"][name] for name in ([design] if design else _distinct(scenario))}
     scenario = scenario._with(designs=blocks, release_options=None)
@@ -88,7 +89,7 @@ def size(
     ).sort_values("cost", kind="stable", ignore_index=True)
     words = Recommendation(
         command="size",
-        verdict=_verdict(table, goal(asked)),
+        verdict=_verdict(table, goal(asked) + in_cases(asked) * has_cases),
         details=[text for row in table.itertuples() for text in _details(row, asked, study.replicates, max_fish)],
         cautions=[text for own in searches for text in own.cautions(confirmed.loc[own.final_name])],
         table=_text(table, max_fish),
@@ -137,7 +138,9 @@ class _Search:
 
     @property
     def final_block(self) -> dict[str, Any]:
-        return self.study.scenario._content["designs"][self.design] | ({} if self.cause else {"fish": self.found.fish})
+        block = self.study.scenario._content["designs"][self.design]
+        # A description may well name the number of fish.
+        return block if self.cause else block | {"fish": self.found.fish, "description": "scaled in proportion"}
 
     def row(self, cost: pd.Series, confirmed: pd.Series) -> dict[str, Any]:
         row = {"design": self.design, "enough": not self.cause, "cause": self.cause}

@@ -65,6 +65,17 @@ def goal(question: Question) -> str:
     return f"{aim} in {100 * question.power:.3g}% of experiments" if question.power else aim
 
 
+def in_cases(question: Question) -> str:
+    """Where it is asked, for a study of several cases."""
+    return (
+        ""
+        if question.baseline
+        else ", in every case"
+        if len(question.cases) > 1
+        else f", in case “{question.cases[0]}”"
+    )
+
+
 def achievement(question: Question, row: Any) -> str:
     """What a row of the power table came to."""
     if math.isnan(row["power"]):
@@ -84,7 +95,7 @@ def reply(findings: Findings, question: Question) -> Reply:
     every = every.assign(cost=every.design.map({row["design"]: row["cost"] for row in findings.about["designs"]}))
     rows = every[every.design.isin(findings.costs)]
     worst, details = hardest(rows).sort_values("cost", kind="stable"), []
-    everywhere = ", in every case" * (len(question.cases) > 1)
+    everywhere = in_cases(question) * (len(findings.cases) > 1)
 
     def state(row: Any) -> str:
         return f"in its hardest case, “{row.case}”, " * (len(question.cases) > 1) + achievement(question, row)

@@ -126,17 +126,17 @@ def expected(table: pd.DataFrame) -> TextTable:
             label(row["parameter"], row["index"]),
             row["case"],
             row["design"],
-            number(row["truth"]),
-            number(row["sd"], 2),
-            *(with_error(row[name], math.nan, percent=True) for name in ("cv", "contraction")),
             "yes"
             if row["identified"]
             else "no" + f": confounded with {label(row['confounded_with'])}" * bool(row["confounded_with"]),
+            number(row["truth"]),
+            number(row["sd"], 2),
+            *(with_error(row[name], math.nan, percent=True) for name in ("cv", "contraction")),
         ]
         for _, own in table.groupby(["parameter", "index"], sort=False)
         for row in own.to_dict("records")
     ]
-    return TextTable(["Value", "Case", "Design", "Truth", "Expected SD", "CV", "Contraction", "Identified"], rows, 3)
+    return TextTable(["Value", "Case", "Design", "Identified", "Truth", "Expected SD", "CV", "Contraction"], rows, 4)
 
 
 def fit_problems(findings: Findings) -> TextTable:

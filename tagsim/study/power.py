@@ -110,6 +110,8 @@ def _judge(question: Question, own: Fits, baseline: Fits) -> dict[str, Any]:
         for chosen in (random.integers(count, size=count) for _ in range(_RESAMPLES))
     ]
     errors = np.nanstd(resampled, axis=0, ddof=1) if count > 1 else np.full(len(found), np.nan)
+    # Resampling finds no error in a share of 0 or 1, so such a share gets that of half a success in as many trials.
+    errors[:2] = np.where(errors[:2] == 0, np.sqrt(0.5) / count, errors[:2])
     if note:
         found[:] = errors[:] = np.nan
     row: dict[str, Any] = dict(zip(_MEASURES, found, strict=True))

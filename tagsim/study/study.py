@@ -39,15 +39,17 @@ class Study:
         if self.replicates < 1 or self.seed < 0:
             raise TagsimError("a study needs one replicate or more, and a seed of zero or more.")
         self._estimators = build_estimators(scenario)
-        self._models: dict[str, dict[str, str]] = {name: {} for name in self._estimators}
+        descriptions: dict[str, dict[str, dict[str, str]]] = {name: {} for name in self._estimators}
         values: dict[str, list[pd.DataFrame]] = {question.estimator: [] for question in scenario._questions.values()}
         for design, case in product(scenario.designs, scenario.cases):
             data = World(scenario, design=design, case=case, seed=self.seed).run()
             for name, estimator in self._estimators.items():
                 described = estimator.describe(framed := estimator._frame(data))
-                self._models[name] |= described
+                for key, text in described.items():
+                    descriptions[name].setdefault(key, {}).setdefault(text, design)
                 if name in values and described and (own := estimator._values(framed)) is not None:
                     values[name].append(own)
+        self._models = {name: {key: _merged(texts) for key, texts in own.items()} for name, own in descriptions.items()}
         described_names = [name for model in self._models.values() for name in model]
         if (focus := scenario._file.study.focus) and all(self._models.values()) and focus not in described_names:
             raise scenario._source.error(unknown("parameter", focus, dict.fromkeys(described_names)), "study", "focus")
@@ -130,6 +132,11 @@ class Study:
             "world": describe_world(scenario),
             "assumptions": [*file.assumptions, *scenario._notes],
         }
+
+
+def _merged(texts: dict[str, str]) -> str:
+    """From each way that a parameter is described, with the first design that has it."""
+    return "\n".join(f"as in {design}: " * (len(texts) > 1) + str(text) for text, design in texts.items())
 
 
 def free_folder(

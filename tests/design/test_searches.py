@@ -64,6 +64,7 @@ def test_the_best_allocation_equals_that_of_enumeration(seed):
     )
     best = min(loss(fish)[0] for fish in map(np.array, every) if market.cost(fish) <= 220)
     finalists = market.finalists(220, 3)
-    assert loss(finalists[0])[0] <= best * 1.005
+    assert loss(market.best(220))[0] <= best * 1.005
+    assert loss(finalists[0])[0] <= loss(market.best(220))[0] * 1.01
     assert all(market.cost(fish) <= 220 and (least <= fish).all() and (fish <= most).all() for fish in finalists)
     assert len({tuple(fish) for fish in finalists}) == len(finalists)
