@@ -6,6 +6,7 @@ conditional on first release. A step is the interval between two occasions.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import median_low
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,9 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from tagsim import Fit, Observations, TagsimError
+from tagsim import Observations, TagsimError
+from tagsim.comparison import BASIS
 from tagsim.errors import Problem, listing, unknown, within
-from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures
+from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
 from tagsim.scenario.values import CLASSES, TIME
@@ -24,6 +26,7 @@ from tagsim.scenario.values import CLASSES, TIME
 from .backward import Term, sweep, weighted_log
 from .inference.estimator import LikelihoodEstimator, Prepared
 from .inference.parameters import UNIFORM, Matrix, Parameter, Scalar
+from .inference.tallies import Tallies
 from .releases import bin_fish, fix_unheard
 from .strata import at_starts, for_nodes, stratify, without_copies
 from .tree import Tree, grow_tree
@@ -93,20 +96,18 @@ class Multistate(LikelihoodEstimator):
     """Survival over a step, detection and movement for any number of areas or states."""
 
     _has_areas: ClassVar[bool] = True
-
-    def describe(self, data: Observations) -> dict[str, str]:
-        """A design without acoustic tags gives failed fits, so that other estimators can still compare it."""
-        return super().describe(data) if (data.releases.kind == "acoustic").any() else {}
+    _kinds = ("acoustic",)
 
     def _prepare(self, data: Observations) -> Prepared:
         return self._assemble(self._from_tables(data))
 
-    def _estimate_captures(self, data: Captures, seed: int) -> Fit:
+    def _prepare_file(self, path: Path) -> Prepared:
         with self._source.locating():
+            with within("histories"):
+                data = read_captures(path, self._model.histories)
             encounters = self._from_file(data)
             with within("parameters"):
-                prepared = self._assemble(encounters)
-        return self._solve(prepared, seed)
+                return self._assemble(encounters)
 
     def _assemble(self, given: Encounters) -> Prepared:
         steps, areas = given.listening.shape
@@ -136,6 +137,7 @@ class Multistate(LikelihoodEstimator):
         last_seen = np.where(seen, np.arange(steps), given.first[:, None] - 1).max(axis=1)
         closed = np.arange(steps) <= last_seen[:, None]
         first_periods, entry = np.unique(given.first_periods, return_inverse=True)
+        tallies = Tallies(np.abs(given.counts))
         tree = grow_tree(
             {
                 "area": given.area.clip(UNSEEN),
@@ -147,17 +149,16 @@ class Multistate(LikelihoodEstimator):
             np.where(given.counts < 0, last_seen, steps - 1),
             seen,
             closed,
-            np.abs(given.counts),
+            tallies,
         )
         data = CaptureData(tree, cells, given.listening, given.periods, first_periods)
-        facts = {"animals": given.animals, "areas": areas}
+        facts = {"animals": given.animals, "areas": areas, "step_days": given.period_days}
         remarks = {"survival is over": f"{given.period_days:.5g} days"}
-        return Prepared(blocks, log_likelihood, data, facts, given.notes, remarks)
+        remarks[BASIS] = f"each animal's live recaptures in {steps} steps and {areas} areas"
+        return Prepared(blocks, log_likelihood, data, facts, given.notes, remarks, tallies)
 
     def _from_tables(self, data: Observations) -> Encounters:
         """Release is the first occasion and the end of each step is another. Only acoustic detections count."""
-        if not (data.releases.kind == "acoustic").any():
-            raise self._source.error(f"{self._model.kind} needs acoustic tags, and none were released.")
         heard_only = data._framed(None, None)
         heard_only.positions, heard_only.recaptures = data.positions[:0], data.recaptures[:0]
         binned, calendar = bin_fish(heard_only), data.calendar

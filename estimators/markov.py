@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import betaincinv, xlogy
 
-from tagsim import Fit, Observations, TagsimError
-from tagsim.estimator import PRIOR_COLUMNS
+from tagsim import Fit, Observations
+from tagsim.comparison import BASIS
+from tagsim.fit import PRIOR_COLUMNS
 from tagsim.scenario.distributions import Dirichlet
 from tagsim.scenario.values import CLASSES, TIME
 
@@ -19,9 +20,9 @@ from .backward import weighted_log
 from .inference.estimator import LikelihoodEstimator, Prepared
 from .inference.layout import Layout, Vector
 from .inference.mle import wald_interval
-from .inference.modes import IMPOSSIBLE
 from .inference.parameters import Block, Matrix
 from .inference.summaries import as_dataset, estimates_table, name_rows
+from .inference.tallies import Tallies
 from .inference.target import shared
 
 DRAWS = 1000
@@ -32,6 +33,8 @@ def log_likelihood(values: dict[str, jax.Array], counts: Vector) -> jax.Array:
 
 
 class Markov(LikelihoodEstimator):
+    _kinds = ("archival", "popup")
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.method = "mle" if self.method == "mle" else "exact"
@@ -50,17 +53,23 @@ class Markov(LikelihoodEstimator):
             notes.append(f"{gaps:,} pairs of positions more than a step apart were not used.")
         # A fish moves as a step begins, so a move has the season of the step that it leads into.
         row, step, origin, to = row[1:][follows], step[1:][follows], area[:-1][follows], area[1:][follows]
-        counts = _count(data, blocks["movement"], row, step, origin, to)
+        tracked, unit = np.unique(fish[1:][follows], return_inverse=True)
+        tallies, shape = Tallies(np.ones(len(tracked))), (blocks["movement"].value.cells.size, len(data.areas))
+        counts = tallies.count(shape, unit, (_row_of(data, blocks["movement"], row, step, origin), to))
         _refuse_forbidden(data, blocks["movement"], counts)
-        facts = {"animals": len(np.unique(fish)), "areas": len(data.areas), "transitions": len(step)}
+        facts = {
+            "animals": len(tracked),
+            "areas": len(data.areas),
+            "transitions": len(step),
+            "step_days": calendar.step_days,
+        }
         remarks = {"movement is over": f"{calendar.step_days:.5g} day{'s' * (calendar.step_days != 1)}"}
-        return Prepared(blocks, log_likelihood, counts, facts, notes, remarks)
+        remarks[BASIS] = f"each track in {calendar.steps} steps and {len(data.areas)} areas"
+        return Prepared(blocks, log_likelihood, counts, facts, notes, remarks, tallies)
 
     def _fit(self, prepared: Prepared, seed: int) -> Fit:
         layout, counts = shared(Layout(prepared.blocks.values())), prepared.data
         prior, fixed = _rows(layout.blocks["movement"])
-        if xlogy(counts, fixed + prior).min() == -np.inf:
-            raise TagsimError(IMPOSSIBLE)
         totals = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
         columns: dict[str, Any] = {"moves": counts, "row_total": totals}
         if self.method == "mle":
@@ -96,8 +105,8 @@ def _tracks(data: Observations) -> tuple[NDArray[np.intp], NDArray[np.intp], NDA
     return row[kept], step[kept], pd.Index(data.areas).get_indexer(table.area)[kept], notes
 
 
-def _count(data: Observations, block: Block, row: Any, step: Any, origin: Any, to: Any) -> Vector:
-    """The moves [row of the block, destination]."""
+def _row_of(data: Observations, block: Block, row: Any, step: Any, origin: Any) -> NDArray[np.int32]:
+    """The row of the block that governs each move."""
     calendar, releases = data.calendar, data.releases
     where: dict[str, Any] = {name: labels[:, None] for name, labels in calendar.labels.items()}
     where |= {"from": np.array(data.areas)}
@@ -105,11 +114,8 @@ def _count(data: Observations, block: Block, row: Any, step: Any, origin: Any, t
         tracked, which = np.unique(row, return_inverse=True)
         ages = calendar.ages(releases.age.to_numpy()[tracked], calendar.days(releases.time)[tracked])
         where |= {"age": ages[..., None], "length": releases.length.to_numpy()[tracked, None, None]}
-        cell = block.cells_at(where, (len(tracked), calendar.steps, len(data.areas)))[which, step, origin]
-    else:
-        cell = block.cells_at(where, (calendar.steps, len(data.areas)))[step, origin]
-    shape = block.value.cells.size, len(data.areas)
-    return np.bincount(cell * shape[1] + to, minlength=shape[0] * shape[1]).reshape(shape).astype(float)
+        return block.cells_at(where, (len(tracked), calendar.steps, len(data.areas)))[which, step, origin]
+    return block.cells_at(where, (calendar.steps, len(data.areas)))[step, origin]
 
 
 def _refuse_forbidden(data: Observations, block: Block, counts: Vector) -> None:
@@ -167,4 +173,4 @@ def _maximum(layout: Layout, columns: dict[str, Any], fixed: Vector) -> Fit:
     fit = Fit(estimates=table, log_likelihood=float(xlogy(counts, np.nan_to_num(estimate)).sum()))
     if (unseen := (table.note == "not identified").to_numpy()).any():
         fit.warnings.append(f"No track gives a move for {name_rows(layout, unseen)}.")
-    return replace(fit, diagnostics={"parameters": layout.size})
+    return replace(fit, diagnostics={"parameters": layout.size, "aic": 2 * layout.size - 2 * fit.log_likelihood})

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .inference.tallies import Tallies
+
 Integers = NDArray[np.int32]
 
 
@@ -34,7 +36,7 @@ def grow_tree(
     last: Integers,
     cut: NDArray[np.bool_],
     closed: NDArray[np.bool_],
-    counts: NDArray[np.float64],
+    tallies: Tallies,
     least_width: int = 1,
 ) -> Tree:
     """Each history runs from its step `first` to its step `last`, and is cut after the steps marked in `cut`.
@@ -54,21 +56,21 @@ def grow_tree(
         examples.append(active[example])
     examples.reverse()
 
-    def starts(history: Any, step: Any, more: Mapping[str, Any]) -> tuple[dict[str, Integers], NDArray[np.float64]]:
+    def starts(history: Any, step: Any, more: Mapping[str, Any]) -> tuple[dict[str, Integers], Any]:
         columns = {"step": step, "node": node[history, step], "stratum": traits["stratum"][history, step], **more}
         _, example, which = np.unique(combine(*columns.values()), return_index=True, return_inverse=True)
         distinct = {name: column[example].astype(np.int32) for name, column in columns.items()}
-        return distinct, np.bincount(which, counts[history]).astype(float)
+        return distinct, (history, which)
 
     history, seen = np.nonzero(cut & (node[:, 1:] >= 0))
-    pieces, piece_counts = starts(history, seen + 1, {"origin": traits["area"][history, seen]})
-    releases, release_counts = starts(np.arange(histories), first, release_traits)
+    pieces, of_pieces = starts(history, seen + 1, {"origin": traits["area"][history, seen]})
+    releases, of_releases = starts(np.arange(histories), first, release_traits)
 
     def room_for_pieces(width: int) -> int:
         return width * max(steps // 3, 2) * (1 if width <= 64 else 2)  # More fish share each node of a wide tree.
 
-    width = bucket(max(*map(len, examples), least_width, len(release_counts) / 2))
-    while room_for_pieces(width) < len(piece_counts):
+    width = bucket(max(*map(len, examples), least_width, len(releases["step"]) / 2))
+    while room_for_pieces(width) < len(pieces["step"]):
         width = bucket(width + 1)
     example = np.array([pad(own, width) for own in examples])
     real = np.arange(width) < np.array([len(own) for own in examples])[:, None]
@@ -82,9 +84,9 @@ def grow_tree(
         parent=by_node(np.where(cut, -1, node[:, 1:])) % (width + 1),
         closed=by_node(closed).astype(bool),
         pieces={name: pad(column, room_for_pieces(width)) for name, column in pieces.items()},
-        piece_counts=pad(piece_counts, room_for_pieces(width)),
+        piece_counts=tallies.count(room_for_pieces(width), *of_pieces),
         releases={name: pad(column, 2 * width) for name, column in releases.items()},
-        release_counts=pad(release_counts, 2 * width),
+        release_counts=tallies.count(2 * width, *of_releases),
     )
 
 

@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .comparison import compare
     from .design.advice import Advice
     from .design.optimize import optimize
     from .design.preview import preview
     from .design.size import size
     from .errors import TagsimError
-    from .estimator import Estimator, Fit
+    from .estimator import Estimator
+    from .fit import Fit
     from .observations.observations import Observations
     from .scenario.scenario import Scenario
     from .study.results import Results
@@ -34,6 +36,7 @@ __all__ = [
     "Tag",
     "TagsimError",
     "World",
+    "compare",
     "optimize",
     "preview",
     "size",
@@ -43,7 +46,7 @@ __all__ = [
 _HOMES = {
     "Advice": "design.advice",
     "Estimator": "estimator",
-    "Fit": "estimator",
+    "Fit": "fit",
     "Fleet": "world.fleets",
     "Movement": "world.movement",
     "Observations": "observations.observations",
@@ -54,6 +57,7 @@ _HOMES = {
     "Tag": "world.tags",
     "TagsimError": "errors",
     "World": "world.world",
+    "compare": "comparison",
     "optimize": "design.optimize",
     "preview": "design.preview",
     "size": "design.size",

@@ -79,7 +79,7 @@ def simulate(
 
 @app.command()
 def fit(
-    data: Annotated[Path, Argument(help="A folder of observation tables, or a file of capture histories.")],
+    data: Annotated[Path, Argument(help="A folder of observation tables, or a file of histories or returns.")],
     model: Annotated[Path, Option(help="A YAML file with one estimator block.")],
     out: Out = None,
     seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
@@ -96,6 +96,18 @@ def fit(
     result.write(out, overwrite=overwrite)
     show_fit(result)
     say(f"Report: {out / 'report.html'}")
+
+
+@app.command()
+def compare(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Output folders of `tagsim fit` on the same data.")],
+) -> None:
+    """Rank rival fits by their information criteria."""
+    from . import compare
+    from .report.comparisons import ranking_table
+    from .terminal import show_table
+
+    show_table(ranking_table(compare({str(folder): folder for folder in folders})))
 
 
 @app.command()

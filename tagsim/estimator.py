@@ -1,96 +1,40 @@
 """The interface that every estimator shares, built in or a user's own."""
 
-import math
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
-from . import folders
-from .errors import TagsimError, listing
+from .errors import TagsimError
+from .fit import Fit
 from .information import Information
-from .observations.captures import Captures, read_captures
 from .observations.observations import Observations
 from .plugins import find_class, require_subclass
 from .scenario.document import Source, plain, read_document
 from .scenario.model import Model
-from .text import write_csv
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
-PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
 Data = Observations | str | PathLike[str]
-
-
-@dataclass(kw_only=True)
-class Fit:
-    """What an estimator found.
-
-    `estimates` has a row for each value, with at least the columns `parameter` and `estimate`. Of `index`, `sd`,
-    `lower`, `upper`, `rhat`, `ess`, `prior_median`, `prior_sd`, `prior_lower`, `prior_upper` and `note`, those left
-    out are filled with blanks. `posterior` and `prior` hold draws with the dimensions `chain` and `draw`.
-    """
-
-    estimates: pd.DataFrame
-    log_likelihood: float = math.nan
-    converged: bool = True
-    warnings: list[str] = field(default_factory=list)
-    diagnostics: dict[str, Any] = field(default_factory=dict)
-    posterior: "xr.Dataset | None" = None
-    prior: "xr.Dataset | None" = None
-
-    def __post_init__(self) -> None:
-        table = pd.DataFrame(self.estimates).reset_index(drop=True)
-        if missing := [column for column in ("parameter", "estimate") if column not in table]:
-            raise TagsimError(f"a fit's estimates need the column {listing(missing)}.")
-        kinds = dict.fromkeys((*ESTIMATE_COLUMNS, *PRIOR_COLUMNS), "float64")
-        kinds |= dict.fromkeys(("parameter", "index", "note"), "str")
-        columns = {name: pd.array(table.get(name, [np.nan] * len(table)), dtype=kind) for name, kind in kinds.items()}
-        columns |= {name: columns[name].fillna("") for name in ("index", "note")}
-        self.estimates = pd.DataFrame(columns | {name: table[name] for name in table if name not in kinds})
-        if self.estimates.duplicated(["parameter", "index"]).any():
-            raise TagsimError("a fit's estimates hold the same parameter and index twice.")
-
-    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write estimates.csv, fit.json, posterior.nc (if there are draws) and report.html."""
-        from .report.fit_page import write_fit_page
-
-        folder = Path(folder)
-        folders.claim(folder, "fit", overwrite=overwrite)
-        write_csv(self.estimates, folder / "estimates.csv")
-        summary = {
-            "format": folders.FORMAT,
-            "status": "ok" if self.converged else "unconverged",
-            "log_likelihood": self.log_likelihood,
-            "warnings": self.warnings,
-            "diagnostics": self.diagnostics,
-        }
-        folders.write_json(_jsonable(summary), folder / "fit.json")
-        groups = {name: draws for name, draws in (("posterior", self.posterior), ("prior", self.prior)) if draws}
-        for n, (name, draws) in enumerate(groups.items()):
-            stamped = draws.assign_attrs(tagsim_format=folders.FORMAT)
-            stamped.to_netcdf(folder / "posterior.nc", group=name, mode="a" if n else "w", engine="h5netcdf")
-        write_fit_page(self, folder / "report.html")
 
 
 class Estimator(ABC):
     """Base class of an estimator. A subclass defines `estimate`.
 
-    It sees the observations and its own block (`method`, `options`), never the world or the truth.
+    It sees the observations and its own block (`method`, `options`), never the world or the truth. `earlier` holds the
+    fit that each parameter's `prior_from` names.
     """
+
+    earlier: Mapping[str, Fit] = {}
 
     def __init__(self, model: Model, source: Source, spare: Mapping[str, Sequence[str]]) -> None:
         self.method: str = model.method
         self.options: dict[str, Any] = model.options
         self._model, self._source, self._spare = model, source, spare
         self._calendar = model.time.calendar() if model.time else None
+        self._stored: dict[str, Fit] = {}
 
     @staticmethod
     def load(model: Mapping[str, Any] | str | PathLike[str]) -> "Estimator":
@@ -99,12 +43,26 @@ class Estimator(ABC):
         with source.locating():
             return build_estimator(Model.model_validate(content), source, {})
 
-    def fit(self, data: Data, *, seed: int = 1) -> Fit:
-        """Fit observations, a folder of observation tables, or a file of capture histories."""
-        opened = self._open(data)
-        return (
-            self.estimate(opened, seed) if isinstance(opened, Observations) else self._estimate_captures(opened, seed)
-        )
+    def fit(self, data: Data, *, seed: int = 1, after: Mapping[str, Fit] | None = None) -> Fit:
+        """Fit observations, a folder of observation tables, or a file of capture histories or of returns.
+
+        `after` holds fits under the names that `prior_from` uses. Any other name there is a fit's folder.
+        """
+        informed = self._after(after or {})
+        if isinstance(data, Observations):
+            fit = informed.estimate(self._frame(data), seed)
+        elif not (path := Path(data)).exists():
+            raise TagsimError("no such file or folder. Check the path.", path)
+        elif path.is_dir():
+            fit = informed.estimate(self._frame(Observations.read(path)), seed)
+        elif self._model.tags is not None:
+            raise self._source.error("this key is for observation tables. Remove it.", "tags")
+        else:
+            fit = informed._estimate_file(path, seed)
+        for name in {self._model.sources[key] for key, earlier in informed.earlier.items() if not earlier.converged}:
+            fit.converged = False
+            fit.warnings.append(f"Its prior comes from '{name}', which did not converge.")
+        return fit
 
     @abstractmethod
     def estimate(self, data: Observations, seed: int) -> Fit:
@@ -119,29 +77,37 @@ class Estimator(ABC):
         """The `parameter` and `index` of each value that a fit would give, if that is known without fitting."""
         return None
 
+    def _tag_types(self, data: Observations) -> set[str]:
+        """Those whose data it is known to use."""
+        return set()
+
     def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information | None:
         """What a fish of each sample tells, near what an experiment with these numbers of them would find."""
         return None
 
-    def _estimate_captures(self, data: Captures, seed: int) -> Fit:
-        cause = f"{self._model.kind} needs a folder of observation tables. For capture histories use cjs or multistate."
-        raise TagsimError(cause, data.path)
+    def _estimate_file(self, path: Path, seed: int) -> Fit:
+        remedy = "For capture histories use cjs or multistate, and for a matrix of returns use tag-return."
+        raise TagsimError(f"{self._model.kind} needs a folder of observation tables. {remedy}", path)
 
-    def _open(self, data: Data) -> Observations | Captures:
-        if not isinstance(data, Observations):
-            path = Path(data)
-            if not path.exists():
-                raise TagsimError("no such file or folder. Check the path.", path)
-            if not path.is_dir():
-                with self._source.under("histories").locating():
-                    return read_captures(path, self._model.histories)
-            data = Observations.read(path)
-        return self._frame(data)
+    def _after(self, fits: Mapping[str, Fit]) -> Self:
+        if not self._model.sources:
+            return self
+        for parameter, name in self._model.sources.items():
+            if name not in fits and name not in self._stored:
+                if not (folder := self._source.folder / name).is_dir():
+                    cause = f"'{name}' is neither an earlier estimator nor the folder of a fit. Fit that model first."
+                    raise self._source.error(cause, "parameters", parameter, "prior_from")
+                self._stored[name] = Fit.read(folder)
+        informed = copy.copy(self)
+        informed.earlier = {key: fits.get(name) or self._stored[name] for key, name in self._model.sources.items()}
+        return informed
 
     def _frame(self, data: Observations) -> Observations:
         if self._model.histories.model_fields_set:
             raise self._source.error("this block is for a file of capture histories. Remove it.", "histories")
         with self._source.locating():
+            if self._model.tags is not None:
+                data = data._of_types(self._model.tags, self._spare.get("tag_type", ()))
             return data._framed(self._calendar, self._model.areas)
 
 
@@ -153,12 +119,3 @@ def build_estimator(model: Model, source: Source, spare: Mapping[str, Sequence[s
     if getattr(plugin, "__abstractmethods__", None):
         raise source.error(f"{plugin.__name__} must define estimate(data, seed).", "kind")
     return plugin(model, source, spare)
-
-
-def _jsonable(node: Any) -> Any:
-    if isinstance(node, Mapping):
-        return {str(key): _jsonable(value) for key, value in node.items()}
-    if isinstance(node, list | tuple | np.ndarray):
-        return [_jsonable(item) for item in node]
-    node = node.item() if isinstance(node, np.generic) else node
-    return None if isinstance(node, float) and not math.isfinite(node) else node

@@ -16,9 +16,9 @@ _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "b
 _OWN_FILES = {
     "observations": "*.parquet truth",
     "run": "data truth inputs *.parquet scenario.yaml report.html "
-    "performance.csv differences.csv power.csv sweep.csv advice.csv search.csv",
+    "performance.csv differences.csv power.csv comparisons.csv sweep.csv advice.csv search.csv",
     "preview": "advice.parquet advice.csv search.parquet report.html",
-    "fit": "estimates.csv fit.json posterior.nc report.html",
+    "fit": "estimates.csv pointwise.csv checks.csv fit.json posterior.nc report.html",
 }
 
 

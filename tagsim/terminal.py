@@ -9,7 +9,7 @@ from rich.table import Table
 
 if TYPE_CHECKING:
     from .design.advice import Advice
-    from .estimator import Fit
+    from .fit import Fit
     from .report.tables import TextTable
     from .study.results import Results
 
@@ -86,6 +86,7 @@ def _show_answer(answer: Any, *, details: bool) -> None:
 def show_results(results: "Results") -> None:
     from .report import tables
     from .report.answer import answers, title_of
+    from .report.comparisons import contest_table
     from .report.questions import reply
 
     findings = results._findings
@@ -95,8 +96,10 @@ def show_results(results: "Results") -> None:
             show_table(tables.points(findings, subject), "Sweep")
     for question in findings.questions:
         show_table(reply(findings, question).table, f"Power: {question.description or question.name}")
+    for name, rows in findings.contests.items():
+        show_table(contest_table(rows), f"Rival models: {name}")
     for n, answer in enumerate(answers(findings)):
-        _show_answer(answer, details=n < len(findings.questions))
+        _show_answer(answer, details=n < len(findings.questions) + len(findings.contests))
     if left_out := len(findings.subjects) - len(findings.shown):
         say(f"{left_out} more values of the headline parameter are in performance.csv.")
     for name, fits in results.fits.groupby("estimator"):
@@ -108,12 +111,17 @@ def show_results(results: "Results") -> None:
 
 
 def show_fit(fit: "Fit") -> None:
+    from .report.comparisons import NAMES
     from .report.tables import estimates
 
     show_table(estimates(fit.estimates))
     if period := fit.diagnostics.get("model", {}).get("survival is over"):
         say(f"Survival is over {period}.")
     say(f"Log likelihood {fit.log_likelihood:.4f}; −2 ln L {-2 * fit.log_likelihood:.4f}.")
+    if criteria := [f"{title} {fit.criteria[name]:.2f}" for name, title in NAMES.items() if name in fit.criteria]:
+        say(f"{'; '.join(criteria)}.")
+    if (share := fit.criteria.get("predictive_p", 1)) < 0.05:
+        say(f"Warning: the counts vary more than the model allows (predictive p = {share:.3f}).", "yellow")
     for warning in fit.warnings if fit.converged else ["The fit did not converge.", *fit.warnings]:
         say(f"Warning: {warning}", "yellow")
 

@@ -9,7 +9,8 @@ from making import content, tagsim
 
 def test_list_new_and_check_work_in_any_folder(tmp_path):
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
-    assert names == ["atlantic-bluefin-2019", "atlantic-bluefin-2022", "estuary-budget", "southern-bluefin", "two-bays"]
+    expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 estuary-budget high-reward pacific-bluefin southern-bluefin"
+    assert names == [*expected.split(), "two-bays"]
     for name, size, cost in zip(names, (50, 200, 200), ("$40,400", "$440,000", "$260,000"), strict=True):
         assert tagsim("new", name, cwd=tmp_path).returncode == 0
         shown = tagsim("check", f"{name}.yaml", cwd=tmp_path).stdout

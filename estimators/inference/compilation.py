@@ -30,7 +30,7 @@ _OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Callable[..., Any], static: tuple[int, ...] = (0, 1)) -> Callable[..., Any]:
-    """Compile a function. By default its first two arguments, a layout and a likelihood, are static."""
+    """Compile a function. By default its first two arguments, a structure and a likelihood, are static."""
     return jax.jit(function, static_argnums=static, compiler_options=_known_options())
 
 

@@ -1,20 +1,27 @@
 """The base of the built-in estimators: a model gives its parameters and its likelihood, and any method fits it."""
 
+import hashlib
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import numpy as np
 import pandas as pd
 
 from tagsim import Estimator, Fit, Observations, TagsimError
+from tagsim.errors import within
 from tagsim.information import Information
 from tagsim.scenario.calendar import Calendar
+from tagsim.scenario.fields import Section
+from tagsim.scenario.model import ParameterSection
 from tagsim.scenario.values import Context
 
+from .assessment import Check, assess
 from .information import information
 from .laplace import fit_laplace
 from .layout import Layout
@@ -22,10 +29,13 @@ from .mle import fit_mle
 from .modes import IMPOSSIBLE
 from .nuts import fit_nuts
 from .parameters import Block, Parameter, resolve
+from .sequential import informed
 from .summaries import estimates_table
+from .tallies import Tallies
 from .target import Likelihood, Target, shared
 
 _METHODS = {"nuts": fit_nuts, "laplace": fit_laplace, "mle": fit_mle}
+Options = TypeVar("Options", bound=Section)
 
 
 @dataclass(frozen=True)
@@ -35,54 +45,96 @@ class Prepared:
     blocks: dict[str, Block]
     likelihood: Likelihood
     data: Any
-    facts: dict[str, int]
+    facts: Mapping[str, Any]
     notes: list[str]
     remarks: dict[str, str]  # For the description of the model.
+    tallies: Tallies  # Which made every count in `data`.
+    check: Check | None = None
+    fish_are_independent: bool = True
 
     def target(self) -> Target:
         return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data))
 
 
 class LikelihoodEstimator(Estimator):
+    _kinds: ClassVar[tuple[str, ...]]  # Of the tags whose data it uses.
+    _takes_options: ClassVar[bool] = False
+
     @abstractmethod
     def _prepare(self, data: Observations) -> Prepared: ...
 
+    def _prepare_file(self, path: Path) -> Prepared | None:
+        return None
+
     def estimate(self, data: Observations, seed: int) -> Fit:
-        return self._solve(self._prepared(data), seed)
+        return self._solve(self._prepared(data), seed, data._digest())
 
     def describe(self, data: Observations) -> dict[str, str]:
-        return self._describe(self._prepared(data))
+        """A design without its kinds of tag gives failed fits, so that other estimators can still compare it."""
+        return self._describe(self._prepared(data)) if self._tag_types(data) else {}
+
+    def _estimate_file(self, path: Path, seed: int) -> Fit:
+        if (prepared := self._prepare_file(path)) is None:
+            return super()._estimate_file(path, seed)
+        return self._solve(prepared, seed, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
 
     def _values(self, data: Observations) -> pd.DataFrame:
         return estimates_table(Layout(self._prepared(data).blocks.values()), {})
 
+    def _tag_types(self, data: Observations) -> set[str]:
+        return set(data.releases.tag_type[data.releases.kind.isin(self._kinds)])
+
     def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information:
+        if self._model.sources:
+            raise TagsimError("the precision of a model with `prior_from` cannot be predicted.")
         parts = []
         for data in samples:
             prepared = self._prepared(self._frame(data))
+            if not prepared.fish_are_independent:
+                raise TagsimError("information does not add over fish with overdispersion or process error.")
             parts.append((prepared.target(), data.releases.fish.nunique()))
             facts = self._facts(prepared)
         return information(parts, np.array(fish), facts, prior=self.method != "mle")
 
     def _facts(self, prepared: Prepared) -> dict[str, Any]:
-        classes = {name: own for name, block in prepared.blocks.items() if (own := block.classes)}
-        return prepared.facts | {"classes": classes}
+        return dict(prepared.facts) | {
+            key: {name: own for name, block in prepared.blocks.items() if (own := getattr(block, key))}
+            for key in ("classes", "pools")
+        }
 
     def _describe(self, prepared: Prepared) -> dict[str, str]:
         return {
-            name: block.describe(priors=self.method != "mle") for name, block in prepared.blocks.items()
+            name: block.describe(priors=self.method != "mle", source=self._model.sources.get(name.partition(".")[0]))
+            for name, block in prepared.blocks.items()
         } | prepared.remarks
 
     def _prepared(self, data: Observations) -> Prepared:
+        if not self._tag_types(data):
+            kinds = " or ".join(self._kinds).replace("popup", "pop-up")
+            raise self._source.error(f"{self._model.kind} needs {kinds} tags, and none were released.")
         with self._source.under("parameters").locating():
             return self._prepare(data)
 
+    def _options(self, section: type[Options]) -> Options:
+        with self._source.under("options").locating():
+            return section.model_validate(self.options)
+
     def _resolve(
-        self, parameters: Iterable[Parameter], levels: Mapping[str, Sequence[str]], calendar: Calendar | None
+        self,
+        parameters: Iterable[Parameter],
+        levels: Mapping[str, Sequence[str]],
+        calendar: Calendar | None,
+        given: Mapping[str, ParameterSection] | None = None,
     ) -> dict[str, Block]:
-        if self.options:
+        if self.options and not self._takes_options:
             raise self._source.error(f"{self._model.kind} takes no options. Remove them.", "options")
-        return resolve(parameters, self._model.parameters, Context(levels, self._source.folder, calendar, self._spare))
+        context = Context(levels, self._source.folder, calendar, self._spare)
+        blocks = resolve(parameters, self._model.parameters if given is None else given, context)
+        for name, fit in self.earlier.items():
+            with within(name, "prior_from"):
+                own = [block for key, block in blocks.items() if key.partition(".")[0] == name]
+                blocks |= {new.name: new for new in informed(own, fit, self._model.sources[name], context.step_days)}
+        return blocks
 
     def _fit(self, prepared: Prepared, seed: int) -> Fit:
         target = prepared.target()
@@ -93,9 +145,12 @@ class LikelihoodEstimator(Estimator):
             raise TagsimError(IMPOSSIBLE)
         return Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=height)
 
-    def _solve(self, prepared: Prepared, seed: int) -> Fit:
+    def _solve(self, prepared: Prepared, seed: int, digest: str) -> Fit:
         fit = self._fit(prepared, seed)
         fit.warnings += prepared.notes
         about = {"kind": self._model.kind, "method": self.method, "seed": seed} | self._facts(prepared)
-        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared)}
+        fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared), "data_digest": digest}
+        if fit.posterior and len(prepared.tallies.weights):
+            model = shared(Layout(prepared.blocks.values())), prepared.likelihood, prepared.data
+            fit._assess = partial(assess, *model, prepared.tallies, prepared.check, fit.posterior)
         return fit

@@ -7,7 +7,8 @@ which NUTS crosses in far fewer steps than the exponential tails that logits giv
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 import jax
@@ -15,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import special
+from scipy import linalg, special
 
 from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.names import format_index
@@ -26,8 +27,16 @@ PRIOR_DRAWS = 2000
 Vector = NDArray[np.float64]
 
 
+@dataclass(frozen=True)
+class Structure:
+    """All that compiled code depends on. Layouts that differ only in the numbers of their priors share it."""
+
+    key: tuple[Any, ...]
+    layout: "Layout" = field(compare=False)
+
+
 class Layout:
-    """Layouts with the same blocks are equal, so that what was compiled for one serves the other."""
+    """Layouts with the same blocks are equal, so that what was worked out for one serves the other."""
 
     def __init__(self, blocks: Iterable[Block]) -> None:
         self.blocks = {block.name: block for block in blocks}
@@ -48,7 +57,12 @@ class Layout:
         self._low = np.array([prior.low for prior in self.priors])
         self.bounded = np.array([prior.high < math.inf for prior in self.priors], dtype=bool)
         self._width = np.where(self.bounded, np.array([prior.high for prior in self.priors]) - self._low, 1.0)
-        self._coefficients = np.array([_coefficients(prior) for prior in self.priors]).reshape(-1, 5).T
+        self._linked, mean, whitening = self._joint_prior()
+        coefficients = np.array([(*_coefficients(prior), 1) for prior in self.priors], dtype=float).reshape(-1, 6)
+        coefficients[self._linked] = 0
+        self.prior = coefficients.T, mean, whitening
+        arrays = self._fixed, self._low, self._width, self.bounded, self._linked, *self._source.values()
+        self.structure = Structure((*self.blocks, *((own.shape, own.tobytes()) for own in arrays)), self)
 
     def __hash__(self) -> int:
         return self._hash
@@ -56,15 +70,42 @@ class Layout:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._key == other._key
 
-    def values(self, position: jax.Array) -> tuple[dict[str, jax.Array], jax.Array]:
+    def values(self, position: jax.Array, prior: Any) -> tuple[dict[str, jax.Array], jax.Array]:
         """Each block's cells, flat ([row, destination] for a matrix), and the log prior density of `position`."""
         share, rest = (jax.scipy.special.erfc(sign * position / math.sqrt(2)) / 2 for sign in (-1, 1))
         value = self._low + self._width * jnp.where(self.bounded, share, jnp.exp(position))
         log_value, log_rest = jnp.log(value), jnp.log(jnp.where(self.bounded, rest, 1.0))
-        a, b, c, d, e = self._coefficients
+        (a, b, c, d, e, own), mean, whitening = prior
         log_jacobian = jnp.where(self.bounded, -(position**2) / 2, position)
-        log_prior = (a + c * log_value) * log_value + b * log_rest + (d + e * value) * value + log_jacobian
-        return self._assemble(value, rest, jnp), log_prior.sum()
+        log_prior = jnp.sum(
+            (a + c * log_value) * log_value + b * log_rest + (d + e * value) * value + own * log_jacobian
+        )
+        if self._linked.size:
+            log_prior -= jnp.sum((whitening @ (position[self._linked] - mean)) ** 2) / 2
+        return self._assemble(value, rest, jnp), log_prior
+
+    def _joint_prior(self) -> tuple[NDArray[np.intp], Vector, Vector]:
+        """The coordinates that have draws from earlier fits, their mean, and a matrix that whitens them."""
+        by_source: dict[str, dict[int, Vector]] = {}
+        for name, block in self.blocks.items():
+            for n, draws in block.draws.items():
+                if draws.ndim == 2:
+                    draws = draws / np.maximum(np.cumsum(draws[:, ::-1], axis=1)[:, ::-1], 1e-300)
+                for at, own in zip(np.ravel(self._source[name][n]).tolist(), np.atleast_2d(draws.T), strict=True):
+                    if at < self.size:
+                        position = (
+                            special.ndtri(own.clip(1e-15, 1 - 1e-15)) if self.bounded[at] else np.log(own.clip(1e-300))
+                        )
+                        by_source.setdefault(block.source, {})[at] = position
+        means, whitenings = [np.zeros(0)], [np.zeros((0, 0))]
+        for draws in (np.array(list(own.values())) for own in by_source.values()):
+            covariance, weight = np.atleast_2d(np.cov(draws)), draws.shape[1] / sum(draws.shape)
+            means.append(draws.mean(axis=1))
+            whitenings.append(
+                np.linalg.inv(np.linalg.cholesky(weight * covariance + (1 - weight) * np.diag(np.diag(covariance))))
+            )
+        linked = np.array([at for own in by_source.values() for at in own], dtype=np.intp)
+        return linked, np.concatenate(means), linalg.block_diag(*whitenings)
 
     def cells(self, positions: Vector) -> dict[str, Vector]:
         """As `values`, in NumPy and for positions with any leading axes."""
@@ -87,9 +128,9 @@ class Layout:
                     rows.append((name, index, block.quantity.high == 1, is_free(cell)))
                     continue
                 weights = cell.concentration if is_free(cell) else [0] * len(cell)
-                for area, weight in zip(block.value.labels[-1], weights, strict=True):
+                for label, weight in zip(block.columns[1], weights, strict=True):
                     free = weight > 0 and np.count_nonzero(weights) > 1
-                    rows.append((name, f"{index},{format_index(['to'], [area])}", True, free))
+                    rows.append((name, f"{index},{format_index(block.columns[:1], [label])}".lstrip(","), True, free))
         table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "free"])
         return table[table.free].drop(columns="free")
 
@@ -108,20 +149,13 @@ class Layout:
         shifts = 1e-5 * np.eye(self.size)
         return (self.reported(position + shifts) - self.reported(position - shifts)).T / 2e-5
 
-    def at_quantiles(self, probabilities: Vector) -> Vector:
-        """The positions at these quantiles of the prior, an array [..., size]."""
-        value = np.empty_like(probabilities)
-        for prior in dict.fromkeys(self.priors):
-            same = [n for n, other in enumerate(self.priors) if other == prior]
-            value[..., same] = prior.quantile(probabilities[..., same])
-        share = np.maximum((value - self._low) / self._width, 1e-300)
-        return np.where(self.bounded, special.ndtri(np.minimum(share, 1 - 1e-16)), np.log(share))
-
     @cached_property
     def prior_positions(self) -> Vector:
         """A Latin hypercube sample of the prior, so that its summaries have next to no Monte Carlo error."""
-        grid = np.repeat((np.arange(PRIOR_DRAWS)[:, None] + 0.5) / PRIOR_DRAWS, self.size, axis=1)
-        return np.random.default_rng(0).permuted(self.at_quantiles(grid), axis=0)
+        value = np.array([_quantiles(prior) for prior in self.priors]).reshape(-1, PRIOR_DRAWS).T
+        share = np.maximum((value - self._low) / self._width, 1e-300)
+        positions = np.where(self.bounded, special.ndtri(np.minimum(share, 1 - 1e-16)), np.log(share))
+        return np.random.default_rng(0).permuted(positions, axis=0)
 
     def _assemble(self, value: Any, rest: Any, xp: Any) -> dict[str, Any]:
         fixed = xp.broadcast_to(self._fixed, (*value.shape[:-1], self._fixed.size))
@@ -135,6 +169,11 @@ class Layout:
                     left.append(left[-1] * broken[..., n])
                 result[name] = result[name] * xp.stack(left, axis=-1)
         return result
+
+
+@lru_cache(maxsize=256)
+def _quantiles(prior: Distribution) -> Vector:
+    return prior.quantile((np.arange(PRIOR_DRAWS) + 0.5) / PRIOR_DRAWS)
 
 
 def _scalar_cells(block: Block) -> Any:

@@ -18,7 +18,7 @@ from tagsim.scenario.model import SamplerSection
 
 from .compilation import compiled
 from .laplace import posterior_mode
-from .layout import Layout, Vector
+from .layout import Structure, Vector
 from .summaries import bayesian_fit, name_rows
 from .target import Likelihood, Target, log_density
 
@@ -163,7 +163,7 @@ class _Chains:
         height, gradient = target.evaluate(self.centre + self.root @ point, prior=True)
         state = HMCState(point, np.float64(height), self.root.T @ gradient)
         seed = self.random.integers(2**32, size=2, dtype=np.uint32)
-        model = target.layout, target.likelihood, target.data, self.centre, self.root
+        model = target.layout.structure, target.likelihood, target.arguments, self.centre, self.root
         self._tuning, points, slopes, divergent, steps = jax.device_get(
             _run(*model, state, self._tuning, seed, attempt.acceptance, adapt)
         )
@@ -201,9 +201,9 @@ def _rhat_and_ess(draws: jax.Array) -> jax.Array:
 
 @compiled
 def _run(
-    layout: Layout,
+    structure: Structure,
     likelihood: Likelihood,
-    data: Any,
+    arguments: Any,
     centre: jax.Array,
     root: jax.Array,
     state: HMCState,
@@ -213,14 +213,14 @@ def _run(
     adapt: bool,
 ) -> Any:
     def density(point: jax.Array) -> jax.Array:
-        return log_density(layout, likelihood, centre + root @ point, data, 1.0)
+        return log_density(structure, likelihood, centre + root @ point, arguments, 1.0)
 
     kernel, tune = blackjax.nuts.build_kernel(), dual_averaging_adaptation(acceptance)[1]
 
     def iterate(carry: Any, key: jax.Array) -> Any:
         state, tuning = carry
         step_size = jnp.exp(jnp.where(adapt, tuning.log_step_size, tuning.log_step_size_avg))
-        state, info = kernel(key, state, density, step_size, jnp.ones(layout.size), 8)
+        state, info = kernel(key, state, density, step_size, jnp.ones(len(centre)), 8)
         tuned = tune(tuning, jnp.nan_to_num(info.acceptance_rate))
         tuning = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), tuned, tuning)
         return (state, tuning), (state.position, state.logdensity_grad, info.is_divergent, info.num_integration_steps)

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 from tagsim.errors import Problem, listing, unknown, within
 from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.lifetimes import LIFETIMES, OPTIONAL_FIELDS, parse_lifetime
-from tagsim.scenario.matrices import parse_matrix
+from tagsim.scenario.matrices import parse_matrix, parse_offsets
 from tagsim.scenario.model import ParameterSection
 from tagsim.scenario.transitions import allowed_moves, refuse_forbidden
 from tagsim.scenario.units import DURATION, RATE, Quantity
 from tagsim.scenario.values import CLASSES, DIMENSIONS, Context, Varying, class_label, parse_by, parse_value
 
 UNIFORM = Distribution("beta", 1.0, 1.0, 0.0, 1.0)
+RARE = Distribution("beta", 1.0, 4.0, 0.0, 1.0)
+MORTALITY, SHEDDING = Distribution("lognormal", 0.2, 1.0), Distribution("lognormal", 0.05, 1.0)
 Parts = dict[str, Varying]
 
 
@@ -26,12 +28,24 @@ class Block:
     """A parameter with a cell for each index: a number or a row if it is fixed, a distribution if it is free."""
 
     name: str
-    quantity: Quantity | None  # None for a movement matrix.
+    quantity: Quantity | None  # None where a cell is a row of probabilities.
     value: Varying
+    columns: tuple[Any, ...] = ()  # For such rows: the dimension of their entries, and its labels.
+    pools: Mapping[Any, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # The labels that each stands for.
+    source: str = ""  # The fit that gave its prior, and that fit's draws of some of its cells.
+    draws: Mapping[int, Any] = field(default_factory=dict)
 
     @property
     def key(self) -> tuple[Any, ...]:
-        return self.name, self.quantity, self.value.by, self.value.labels, tuple(self.value.cells.flat)
+        return (
+            self.name,
+            self.quantity,
+            self.value.by,
+            self.value.labels,
+            self.columns,
+            tuple(self.value.cells.flat),
+            self.source,
+        )
 
     @property
     def classes(self) -> dict[str, tuple[str, ...]]:
@@ -43,13 +57,18 @@ class Block:
             if name in CLASSES and not (np.asarray(where[name]) >= float(labels[0]) - 1e-9).all():
                 cause = f"every fish needs its {name} at release, and none may be below the first class ({labels[0]})."
                 raise Problem(cause, self.name)
+        where = dict(where)
+        for name, pools in self.pools.items():
+            members = [np.isin(where[name], labels) for labels in pools.values()]
+            where[name] = np.select(members, list(pools), np.asarray(where[name], dtype=str))
         positions = self.value.positions(where)
         flat = np.ravel_multi_index(np.broadcast_arrays(*positions), self.value.cells.shape) if positions else 0
         return np.broadcast_to(flat, shape).astype(np.int32)
 
-    def describe(self, *, priors: bool) -> str:
+    def describe(self, *, priors: bool, source: str | None = None) -> str:
         unit = {RATE: " a year", DURATION: " days"}.get(self.quantity, "") if self.quantity else ""
-        texts = list(dict.fromkeys(_describe(cell, priors) for cell in self.value.cells.flat))
+        texts = list(dict.fromkeys(_describe(cell, priors, source) for cell in self.value.cells.flat))
+        unit *= not source
         by = [name for name in self.value.by if name != "from"]
         return (f"by {listing(by)}: " if by else "") + listing(texts, most=4) + (unit if texts != ["estimated"] else "")
 
@@ -58,7 +77,13 @@ def is_free(cell: Any) -> bool:
     return isinstance(cell, Distribution | Dirichlet)
 
 
-def _describe(cell: Any, priors: bool) -> str:
+def is_zero(block: Block) -> bool:
+    return all(cell == 0 for cell in block.value.cells.flat)
+
+
+def _describe(cell: Any, priors: bool, source: str | None) -> str:
+    if is_free(cell) and source:
+        return f"prior from the posterior of “{source}”"
     if is_free(cell):
         return f"prior {cell}" if priors else "estimated"
     return f"fixed at {cell:.4g}" if isinstance(cell, float) else f"fixed at ({listing(f'{p:.3g}' for p in cell)})"
@@ -82,8 +107,10 @@ class Scalar:
         context = replace(context, levels={**context.levels, **self.levels})
         default = 0.0 if self.optional and given is None else self.default
         given = given or ParameterSection.model_construct()
+        context = _pooled(given, self.dimensions, context)
         parts = _parts(given, lambda node: parse_value(node, self.quantity, self.dimensions, context, partial=True))
-        return [Block(self.name, self.quantity, _merge(given, parts, default, self.dimensions, context))]
+        value = _merge(given, parts, default, self.dimensions, context)
+        return [Block(self.name, self.quantity, value, pools=given.pools)]
 
 
 @dataclass(frozen=True)
@@ -95,7 +122,7 @@ class Matrix:
 
     def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
         given = given or ParameterSection.model_construct()
-        areas = len(context.levels["area"])
+        areas, context = len(context.levels["area"]), _pooled(given, self.dimensions, context)
         parts = _parts(given, lambda node: parse_matrix(node, self.dimensions, context, partial=True))
         default = Dirichlet((1.0,) * areas)
         value = _merge(given, parts, default, self.dimensions, context, inner=("from",))
@@ -106,7 +133,26 @@ class Matrix:
                     if isinstance(row, Dirichlet) and (weights := row.concentration * allowed[n % areas]).any():
                         value.cells.flat[n] = Dirichlet(tuple(weights.tolist()))
                 refuse_forbidden(value, allowed)
-        return [Block(self.name, None, value)]
+        return [Block(self.name, None, value, ("to", value.labels[-1]), given.pools)]
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """The probability of each whole number of steps. `usual` holds the numbers that are possible by default."""
+
+    name: str
+    usual: Sequence[int]
+
+    def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
+        given = given or ParameterSection.model_construct()
+        key = "prior" if given.fixed is None else "fixed"
+        if stray := given.model_fields_set - {key, "prior_from"}:
+            raise Problem("this parameter takes either `fixed` or a prior, and nothing else.", min(stray))
+        with within(key):
+            labels, row = parse_offsets(getattr(given, key) or {"dirichlet": 1}, self.usual)
+            if is_free(row) != (key == "prior"):
+                raise Problem("a prior is a `dirichlet`, and a fixed value is a probability for each number of steps.")
+        return [Block(self.name, None, Varying.constant(row), ("steps", labels))]
 
 
 @dataclass(frozen=True)
@@ -118,8 +164,8 @@ class Life:
     tag_types: Sequence[str]
 
     def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
-        context = replace(context, levels={**context.levels, "tag_type": self.tag_types})
         given = given or ParameterSection.model_construct()
+        context = _pooled(given, (), replace(context, levels={**context.levels, "tag_type": self.tag_types}))
         lives = {}
         for key in ("fixed", "prior"):
             if (node := getattr(given, key)) is not None:
@@ -144,7 +190,7 @@ class Life:
         return blocks
 
 
-Parameter = Scalar | Matrix | Life
+Parameter = Scalar | Matrix | Offsets | Life
 
 
 def resolve(
@@ -161,6 +207,23 @@ def resolve(
                 raise Problem("this key is for movement. Remove it.", "moves")
             blocks |= {block.name: block for block in parameter.blocks(given.get(name), context)}
     return blocks
+
+
+def _pooled(given: ParameterSection, allowed: Sequence[str], context: Context) -> Context:
+    """A context in which the name of each pool stands for its labels."""
+    levels = dict(context.levels)
+    for dimension, pools in given.pools.items():
+        with within("pools", dimension):
+            parse_by(dimension, allowed, context)
+            pool_of: dict[str, str] = {}
+            for pool, labels in pools.items():
+                for label in labels:
+                    if pool_of.setdefault(label if label.isdigit() else context.known(dimension, label), pool) != pool:
+                        raise Problem(f"'{label}' is already in '{pool_of[label]}'. Remove one.", pool)
+                if pool in set(levels[dimension]) - set(labels):
+                    raise Problem(f"'{pool}' is the name of another {dimension}. Rename the pool.", pool)
+        levels[dimension] = tuple(dict.fromkeys(pool_of.get(label, label) for label in levels[dimension]))
+    return replace(context, levels=levels)
 
 
 def _parts(given: ParameterSection, parse: Callable[[Any], Varying]) -> Parts:
@@ -189,11 +252,11 @@ def _merge(
     """`fixed` where it gives a cell, else `prior`, else the default."""
     if "fixed" in parts and any(map(is_free, parts["fixed"].cells.flat)):
         raise Problem("a fixed value is a number. For a distribution use `prior`.", "fixed")
-    implied = {name for part in parts.values() for name in part.by} - set(inner)
+    implied = {name for part in parts.values() for name in part.by} - set(inner) | set(given.pools)
     with within("by"):
         chosen = implied if given.by is None else set(parse_by(given.by, allowed, context))
         if implied - chosen:
-            raise Problem(f"`fixed` or `prior` varies by {listing(sorted(implied - chosen))}. Add that here.")
+            raise Problem(f"`fixed`, `prior` or `pools` varies by {listing(sorted(implied - chosen))}. Add that here.")
     for name in set(given.classes) - chosen:
         raise Problem(f"this parameter does not vary by {name}. Add it to `by`, or remove the classes.", "classes")
     by = (*(name for name in DIMENSIONS if name in chosen), *inner)

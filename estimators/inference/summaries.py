@@ -9,7 +9,7 @@ import xarray as xr
 
 from tagsim import Fit
 from tagsim.errors import listing
-from tagsim.estimator import PRIOR_COLUMNS
+from tagsim.fit import PRIOR_COLUMNS
 
 from .layout import Layout, Vector
 from .target import Target
@@ -67,7 +67,7 @@ def as_dataset(layout: Layout, all_cells: dict[str, Vector], chains: int, draws:
             continue
         value = layout.blocks[name].value
         labels = dict(zip(value.by, value.labels, strict=True))
-        labels |= {"to": labels["from"]} if "from" in labels else {}
+        labels |= dict([columns]) if (columns := layout.blocks[name].columns) else {}
         dimensions = []
         for dimension, own in labels.items():
             # Parameters share a dimension unless their labels differ, as the classes of age may.

@@ -1,15 +1,18 @@
-"""A likelihood with its parameters and its data. Data are arguments, so a model compiles once for all replicates."""
+"""A likelihood with its parameters and its data.
+
+Data and the numbers of the priors are arguments, so a model compiles once for all replicates.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import jax
 import numpy as np
 
 from .compilation import compiled
-from .layout import Layout, Vector
+from .layout import Layout, Structure, Vector
 
 Likelihood = Callable[[dict[str, jax.Array], Any], jax.Array]
 
@@ -20,16 +23,19 @@ def shared(layout: Layout) -> Layout:
     return layout
 
 
-def log_density(layout: Layout, likelihood: Likelihood, position: jax.Array, data: Any, prior_weight: Any) -> jax.Array:
-    values, log_prior = layout.values(position)
+def log_density(
+    structure: Structure, likelihood: Likelihood, position: jax.Array, arguments: Any, prior_weight: Any
+) -> jax.Array:
+    data, prior = arguments
+    values, log_prior = structure.layout.values(position, prior)
     return likelihood(values, data) + prior_weight * log_prior
 
 
 @compiled
 def _value_and_gradient(
-    layout: Layout, likelihood: Likelihood, position: jax.Array, data: Any, prior_weight: Any
+    structure: Structure, likelihood: Likelihood, position: jax.Array, arguments: Any, prior_weight: Any
 ) -> Any:
-    return jax.value_and_grad(partial(log_density, layout, likelihood))(position, data, prior_weight)
+    return jax.value_and_grad(partial(log_density, structure, likelihood))(position, arguments, prior_weight)
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,12 @@ class Target:
     likelihood: Likelihood
     data: Any
 
+    @cached_property
+    def arguments(self) -> Any:
+        return self.data, jax.device_put(self.layout.prior)
+
     def evaluate(self, position: Vector, *, prior: bool) -> tuple[float, Vector]:
         """The log posterior density, or without `prior` the log likelihood, and its gradient."""
-        value, gradient = _value_and_gradient(self.layout, self.likelihood, position, self.data, float(prior))
+        model = self.layout.structure, self.likelihood
+        value, gradient = _value_and_gradient(*model, position, self.arguments, float(prior))
         return float(value), np.asarray(gradient)

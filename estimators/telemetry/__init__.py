@@ -5,22 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from tagsim import Observations
+from tagsim.comparison import BASIS
 from tagsim.errors import Problem
 from tagsim.scenario.distributions import Distribution
 from tagsim.scenario.lifetimes import LIFETIMES
+from tagsim.scenario.sections import TAG_KINDS
 from tagsim.scenario.units import PROBABILITY, RATE, YEAR
 from tagsim.scenario.values import CLASSES, TIME
 
 from ..inference.estimator import LikelihoodEstimator, Prepared
-from ..inference.parameters import UNIFORM, Block, Life, Matrix, Parameter, Scalar
+from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Life, Matrix, Parameter, Scalar, is_zero
+from ..inference.tallies import Tallies
 from ..releases import bin_fish
 from .data import arrange
 from .likelihood import log_likelihood
 
 _POPUP_LIMIT = "The model uses a tag's track and the time of its pop-up. It is not told whether the fish had died."
 _FISH = (*TIME, *CLASSES, "tag_type")
-_MORTALITY = Distribution("lognormal", 0.2, 1.0)
-_RARE = Distribution("beta", 1.0, 4.0, 0.0, 1.0)
 
 
 def _parameters(acoustic: Sequence[str], popup: Sequence[str], lasting: Sequence[str]) -> list[Parameter]:
@@ -31,23 +32,25 @@ def _parameters(acoustic: Sequence[str], popup: Sequence[str], lasting: Sequence
         return Scalar(name, quantity, default, ["tag_type"], optional, {"tag_type": types})
 
     return [
-        Scalar("natural_mortality", RATE, _MORTALITY, ("area", *_FISH)),
-        Scalar("fishing_mortality", RATE, _MORTALITY, ("area", *_FISH, "fleet")),
-        Scalar("tagging_mortality", PROBABILITY, _RARE, ("area", *_FISH)),
+        Scalar("natural_mortality", RATE, MORTALITY, ("area", *_FISH)),
+        Scalar("fishing_mortality", RATE, MORTALITY, ("area", *_FISH, "fleet")),
+        Scalar("tagging_mortality", PROBABILITY, RARE, ("area", *_FISH)),
         Scalar("reporting", PROBABILITY, UNIFORM, ("area", *_FISH, "fleet")),
         Scalar("detection", PROBABILITY, UNIFORM, ("area", *_FISH), levels={"tag_type": acoustic}),
         Matrix("movement", (*TIME, *CLASSES)),
         Life("battery", 3 * YEAR, acoustic),
-        of_tags("dead_on_release", _RARE, acoustic, optional=True),
-        of_tags("shedding", Distribution("lognormal", 0.05, 1.0), lasting, optional=True),
-        of_tags("immediate_shedding", _RARE, lasting, optional=True),
+        of_tags("dead_on_release", RARE, acoustic, optional=True),
+        of_tags("shedding", SHEDDING, lasting, optional=True),
+        of_tags("immediate_shedding", RARE, lasting, optional=True),
         Life("attachment", YEAR, popup),
         of_tags("satellite_detection", UNIFORM, popup),
-        of_tags("non_reporting", _RARE, popup),
+        of_tags("non_reporting", RARE, popup),
     ]
 
 
 class Telemetry(LikelihoodEstimator):
+    _kinds = tuple(TAG_KINDS)
+
     def _prepare(self, data: Observations) -> Prepared:
         releases, binned = data.releases, bin_fish(data)
         twice = releases.duplicated(["fish", "kind"]) & releases.kind.isin(["acoustic", "popup"])
@@ -65,16 +68,16 @@ class Telemetry(LikelihoodEstimator):
         # One block serves every design, so the parameters of tags that this one does not use are left out.
         unused = {"detection", "battery", "dead_on_release"} if acoustic.empty else set()
         unused |= {"attachment", "satellite_detection", "non_reporting"} if popup.empty else set()
-        if lasting.empty or all(map(_is_zero, (blocks["shedding"], blocks["immediate_shedding"]))):
+        if lasting.empty or all(map(is_zero, (blocks["shedding"], blocks["immediate_shedding"]))):
             unused |= {"shedding", "immediate_shedding"}
         if acoustic.tag_life.notna().all():
             unused |= {f"battery.{next(iter(fields))}" for fields in LIFETIMES.values()}
-        unused |= {name for name, block in blocks.items() if name.endswith(".midpoint_log_sd") and _is_zero(block)}
+        unused |= {name for name, block in blocks.items() if name.endswith(".midpoint_log_sd") and is_zero(block)}
         blocks = {name: block for name, block in blocks.items() if not {name, name.partition(".")[0]} & unused}
-        facts = {"animals": len(binned.fish), "areas": len(data.areas)}
+        facts = {"animals": len(binned.fish), "areas": len(data.areas), "step_days": data.calendar.step_days}
         remarks = {} if popup.empty else {"pop-up tags": _POPUP_LIMIT}
-        return Prepared(blocks, log_likelihood, arrange(data, binned, blocks), facts, binned.notes, remarks)
-
-
-def _is_zero(block: Block) -> bool:
-    return all(cell == 0 for cell in block.value.cells.flat)
+        tallies = Tallies(np.ones(len(binned.fish)))
+        arranged = arrange(data, binned, blocks, tallies)
+        remarks[BASIS] = f"each fish's history in {data.calendar.steps} steps and {len(data.areas)} areas"
+        remarks[BASIS] += ", with the fleet that caught it" * (arranged.catches is not None)
+        return Prepared(blocks, log_likelihood, arranged, facts, binned.notes, remarks, tallies)

@@ -14,6 +14,7 @@ from tagsim import Observations
 from tagsim.scenario.units import YEAR
 
 from ..inference.parameters import Block
+from ..inference.tallies import Tallies
 from ..releases import Binned, fix_unheard
 from ..strata import stratify, without_copies
 from ..tree import Integers, Tree, combine, grow_tree, pad
@@ -58,7 +59,7 @@ class TelemetryData(NamedTuple):
     catches: Floats | None  # [fleet, step, area, stratum], if fleets are told apart.
 
 
-def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> TelemetryData:
+def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallies: Tallies) -> TelemetryData:
     calendar, steps = data.calendar, np.arange(data.calendar.steps)
     tags = _tags_of_fish(data, binned)
     heard, caught = binned.seen["acoustic"], binned.seen["recaptured"]
@@ -78,7 +79,7 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
     role = np.select(
         [steps < last_heard[:, None], caught, steps < known_alive[:, None]], [HEARD_LATER, CAUGHT, ALIVE], OPEN
     )
-    stratum, cells, catches = _strata(data, binned, blocks, tags)
+    stratum, cells, catches = _strata(data, binned, blocks, tags, tallies)
     # A fish released part of the way through a step is at risk for the rest of it.
     lateness, late = np.unique(binned.day - calendar.edges[binned.first], return_inverse=True)
     at_release = np.arange(len(tags)), binned.first
@@ -101,7 +102,7 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
         last,
         cut=(role == HEARD_LATER) & (binned.area >= 0),
         closed=role != OPEN,
-        counts=np.ones(len(tags)),
+        tallies=tallies,
         least_width=len(example),
     )
 
@@ -112,10 +113,10 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block]) -> Tel
     windows = Windows._make(
         [
             *(pad(own[example].astype(np.int32), size) for own in (cohort, earliest, latest, may_be_dud)),
-            *(pad(np.bincount(window, total), size) for total in totals),
+            *(tallies.count(size, np.arange(len(tags)), window, total) for total in totals),
         ]
     )
-    cohorts = _cohorts(data, binned, blocks, tags, cohort, last_heard)
+    cohorts = _cohorts(data, binned, blocks, tags, cohort, last_heard, tallies)
     missed = np.append(0.0, lateness)[tree.nodes.pop("late")]
     days = calendar.lengths[:, None] - (missed if lateness.any() else 0)
     years, step_days = days[:, None] / YEAR, np.array(calendar.step_days)
@@ -180,7 +181,7 @@ def _popup_windows(
 
 
 def _strata(
-    data: Observations, binned: Binned, blocks: dict[str, Block], tags: pd.DataFrame
+    data: Observations, binned: Binned, blocks: dict[str, Block], tags: pd.DataFrame, tallies: Tallies
 ) -> tuple[Integers, dict[str, Integers], Floats | None]:
     calendar = data.calendar
     own = {name: blocks[name] for name in _BY_STRATUM if name in blocks}
@@ -210,14 +211,19 @@ def _strata(
     data._origins["recaptures"].refuse(data.recaptures, data.recaptures.fleet.isna(), cause)
     fleet_of = data.recaptures.fleet.groupby(data.recaptures.tag.map(data.releases.set_index("tag").fish)).first()
     fish, step = np.nonzero(binned.seen["recaptured"])
-    catches = np.zeros((len(fleets), *shape))
     fleet = pd.Index(fleets).get_indexer(fleet_of[binned.fish.index[fish]])
-    np.add.at(catches, (fleet, step, binned.area[fish, step], stratum[fish]), 1)
+    catches = tallies.count((len(fleets), *shape), fish, (fleet, step, binned.area[fish, step], stratum[fish]))
     return stratum, cells, catches
 
 
 def _cohorts(
-    data: Observations, binned: Binned, blocks: dict[str, Block], tags: pd.DataFrame, cohort: Any, last_heard: Integers
+    data: Observations,
+    binned: Binned,
+    blocks: dict[str, Block],
+    tags: pd.DataFrame,
+    cohort: Any,
+    last_heard: Integers,
+    tallies: Tallies,
 ) -> Cohorts:
     edges = data.calendar.edges
     example = np.unique(cohort, return_index=True)[1]
@@ -232,8 +238,7 @@ def _cohorts(
             cells[name] = block.cells_at({"tag_type": types}, types.shape)
         if name.endswith("shedding"):
             cells[f"other_{name}"] = block.cells_at({"tag_type": others}, others.shape)
-    heard = np.zeros((len(own), len(edges)))
-    np.add.at(heard, (cohort, last_heard), 1)
+    heard = tallies.count((len(own), len(edges)), np.arange(len(tags)), (cohort, last_heard))
     return Cohorts(
         days=np.maximum(edges - own.day.to_numpy()[:, None], 0),
         steps=np.maximum(np.arange(len(edges)) - first[:, None], 0).astype(float),

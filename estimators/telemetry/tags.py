@@ -89,20 +89,14 @@ def _popup_terms(values: Values, data: TelemetryData) -> tuple[jax.Array, jax.Ar
     ended = still_on[:, :-1] * comes_off[cohort]
     if_dead = still_on + _accumulated(ended)
 
-    misses = windows.misses / jnp.maximum(windows.counts, 1)
+    misses = jax.lax.stop_gradient(windows.misses / jnp.maximum(windows.counts, 1))  # The same for each of its fish.
     weight = jnp.where(may_be_dud, (1 - dud) * jnp.exp(at_earliest + misses * log_miss), 1.0)[:, None]
     as_dud = jnp.where(may_be_dud, dud, 0.0)[:, None]
     if_dead = jnp.where(has_popup[:, None], weight * if_dead + as_dud, 1.0)
     if_on = has_popup[:, None] * (weight * still_on + as_dud * jnp.exp(log_on)[cohort])[:, :-1] * to_mid_step[cohort]
 
     reported = has_popup & ~may_be_dud
-    counts = reported * jnp.stack(
-        [
-            windows.counts,
-            windows.fixes,
-            windows.misses,
-        ]
-    )
+    counts = reported * jnp.stack([windows.counts, windows.fixes, windows.misses])
     log_factor = weighted_log(counts, jnp.stack([1 - dud, fix, 1 - fix])) + _counted(counts[0], at_earliest)
     return if_dead, if_on, log_factor + weighted_log(windows.heard_at_end, if_dead[:, -1])
 

@@ -8,7 +8,7 @@ from ..scenario.scenario import Scenario
 
 
 def narrowed(scenario: Scenario, question: str | None, case: str | None, power: float | None = None) -> Scenario:
-    """`question` defaults to the first. Without any, the first estimator is kept."""
+    """`question` defaults to the first. Without any, the first estimator is kept. So are those that give it priors."""
     content, file = scenario._content, scenario._source.file
     if question is not None and question not in scenario._questions:
         raise TagsimError(unknown("question", question, scenario._questions), file)
@@ -34,7 +34,11 @@ def narrowed(scenario: Scenario, question: str | None, case: str | None, power: 
         estimator, cases = asked.estimator, [case] if case else asked.all_cases
         sections["study"] = {key: value for key, value in (content.get("study") or {}).items() if key != "focus"}
     kept = {name: overrides for name, overrides in (content.get("cases") or {}).items() if name in cases}
-    return scenario._with(estimators={estimator: content["estimators"][estimator]}, cases=kept or None, **sections)
+    needed = {estimator}
+    for name, model in reversed(scenario._file.estimators.items()):
+        needed |= set(model.sources.values()) if name in needed else set()
+    estimators = {name: block for name, block in content["estimators"].items() if name in needed}
+    return scenario._with(estimators=estimators, cases=kept or None, comparisons=None, **sections)
 
 
 def enough_replicates(scenario: Scenario, question: Question | None) -> int:

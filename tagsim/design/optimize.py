@@ -106,7 +106,7 @@ class _Precision:
 
     def learn(self, by_case: dict[str, dict[str, Information | str]]) -> None:
         for case, found in by_case.items():
-            (own,) = found.values()
+            *_, own = found.values()
             if isinstance(own, str):
                 cause = f"optimize cannot work here: {own} To compare mixes by simulation alone, use `sweep`."
                 raise TagsimError(cause, self._scenario._source.file)

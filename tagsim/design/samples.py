@@ -44,6 +44,10 @@ class _Job:
     seed: int
 
     def run(self, mix: Mix) -> Found:
+        if self.scenario._setting(mix.designs[0], mix.case).population.schools:
+            return dict.fromkeys(
+                self.scenario._file.estimators, "information does not add over fish that live in schools."
+            )
         worlds = []
         for design, planned in zip(mix.designs, mix.fish, strict=True):
             setting = self.scenario._setting(design, mix.case).centred()

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from ..errors import Problem, TagsimError, listing, unknown, within
 from ..scenario.model import HistoriesSection
 from ..scenario.names import check_label
-from ..text import Table, column_key, read_table, read_text
+from ..text import Table, column_key, read_table
+from .mark import RECOVERY_MATRIX, read_statements, whole_number
 
 NOT_SEEN, NOT_SAMPLED = "0", "."
 _COUNT_COLUMNS = ("count", "freq", "frequency", "n")
@@ -50,26 +51,13 @@ def read_captures(path: Path, how: HistoriesSection) -> Captures:
 
 
 def _read_mark(path: Path, how: HistoriesSection) -> Captures:
-    text = read_text(path)
-    comments = " ".join(re.findall(r"/\*.*?\*/", text, re.DOTALL))
-    text = re.sub(r"/\*.*?\*/", lambda match: " " + "\n" * match[0].count("\n"), text, flags=re.DOTALL)
-    if "/*" in text:
-        raise TagsimError(
-            "this comment is never closed. End it with */.", path, text[: text.index("/*")].count("\n") + 1
-        )
-    records, lines, line = [], [], 1
-    statements = text.split(";")
-    for n, statement in enumerate(statements):
-        start = line + statement[: len(statement) - len(statement.lstrip())].count("\n")
-        line += statement.count("\n")
-        if not (words := statement.split()):
-            continue
-        if n == len(statements) - 1:
-            raise TagsimError("this history does not end with a semicolon. Add one.", path, start)
+    statements, comments = read_statements(path)
+    for line, words in statements:
+        if RECOVERY_MATRIX.fullmatch(" ".join(words)):
+            raise TagsimError("this is a matrix of dead recoveries. Fit it with `kind: tag-return`.", path, line)
         if len(words) < 2 or not re.fullmatch(r"[0-9A-Za-z.]+", words[0]):
-            raise TagsimError("expected a history and its counts, such as `1011 3;`.", path, start)
-        records.append(words)
-        lines.append(start)
+            raise TagsimError("expected a history and its counts, such as `1011 3;`.", path, line)
+    records, lines = [words for _, words in statements], [line for line, _ in statements]
     if not records:
         raise TagsimError("the file holds no histories. Each is written like `1011 3;`.", path)
     _require_equal([len(words[0]) for words in records], "occasions", path, lines)
@@ -95,7 +83,7 @@ def _read_mark(path: Path, how: HistoriesSection) -> Captures:
         raise TagsimError(f"{len(groups)} groups are declared, but each history has {columns} counts.", path, lines[0])
     remedy = " If this column is a covariate, name the groups under `histories: {groups: [...]}` in the model."
     counts = [
-        _count(words[1 + g], path, at, remedy)
+        whole_number(words[1 + g], path, at, remedy)
         for words, at in zip(records, lines, strict=True)
         for g in range(len(groups))
     ]
@@ -159,7 +147,7 @@ def _read_csv(table: Table, how: HistoriesSection) -> Captures:
             cause = f"an occasion holds '{wrong[0]}'. Write the area, 0 for not seen, or . for not sampled."
             raise TagsimError(cause, path, line)
     counts = [
-        _count(row[count_column], path, line) if count_column else 1
+        whole_number(row[count_column], path, line) if count_column else 1
         for row, line in zip(table.rows, table.lines, strict=True)
     ]
     group = []
@@ -189,12 +177,6 @@ def _occasion_columns(table: Table, given: object) -> list[str]:
             table.header_line,
         )
     return sorted((name for name in numbered if numbered[name][1] == stem), key=lambda name: int(numbered[name][2]))
-
-
-def _count(written: str, path: Path, line: int, remedy: str = "") -> int:
-    if not re.fullmatch(r"[+-]?\d{1,12}([.,]00?)?", written):
-        raise TagsimError(f"expected a whole number of animals; found '{written}'.{remedy}", path, line)
-    return int(float(written.replace(",", ".")))
 
 
 def _require_equal(sizes: list[int], what: str, path: Path, lines: list[int], remedy: str = "") -> None:

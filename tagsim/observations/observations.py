@@ -1,6 +1,7 @@
 """`Observations`: the tables in which real and synthetic data meet."""
 
 import copy
+import hashlib
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -121,6 +122,33 @@ class Observations:
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in OBSERVED}
+
+    def _of_tags(self, chosen: pd.Series) -> "Observations":
+        """The data of some rows of `releases`."""
+        if chosen.all():
+            return copy.copy(self)
+        part, tags = copy.copy(self), self.releases.tag[chosen]
+        part._origins = dict(self._origins)
+        for name, table in self._tables().items():
+            if "tag" in table:
+                kept = table.tag.isin(tags).to_numpy()
+                setattr(part, name, table[kept].reset_index(drop=True))
+                part._origins[name] = self._origins[name].of_rows(kept)
+        return part
+
+    def _of_types(self, types: Sequence[str], spare: Sequence[str]) -> "Observations":
+        """`spare` types are those of other designs."""
+        for n, name in enumerate(types):
+            if name not in (known := [*self.releases.tag_type.unique(), *spare]):
+                raise Problem(unknown("tag type", name, dict.fromkeys(known)), "tags", n)
+        return self._of_tags(self.releases.tag_type.isin(types))
+
+    def _digest(self) -> str:
+        """It tells one data set from another, whatever the order of their rows."""
+        times = [
+            table.time.to_numpy("datetime64[us]").view("int64") for table in self._tables().values() if "time" in table
+        ]
+        return hashlib.sha256(str([(len(own), int(own.sum())) for own in times]).encode()).hexdigest()[:16]
 
     def _framed(self, calendar: Calendar | None, areas: Sequence[str] | None) -> "Observations":
         """The same data on a model's own steps or areas."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -80,8 +80,13 @@ class Origin:
     name: str
     path: Path | None = None
     lines: list[int] | None = None
+    rows: Any = None  # Of the whole table, if this is a part of it.
+
+    def of_rows(self, kept: Any) -> "Origin":
+        return replace(self, rows=np.flatnonzero(kept) if self.rows is None else self.rows[kept])
 
     def error(self, cause: str, row: int | None = None) -> TagsimError:
+        row = row if row is None or self.rows is None else int(self.rows[row])
         if self.lines and row is not None:
             return TagsimError(cause, self.path, self.lines[row])
         return TagsimError(cause if row is None else f"row {row + 1}: {cause}", self.path or self.name)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ..errors import listing
+from .comparisons import contest_verdict
 from .findings import Findings, Subject, is_identified
 from .questions import reply
 from .words import label, money, number, sentence, unit
@@ -66,6 +67,9 @@ def answers(findings: Findings) -> list[Answer]:
         of_value = general.pop(Subject(row.estimator, row.parameter, row["index"]), None)
         cautions = own.cautions + (of_value.cautions if of_value else [])
         found.append(Answer(question.description or question.name, own.verdict, own.details, cautions))
+    for name, rows in findings.contests.items():
+        verdict, *details = contest_verdict(findings, rows)
+        found.append(Answer(name, verdict, details, []))
     return found + list(general.values())
 
 

@@ -59,6 +59,7 @@ class Findings:
     pooled: pd.DataFrame
     draws: pd.DataFrame
     power: pd.DataFrame
+    comparisons: pd.DataFrame
     counts: pd.DataFrame
     occupancy: pd.DataFrame
     data: Callable[..., pd.DataFrame]
@@ -85,13 +86,14 @@ class Findings:
 
     @cached_property
     def shown(self) -> list[Subject]:
-        """Those that get sections of their own."""
+        """Those that get sections of their own. An estimator that lacks a focus which others have gets none."""
+        named = {self.about["focus"], *(question.parameter for question in self.questions)}
+        has_focus = any(own.parameter == self.about["focus"] for own in self.subjects)
+        subjects = [own for own in self.subjects if own.parameter in named or not has_focus]
         return [
             subject
             for name in self.fitted
-            for subject in [own for own in self.subjects if own.estimator == name][
-                : max(MOST_SUBJECTS, len(self.questions))
-            ]
+            for subject in [own for own in subjects if own.estimator == name][: max(MOST_SUBJECTS, len(self.questions))]
         ]
 
     @property
@@ -102,6 +104,11 @@ class Findings:
     @cached_property
     def questions(self) -> list[Question]:
         return [Question(**own) for own in self.about.get("questions", ())]
+
+    @cached_property
+    def contests(self) -> dict[str, pd.DataFrame]:
+        """The rows of each comparison."""
+        return dict(iter(self.comparisons[self.comparisons.design.isin(self.costs)].groupby("comparison", sort=False)))
 
     def title(self, design: str, case: str) -> str:
         return f"{design}, {case}" if len(self.cases) > 1 else design

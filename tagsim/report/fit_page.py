@@ -7,12 +7,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from . import tables
+from .comparisons import criteria_table
 from .page import write_page
-from .style import ALERT, GREY, WIDTH, colour, data_uri, style
+from .style import ALERT, GREY, INK, WIDTH, colour, data_uri, panels, style
 from .words import label, unit
 
 if TYPE_CHECKING:
-    from ..estimator import Fit
+    from ..fit import Fit
 
 _MOST_ROWS = 120
 
@@ -20,6 +21,7 @@ _MOST_ROWS = 120
 def write_fit_page(fit: "Fit", path: Path) -> None:
     with style():
         plot = data_uri(intervals(fit.estimates)) if len(fit.estimates) else None
+        checks = data_uri(predictive(fit.checks)) if len(fit.checks) else None
     facts = {
         key.replace("_", " "): value for key, value in fit.diagnostics.items() if isinstance(value, str | int | float)
     }
@@ -30,8 +32,27 @@ def write_fit_page(fit: "Fit", path: Path) -> None:
         facts={key: f"{value:.6g}" if isinstance(value, float) else value for key, value in facts.items()},
         table_of_estimates=tables.estimates(fit.estimates),
         plot=plot,
+        checks=checks,
+        criteria=fit.criteria,
+        table_of_criteria=criteria_table(fit.criteria),
         has_prior=bool(fit.estimates.prior_sd.notna().any()),
     )
+
+
+def predictive(checks: pd.DataFrame) -> Figure:
+    """A panel for each way of totalling the counts."""
+    groups = list(checks.groupby("check", sort=False))
+    figure, axes = panels(-(-len(groups) // 2), min(len(groups), 2), 2.3)
+    for axis, (name, rows) in zip(axes.flat, groups, strict=False):
+        places, inside = range(len(rows)), rows.observed.between(rows.lower, rows.upper)
+        axis.vlines(places, rows.lower, rows.upper, color=GREY, linewidth=min(200 / len(rows), 9))
+        axis.scatter(places, rows.observed, s=16, c=[INK if own else ALERT for own in inside], zorder=3, clip_on=False)
+        every = -(-len(rows) // 9)
+        axis.set_xticks(places[::every], rows.label[::every])
+        axis.set(title=f"Tags {name}", xlim=(-0.6, len(rows) - 0.4), ylim=(0, None))
+    for axis in axes.flat[len(groups) :]:
+        axis.set_visible(False)
+    return figure
 
 
 def intervals(estimates: pd.DataFrame) -> Figure:

@@ -114,8 +114,14 @@ def reply(findings: Findings, question: Question) -> Reply:
         details.append("The command “tagsim size” finds how many fish would be enough.")
     swept = hardest(every[~every.design.isin(findings.costs)])
     # A state of nature cannot be bought.
-    of_nature = any(path.startswith(("population", "fleets", "cases")) for own in findings.about["sweep"] for path in own["values"])
-    if not of_nature and swept.answered.any() and not worst.cost[worst.answered].min() <= swept.cost[swept.answered].min():
+    of_nature = any(
+        path.startswith(("population", "fleets", "cases")) for own in findings.about["sweep"] for path in own["values"]
+    )
+    if (
+        not of_nature
+        and swept.answered.any()
+        and not worst.cost[worst.answered].min() <= swept.cost[swept.answered].min()
+    ):
         best = swept.loc[swept.cost[swept.answered].idxmin()]
         details.append(
             f"In the sweep, “{best.design}” ({money(best.cost)}) is the cheapest that is enough: {state(best)}."

@@ -9,6 +9,7 @@ import pandas as pd
 from . import curves, fish_plots, plots, tables
 from .advice import Recommendation
 from .answer import answers, title_of
+from .comparisons import contest_table
 from .findings import Findings, Subject
 from .page import write_page
 from .questions import reply
@@ -41,6 +42,7 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
         advice=advice,
         search=search,
         replies=replies,
+        contests={name: contest_table(rows) for name, rows in findings.contests.items()},
         occupancy=occupancy,
         sections=sections,
         left_out=len(findings.subjects) - len(subjects),

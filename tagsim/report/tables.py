@@ -77,10 +77,21 @@ def every_parameter(findings: Findings, estimator: str, case: str) -> TextTable:
                 for row in measured.itertuples()
             }
             columns = ("median_relative_error", "relative_error_p10", "relative_error_p90", "coverage", "contraction")
-            rows.append([name, design, *(text.get(column, MISSING) for column in columns)])
+            width = measured[measured.measure == "interval_width"]
+            width = with_error(width.value.iloc[0], width.mcse.iloc[0]) if len(width) else MISSING
+            rows.append([name, design, *(text.get(column, MISSING) for column in columns), width])
             name = ""
     return TextTable(
-        ["Parameter", "Design", "Median error", "10th percentile", "90th percentile", "Coverage", "Contraction"],
+        [
+            "Parameter",
+            "Design",
+            "Median error",
+            "10th percentile",
+            "90th percentile",
+            "Coverage",
+            "Contraction",
+            "Interval width",
+        ],
         rows,
         2,
     )

@@ -2,7 +2,10 @@
 
 import math
 
-_UNITS = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding"), " a year") | {"survival": " a step"}
+_UNITS = dict.fromkeys(
+    ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding"), " a year"
+)
+_UNITS |= dict.fromkeys(("survival", "recovery"), " a step")
 _UNITS |= dict.fromkeys(("scale", "median", "midpoint", "duration"), " days")
 MISSING = "–"
 

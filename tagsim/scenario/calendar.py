@@ -85,6 +85,13 @@ class Calendar:
         """The step, from 0, that holds each time: -1 before the start and `steps` from the end on."""
         return np.searchsorted(self.edges, days, side="right") - 1
 
+    def position(self, days: Any) -> NDArray[np.float64]:
+        """Times in steps since the start. Past the end, steps go on at their usual length."""
+        return (
+            np.interp(days, self.edges, np.arange(self.steps + 1))
+            + np.maximum(np.subtract(days, self.end), 0) / self.step_days
+        )
+
     def last_instants(self) -> NDArray[np.float64]:
         """When surveys are recorded: the last second of each step."""
         return (self._edge_seconds[1:] - 1) / DAY_SECONDS

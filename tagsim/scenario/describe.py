@@ -41,6 +41,8 @@ def _lines(setting: Setting) -> dict[str, str]:
             movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates")
         )
         lines["population.movement"] = form or "none: fish stay where they are released"
+    if schools := setting.population.schools:
+        lines["population.schools"] = f"{schools.size} tagged fish move and are caught together"
     for name, receiver in setting.receivers.items():
         place = f"between {' and '.join(receiver.between)}" if receiver.between else f"in {receiver.area}"
         periods = [
@@ -70,9 +72,11 @@ def _lines(setting: Setting) -> dict[str, str]:
 
 
 def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...], form: str = "{:.4g}") -> str:
+    names = [f"{steps} early:" for steps in value.steps] or [f"to {area}" for area in areas]
+
     def cell_text(cell: Any) -> str:
         if isinstance(cell, tuple):
-            return ", ".join(f"to {area} {share:.4g}" for area, share in zip(areas, cell, strict=True) if share)
+            return ", ".join(f"{name} {share:.4g}" for name, share in zip(names, cell, strict=True) if share)
         return (form.format(cell) if isinstance(cell, float) else f"drawn from {cell}") + (
             _UNITS.get(quantity, "") if quantity else ""
         )

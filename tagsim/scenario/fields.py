@@ -145,6 +145,8 @@ Rate = Annotated[Varying, _value(RATE), schema_of("rate")]
 Duration = Annotated[Varying, _value(DURATION), schema_of("duration")]
 Probability = Annotated[Varying, _value(PROBABILITY), schema_of("probability")]
 FleetRate = Annotated[Varying, _value(RATE, "fleet"), schema_of("rate")]
+Number = Annotated[Varying, _value(NUMBER), schema_of("number")]
+FleetNumber = Annotated[Varying, _value(NUMBER, "fleet"), schema_of("number")]
 FleetProbability = Annotated[Varying, _value(PROBABILITY, "fleet"), schema_of("probability")]
 RateOrProbability = Annotated[
     tuple[Quantity, Varying],

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
+from ..errors import Problem, unknown
 from .fields import Label, Name, Section, definitions
 from .model import Count, Model, check_areas
 from .questions import QuestionSection
@@ -48,12 +49,32 @@ class ScenarioFile(Frame, WorldSections):
     designs: Annotated[dict[Name, DesignSection], Field(min_length=1)]
     cases: dict[Name, Overrides | None] = {}
     estimators: dict[Name, Model] = {}
+    comparisons: dict[Name, Annotated[list[Name], Field(min_length=2)]] = Field(
+        {}, description="Lists of rival estimators, to be compared by their information criteria."
+    )
     questions: dict[Name, QuestionSection] = {}
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(
         {}, description="Lists of values for `fish` or for dotted paths. Every design is tried at every combination."
     )
     release_options: dict[Name, OptionSection] = Field({}, description="What `tagsim optimize` chooses among.")
     study: StudySection = StudySection.model_construct()
+
+    @model_validator(mode="after")
+    def _estimators_are_known(self) -> "ScenarioFile":
+        names = list(self.estimators)
+        for n, (name, model) in enumerate(self.estimators.items()):
+            for parameter, source in model.sources.items():
+                if source in names[n:]:
+                    cause = f"'{source}' must come before '{name}' under `estimators`. Move it up."
+                    raise Problem(cause, "estimators", name, "parameters", parameter, "prior_from")
+        for name, rivals in self.comparisons.items():
+            for n, rival in enumerate(rivals):
+                if rival not in names or rival in rivals[:n]:
+                    cause = "it is listed twice. Remove one." if rival in names else unknown("estimator", rival, names)
+                    raise Problem(cause, "comparisons", name, n)
+            if len({self.estimators[rival].method == "mle" for rival in rivals}) > 1:
+                raise Problem("mle has only AIC, and the other methods have none. Use one method.", "comparisons", name)
+        return self
 
 
 class _Generator(GenerateJsonSchema):

@@ -1,5 +1,6 @@
 """Movement matrices: a row for each area of origin, with its entries by destination."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,10 +24,7 @@ def parse_matrix(
         if isinstance(written, dict) and list(written) == ["dirichlet"] and "dirichlet" not in areas:
             with within("dirichlet"):
                 return _dirichlet(written["dirichlet"], areas)
-        entries = _entries(written, PROBABILITY, areas)
-        if abs(sum(entries) - 1) > (slack or 1e-3) + 1e-9:
-            raise Problem(f"this row sums to {sum(entries):.4g}. Make it sum to 1, with the probability of staying.")
-        return tuple(entry / sum(entries) for entry in entries)
+        return _shares(written, areas, slack, ", with the probability of staying")
 
     return parse_varying(node, row, allowed, context, partial=partial, rows=True)
 
@@ -35,6 +33,20 @@ def parse_counts(node: Any, context: Context) -> Varying:
     """Numbers of moves, staying included. A destination left out is 0."""
     areas = context.levels["area"]
     return parse_varying(node, lambda row: _entries(row, NUMBER, areas), MOVEMENT_DIMENSIONS, context, rows=True)
+
+
+def parse_offsets(node: Any, usual: Sequence[int] = ()) -> tuple[tuple[str, ...], tuple[float, ...] | Dirichlet]:
+    """Whole numbers of steps, and a probability for each or a Dirichlet. One concentration applies to the `usual`."""
+    is_random = isinstance(node, dict) and list(node) == ["dirichlet"]
+    body = node["dirichlet"] if is_random else node
+    with within(*["dirichlet"] * is_random):
+        if not isinstance(body, dict) and not (is_random and usual):
+            raise Problem(f"expected an entry for each number of steps, as in {{0: 0.7, 1: 0.3}}; found {body!r:.60}.")
+        for label in body if isinstance(body, dict) else ():
+            if not re.fullmatch(r"0|-?[1-9]\d{0,4}", label):
+                raise Problem("expected a whole number of steps, such as 2, or -1 for one step late.", label)
+        labels = tuple(sorted(body, key=int) if isinstance(body, dict) else map(str, usual))
+        return labels, _dirichlet(body, labels) if is_random else _shares(body, labels, None)
 
 
 def parse_rates(node: Any, context: Context) -> Varying:
@@ -59,6 +71,13 @@ def parse_rates(node: Any, context: Context) -> Varying:
             raise Problem(f"there is a rate from {origin} to itself. Give only the rates of leaving.")
         cells[position] = [rates.get(area, 0.0) for area in areas]
     return Varying((*rows.by, "to"), (*rows.labels, areas), cells)
+
+
+def _shares(written: Any, labels: Sequence[str], slack: float | None, hint: str = "") -> tuple[float, ...]:
+    entries = _entries(written, PROBABILITY, labels)
+    if abs(sum(entries) - 1) > (slack or 1e-3) + 1e-9:
+        raise Problem(f"this row sums to {sum(entries):.4g}. Make it sum to 1{hint}.")
+    return tuple(entry / sum(entries) for entry in entries)
 
 
 def _dirichlet(written: Any, areas: Sequence[str]) -> Dirichlet:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, WithJsonSchema, field_validator
+from pydantic import Field, WithJsonSchema, field_validator, model_validator
 
 from ..errors import Problem, unknown
 from .fields import Label, Name, Section, Written
@@ -27,8 +27,14 @@ class ParameterSection(Section):
 
     by: AsWritten = Field(None, description="A dimension or a list of them. Each combination gets its own value.")
     classes: dict[Literal["age", "length"], list[Written]] = Field({}, description="Lower bound of each class.")
+    pools: dict[Literal["area", "year", "season", "time"], dict[Label, list[Label]]] = Field(
+        {}, description="Labels that share a value, under a name for them."
+    )
     fixed: AsWritten = Field(None, description="A known value, for all cells or for some.")
     prior: AsWritten = Field(None, description="A distribution, for all cells or for some.")
+    prior_from: Name | None = Field(
+        None, description="An earlier estimator, or a fit's folder, whose posterior to use."
+    )
     moves: dict[Label, list[Label]] | None = Field(
         None, description="For movement: where a fish can go from each area."
     )
@@ -61,16 +67,32 @@ class HistoriesSection(Section):
 
 class Model(Section):
     format: Literal[1] = 1
-    kind: Name = Field(description="telemetry, cjs, multistate, markov, another installed estimator, or module:Class.")
+    kind: Name = Field(
+        description="telemetry, tag-return, popup, markov, cjs, multistate, another installed one, or module:Class."
+    )
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
     parameters: dict[str, ParameterSection] = {}
+    tags: Annotated[list[Label], Field(min_length=1)] | None = Field(
+        None, description="The tag types to use. By default all."
+    )
     time: TimeSection | None = None
     areas: list[Label] | None = None
     sampler: SamplerSection = SamplerSection.model_construct()
     histories: HistoriesSection = HistoriesSection.model_construct()
-    options: dict[str, Any] = Field({}, description="Passed to an estimator of your own.")
+    options: dict[str, Any] = Field({}, description="For tag-return, popup, or an estimator of your own.")
 
     _areas = field_validator("areas")(check_areas)
+
+    @property
+    def sources(self) -> dict[str, str]:
+        """What each parameter's `prior_from` names."""
+        return {name: own.prior_from for name, own in self.parameters.items() if own.prior_from}
+
+    @model_validator(mode="after")
+    def _priors_have_a_use(self) -> "Model":
+        for name in self.sources if self.method == "mle" else ():
+            raise Problem("mle uses no priors. Use nuts or laplace.", "parameters", name, "prior_from")
+        return self
 
     @field_validator("method")
     @classmethod

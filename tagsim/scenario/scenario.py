@@ -107,6 +107,12 @@ class Scenario:
             if original not in copies:
                 copies[original] = _copy_table(original, path.parent / "inputs")
             block[key] = f"inputs/{copies[original]}"
+        estimators = content.get("estimators") or {}
+        for block in (own for model in estimators.values() for own in (model.get("parameters") or {}).values() if own):
+            if (source := block.get("prior_from")) and str(source) not in estimators:
+                original = self._source.folder / str(source)
+                copies[original] = copies.get(original) or _copy_fit(original, path.parent / "inputs", len(copies))
+                block["prior_from"] = f"inputs/{copies[original]}"
         path.write_text(to_yaml(content), encoding="utf-8")
 
     def _setting(self, design: str | None = None, case: str | None = None) -> Setting:
@@ -219,6 +225,15 @@ def table_references(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
                 yield node, key
             elif key != "options":
                 yield from table_references(child)
+
+
+def _copy_fit(original: Path, folder: Path, number: int) -> str:
+    name = original.name
+    if (folder / name).resolve() != original.resolve():
+        while (folder / name).exists():
+            name = f"{original.name}-{(number := number + 1)}"
+        shutil.copytree(original, folder / name)
+    return name
 
 
 def _copy_table(original: Path, folder: Path) -> str:

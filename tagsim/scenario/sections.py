@@ -13,12 +13,14 @@ from .fields import (
     Cost,
     Duration,
     DurationOrProbability,
+    FleetNumber,
     FleetProbability,
     FleetRate,
     Label,
     Life,
     Moment,
     Name,
+    Number,
     Pluggable,
     Probability,
     Rate,
@@ -27,12 +29,14 @@ from .fields import (
     Written,
     YearlyCost,
     known_value,
+    parsed,
     schema_of,
 )
 from .lifetimes import LIFETIMES
+from .matrices import parse_offsets
 from .movement import MovementSection
 from .units import DURATION, NUMBER, RATE
-from .values import TIME, Varying
+from .values import TIME, Context, Varying, parse_value
 
 ZERO, ONE = Varying.constant(0.0), Varying.constant(1.0)
 _EVERY_TAG = ("kind", "cost", "reward", "immediate_shedding", "shedding")
@@ -40,10 +44,22 @@ TAG_KINDS = {
     "conventional": _EVERY_TAG,
     "acoustic": (*_EVERY_TAG, "dead_on_release", "battery"),
     "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions"),
-    "popup": (*_EVERY_TAG, "non_reporting", "battery", "positions", "programmed", "attachment", "release_on_death"),
+    "popup": (
+        *_EVERY_TAG,
+        "non_reporting",
+        "battery",
+        "positions",
+        "programmed",
+        "steps_early",
+        "attachment",
+        "release_on_death",
+    ),
 }
+FISHING_FORMS = (("fishing_mortality",), ("fishing_pattern", "fishing_multiplier"), ("catchability", "effort"))
 # Of the keys and parameters that have a unit.
-QUANTITIES = dict.fromkeys(("natural_mortality", "fishing_mortality", "shedding", "rates"), RATE)
+QUANTITIES = dict.fromkeys(
+    ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding", "rates"), RATE
+)
 QUANTITIES |= {"programmed": DURATION} | {name: own for fields in LIFETIMES.values() for name, own in fields.items()}
 
 
@@ -59,23 +75,54 @@ class TimeSection(Section):
         return Calendar(self.start, self.duration, self.step, self.seasons)
 
 
+class MixingSection(Section):
+    duration: Annotated[
+        Varying, parsed(lambda node, context: parse_value(node, DURATION, (), context)), schema_of("duration")
+    ]
+    factor: Number = Field(description="What fishing mortality is multiplied by for that long after release.")
+
+
+class SchoolsSection(Section):
+    size: Annotated[int, Field(ge=1, strict=True)] = Field(description="Tagged fish in a school.")
+
+
+def _steps_early(node: Any, _: Context) -> Varying:
+    labels, row = parse_offsets(node)
+    return Varying.constant(row, labels)
+
+
 class PopulationSection(Section):
     natural_mortality: Rate = ZERO
     tagging_mortality: Probability = Field(ZERO, description="Probability of dying at release.")
     movement: MovementSection | None = Field(None, description="Without it, fish stay where they are released.")
+    mixing: MixingSection | None = Field(None, description="Without it, a fish is mixed as soon as it is released.")
+    schools: SchoolsSection | None = Field(None, description="Fish of a school move and are caught together.")
 
 
 class FleetSection(Pluggable):
     fishing_mortality: FleetRate | None = None
+    fishing_pattern: FleetRate | None = Field(None, description="Or a rate, such as by season, times the multiplier.")
+    fishing_multiplier: FleetNumber | None = None
+    catchability: FleetRate | None = Field(None, description="Or the rate for one unit of effort.")
+    effort: FleetNumber | None = None
     daily_recapture: FleetProbability | None = Field(None, description="Or the probability of being caught in a day.")
     reporting: FleetProbability = Field(ONE, description="Probability that a caught fish with a tag is reported.")
 
+    @property
+    def factors(self) -> dict[str, Varying]:
+        """Those whose product is the fishing mortality, if it is given as a rate."""
+        return {name: own for form in FISHING_FORMS for name in form if (own := getattr(self, name))}
+
     @model_validator(mode="after")
     def _one_form(self) -> "FleetSection":
-        if not self.fishing_mortality and not self.daily_recapture:
-            raise Problem("the key 'fishing_mortality' is missing. Add it, or give `daily_recapture`.")
-        if self.fishing_mortality and self.daily_recapture:
-            raise Problem("`fishing_mortality` already says how fish are caught. Remove one.", "daily_recapture")
+        forms = [form for form in (*FISHING_FORMS, ("daily_recapture",)) if set(form) & self.model_fields_set]
+        if not forms:
+            raise Problem("the key 'fishing_mortality' is missing. Add it, or say in another way how fish are caught.")
+        if len(forms) > 1:
+            cause = f"fishing is given both by {' times '.join(forms[0])} and by {' times '.join(forms[1])}. Use one."
+            raise Problem(cause, min(set(forms[1]) & self.model_fields_set))
+        if missing := set(forms[0]) - self.model_fields_set:
+            raise Problem(f"the key '{min(missing)}' is missing. Fishing mortality is {' times '.join(forms[0])}.")
         return self
 
 
@@ -148,6 +195,9 @@ class TagSection(Pluggable):
     battery: Life | None = None
     attachment: Life | None = Field(None, description="Time until a pop-up tag comes off early.")
     programmed: Duration | None = Field(None, description="Time until a pop-up tag is set to surface.")
+    steps_early: Annotated[Varying, parsed(_steps_early), WithJsonSchema({"type": "object"})] | None = Field(
+        None, description="The probability of surfacing each number of steps before that. Below zero is late."
+    )
     release_on_death: bool = Field(True, description="Whether a pop-up tag surfaces when its fish dies.")
     positions: DurationOrProbability = Field(
         (DURATION, ONE), description="Time between positions, or the probability of one at the end of each step."
@@ -160,6 +210,8 @@ class TagSection(Pluggable):
         if not self.plugin and (stray := self.model_fields_set - set(TAG_KINDS[self.kind])):
             cause = f"does not apply to {self.kind} tags, which take: {listing(TAG_KINDS[self.kind][1:])}."
             raise Problem(cause, min(stray))
+        if self.steps_early and not self.programmed:
+            raise Problem("this counts from the programmed time. Add `programmed`.", "steps_early")
         return self
 
 

@@ -53,12 +53,13 @@ class Varying:
     by: tuple[str, ...]
     labels: tuple[tuple[str, ...], ...]
     cells: Any  # A NumPy array of objects.
+    steps: tuple[str, ...] = ()  # The entries of a row, where they are numbers of steps and not areas.
 
     @classmethod
-    def constant(cls, cell: Any) -> "Varying":
+    def constant(cls, cell: Any, steps: tuple[str, ...] = ()) -> "Varying":
         cells = np.empty((), dtype=object)
         cells[()] = cell
-        return cls((), (), cells)
+        return cls((), (), cells, steps)
 
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
@@ -187,7 +188,7 @@ class _Reader:
             return class_label(dimension, written)
         valid = [*self.levels(dimension), *self.context.spare.get(dimension, ())]
         if dimension == "season" and self.context.calendar:
-            valid = list(self.context.calendar.seasons)
+            valid = list(dict.fromkeys([*valid, *self.context.calendar.seasons]))
         if dimension == "tag_type" and written == kit_label(name for name in written.split("+") if name in valid):
             valid += [written] * bool(self.context.spare and written)
         if written not in valid and not (dimension in ("year", "time") and written.isdigit()):

@@ -14,10 +14,10 @@ import pandas as pd
 from rich.progress import Progress
 
 from ..errors import TagsimError
-from ..estimator import ESTIMATE_COLUMNS, PRIOR_COLUMNS, Estimator, Fit, build_estimator
+from ..estimator import Estimator, build_estimator
+from ..fit import CRITERIA, ESTIMATE_COLUMNS, PRIOR_COLUMNS, Fit, draws_by_index
 from ..observations.tables import write_parquet
 from ..report.findings import FATES, YIELDS, headline_rows
-from ..scenario.names import format_index
 from ..scenario.scenario import Scenario
 from ..world.streams import Streams
 from ..world.world import World
@@ -31,7 +31,8 @@ _NUMBERS = dict.fromkeys(("truth", *ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), "floa
 RESULT_COLUMNS = {
     "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str", "truth_is_mean": "bool"},
     "fits": _KEYS
-    | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"},
+    | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"}
+    | dict.fromkeys(CRITERIA, "float64"),
     "draws": _KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
     "counts": _REPLICATE | dict.fromkeys((*YIELDS, *FATES), "int64"),
     "occupancy": {"design": "str", "case": "str", "season": "str", "area": "str", "days": "float64"},
@@ -87,21 +88,27 @@ class Job:
                         stored.setdefault(f"{place}/{name}", []).append((own, table))
                 parts["counts"].append((own, _counts(world)))
                 parts["occupancy"].append((own, _occupancy(world)))
+            fits: dict[str, Fit] = {}
             for name in self.estimators:
-                for kind, table in self._fit(name, world, replicate).items():
+                for kind, table in self._fit(name, world, replicate, fits).items():
                     parts[kind].append((own | {"estimator": name}, table))
         for place, own_parts in stored.items():
             if self.folder and (len(table := _stacked(own_parts)) or task.number == 0):
                 write_parquet(table, self.folder / place / f"part-{task.number:06}.parquet")
         return {name: _joined(name, [_stacked(own)] if own else []) for name, own in parts.items()}
 
-    def _fit(self, name: str, world: World, replicate: int) -> Tables:
+    def _fit(self, name: str, world: World, replicate: int, fits: dict[str, Fit]) -> Tables:
+        """`fits` holds the replicate's earlier fits, and gains this one."""
         estimator, started = self.estimators[name], time.perf_counter()
         seed = int(Streams(self.seed, replicate).generator(f"fit/{name}").integers(2**32))
         try:
-            fit = estimator.fit(world.run(), seed=seed)
+            for source in set(estimator._model.sources.values()) & set(self.estimators) - set(fits):
+                raise TagsimError(f"its prior comes from '{source}', whose fit failed.")
+            fit = estimator.fit(world.run(), seed=seed, **({"after": fits} if estimator._model.sources else {}))
             if not isinstance(fit, Fit):
                 raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
+            is_rival = any(name in rivals for rivals in self.scenario._file.comparisons.values())
+            fits[name], criteria = fit, fit.criteria if is_rival else fit.diagnostics
         except Exception as error:  # Whatever an estimator raises, the replicate is counted and the study goes on.
             message = str(error) if isinstance(error, TagsimError) else f"{type(error).__name__}: {error}"
             failure = {"status": "failed", "seconds": time.perf_counter() - started, "message": message}
@@ -112,7 +119,7 @@ class Job:
             "message": " ".join(fit.warnings),
             "log_likelihood": fit.log_likelihood,
             "divergences": fit.diagnostics.get("divergences", np.nan),
-        }
+        } | {name: criteria.get(name, np.nan) for name in CRITERIA}
         truth = Truth(world._played, estimator._calendar, fit.diagnostics)
         tables = {"fits": pd.DataFrame([summary]), "estimates": fit.estimates.assign(**truth.of(fit.estimates))}
         if self.folder and replicate < REPLICATES_WITH_DRAWS:
@@ -163,17 +170,8 @@ def _draws(fit: Fit, headline: pd.DataFrame, with_prior: bool) -> pd.DataFrame:
     levels, parts = (np.arange(KEPT_DRAWS) + 0.5) / KEPT_DRAWS, [pd.DataFrame()]
     datasets = {"posterior": fit.posterior, "prior": fit.prior if with_prior else None}
     for (source, dataset), (parameter, rows) in product(datasets.items(), headline.groupby("parameter", sort=False)):
-        if dataset is None or parameter not in dataset:
-            continue
-        draws, wanted = dataset[parameter].transpose("chain", "draw", ...), set(rows["index"])
-        dimensions = draws.dims[2:]
-        for position in np.ndindex(draws.shape[2:]):
-            labels = (
-                str(dataset.indexes[name][n]) if name in dataset.indexes else str(n)
-                for name, n in zip(dimensions, position, strict=True)
-            )
-            index = format_index((str(name).removeprefix(f"{parameter}_") for name in dimensions), labels)
-            if index in wanted:
-                values = np.nanquantile(draws.values[(..., *position)], levels)
-                parts.append(pd.DataFrame({"parameter": parameter, "index": index, "source": source, "value": values}))
+        draws = draws_by_index(dataset, parameter)
+        for index in (index for index in rows["index"] if index in draws):
+            values = np.nanquantile(draws[index], levels)
+            parts.append(pd.DataFrame({"parameter": parameter, "index": index, "source": source, "value": values}))
     return pd.concat(parts)

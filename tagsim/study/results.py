@@ -12,6 +12,7 @@ from .. import folders
 from ..errors import TagsimError, unknown
 from ..observations.tables import OBSERVED, TRUTH, read_parquet
 from ..report.findings import FATES, YIELDS, Findings
+from .contests import contests
 from .performance import performance
 from .power import power
 from .replicate import RESULT_COLUMNS
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """The tables of a run. `estimates`, `fits`, `performance`, `differences`, `power` and `sweep` are DataFrames."""
+    """The tables of a run. `estimates`, `fits`, `performance`, `differences`, `power`, `comparisons` and `sweep`
+    are DataFrames."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -33,6 +35,7 @@ class Results:
             for name in ("estimates", "fits", "performance", "differences")
         )
         self.power = self._stored("power", lambda: power(self.estimates, (), (), range(0)))
+        self.comparisons = self._stored("comparisons", lambda: contests(self.fits, {}))
 
     @property
     def sweep(self) -> pd.DataFrame:
@@ -102,6 +105,7 @@ class Results:
             pooled=performance(self.estimates, pooled=True),
             draws=read_parquet(self.folder / "draws.parquet"),
             power=self.power,
+            comparisons=self.comparisons,
             counts=self._stored("counts", self._count),
             occupancy=self._stored("occupancy", lambda: pd.DataFrame(columns=list(RESULT_COLUMNS["occupancy"]))),
             data=self.data,

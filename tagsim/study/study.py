@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from functools import cached_property
-from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,16 +10,17 @@ import pandas as pd
 from rich.progress import Progress
 
 from .. import folders
-from ..errors import TagsimError, unknown
+from ..errors import TagsimError
 from ..observations.tables import write_parquet
 from ..progress import progress_bar
 from ..scenario.describe import describe_world
 from ..scenario.scenario import Scenario
 from ..text import write_csv
-from ..world.world import World
+from .contests import contests
 from .costs import costs
 from .performance import differences, performance
 from .power import power
+from .rehearsal import rehearse
 from .replicate import Job, build_estimators
 from .results import Results
 from .workers import Workers
@@ -39,23 +39,7 @@ class Study:
         if self.replicates < 1 or self.seed < 0:
             raise TagsimError("a study needs one replicate or more, and a seed of zero or more.")
         self._estimators = build_estimators(scenario)
-        descriptions: dict[str, dict[str, dict[str, str]]] = {name: {} for name in self._estimators}
-        values: dict[str, list[pd.DataFrame]] = {question.estimator: [] for question in scenario._questions.values()}
-        for design, case in product(scenario.designs, scenario.cases):
-            data = World(scenario, design=design, case=case, seed=self.seed).run()
-            for name, estimator in self._estimators.items():
-                described = estimator.describe(framed := estimator._frame(data))
-                for key, text in described.items():
-                    descriptions[name].setdefault(key, {}).setdefault(text, design)
-                if name in values and described and (own := estimator._values(framed)) is not None:
-                    values[name].append(own)
-        self._models = {name: {key: _merged(texts) for key, texts in own.items()} for name, own in descriptions.items()}
-        described_names = [name for model in self._models.values() for name in model]
-        if (focus := scenario._file.study.focus) and all(self._models.values()) and focus not in described_names:
-            raise scenario._source.error(unknown("parameter", focus, dict.fromkeys(described_names)), "study", "focus")
-        for name, question in scenario._questions.items():
-            if (known := values[question.estimator]) and (cause := question.missing_from(pd.concat(known))):
-                raise scenario._source.error(cause, "questions", name)
+        self._models = rehearse(scenario, self._estimators, self.seed)
 
     def costs(self) -> pd.DataFrame:
         """As `Scenario.costs`, with the rewards that each design can expect to pay."""
@@ -91,11 +75,12 @@ class Study:
         estimates = tables["estimates"]
         summaries = {
             "power": power(estimates, scenario._questions.values(), scenario.designs, replicates),
+            "comparisons": contests(tables["fits"], scenario._file.comparisons),
             "performance": performance(estimates),
             "differences": differences(estimates[estimates.design.isin(scenario._written_designs)]),
         }
         for name, table in summaries.items():
-            if name != "power" or len(table):
+            if len(table) or name in ("performance", "differences"):
                 write_csv(table, folder / f"{name}.csv")
         for name, table in (tables | summaries).items():  # The last file marks the run as finished.
             write_parquet(table, folder / f"{name}.parquet")
@@ -132,11 +117,6 @@ class Study:
             "world": describe_world(scenario),
             "assumptions": [*file.assumptions, *scenario._notes],
         }
-
-
-def _merged(texts: dict[str, str]) -> str:
-    """From each way that a parameter is described, with the first design that has it."""
-    return "\n".join(f"as in {design}: " * (len(texts) > 1) + str(text) for text, design in texts.items())
 
 
 def free_folder(

@@ -4,20 +4,23 @@ Where an estimator pools what the world varies, the truth is the mean weighted b
 tagged fish. Where the world has no such quantity, it is NaN.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import exprel
 
 from ..scenario.calendar import Calendar
 from ..scenario.names import kit_label, parse_index
-from ..scenario.sections import TagSection
+from ..scenario.sections import ONE, TagSection
 from ..scenario.units import DURATION, YEAR
 from ..scenario.values import CLASSES, TIME, Varying, positions
 from ..world.cohorts import Cohort
+from ..world.fleets import Fleet
 from ..world.movement import Movement
 from ..world.world import Replicate
 
@@ -25,14 +28,24 @@ Grid = NDArray[np.float64]
 # Values and weights [step, area] for one cohort, with the labels that they alone carry.
 Piece = tuple[Cohort, dict[str, str], Grid, Grid]
 
-_PER_STEP = ("detection", "movement", ".midpoint", ".slope", ".slope_ratio", ".midpoint_log_sd")
+_PER_STEP = (
+    "detection",
+    "movement",
+    "recovery",
+    "steps_early",
+    ".midpoint",
+    ".slope",
+    ".slope_ratio",
+    ".midpoint_log_sd",
+)
 _LASTING = ("conventional", "acoustic", "archival")
 _AT_RELEASE = {"immediate_shedding": _LASTING, "dead_on_release": ("acoustic",), "non_reporting": ("popup",)}
 
 
 class Truth:
     """`calendar` is the estimator's, if it has its own. Of a fit's `diagnostics`, `classes` gives the bounds of age and
-    length classes, and `areas: 1` marks a model that ignores areas."""
+    length classes, `pools` the labels that share a value, `areas: 1` marks a model that ignores areas, and
+    `reporting_by: tag` one whose reporting belongs to a tag and not to a fish."""
 
     def __init__(
         self, world: Replicate, calendar: Calendar | None = None, diagnostics: Mapping[str, Any] | None = None
@@ -44,7 +57,7 @@ class Truth:
         step = model.step_of(world.calendar.edges[:-1] + world.calendar.lengths / 2 + shift)
         self._modelled = (step >= 0) & (step < model.steps)
         self._labels = {name: labels[step.clip(0, model.steps - 1)] for name, labels in model.labels.items()}
-        self._steps_with = cache(lambda name, label: self._labels[name] == label)
+        self._steps_with = cache(lambda name, members: np.isin(self._labels[name], members))
         # A model of daily moves has a truth in a world of longer steps too.
         self._is_daily = model.step_days == 1 and bool(
             np.isin(model.edges - shift, np.arange(world.calendar.end + 1)).all()
@@ -62,13 +75,16 @@ class Truth:
             indexes = [parse_index(index) for index in estimates["index"].iloc[rows]]
             classes = {name: _class_bounds(name, indexes) for name in CLASSES}
             classes |= self._diagnostics.get("classes", {}).get(parameter, {})
-            pieces = list(self._pieces(parameter, by_fleet="fleet" in indexes[0]))
-            found[rows] = [self._mean(pieces, index, classes) for index in indexes]
+            pieces = list(self._pieces(parameter, indexes[0]))
+            pools = self._diagnostics.get("pools", {}).get(parameter, {})
+            found[rows] = [self._mean(pieces, index, classes, pools) for index in indexes]
             if parameter == "survival":
                 found[rows, 0] = np.exp(-found[rows, 0] * self._model_calendar.step_days / YEAR)
         return {"truth": found[:, 0], "truth_is_mean": found[:, 1] == 1}
 
-    def _mean(self, pieces: list[Piece], index: dict[str, str], classes: dict[str, list[str]]) -> tuple[float, bool]:
+    def _mean(
+        self, pieces: list[Piece], index: dict[str, str], classes: dict[str, list[str]], pools: Mapping[str, Any]
+    ) -> tuple[float, bool]:
         values, weights = [np.zeros(0)], [np.zeros(0)]
         for cohort, labels, value, weight in pieces:
             wanted = dict(index)
@@ -78,10 +94,11 @@ class Truth:
                 continue
             steps, areas = self._modelled, list(range(len(cohort.areas)))
             for name, label in wanted.items():
+                members = tuple(pools.get(name, {}).get(label, [label]))
                 if name in TIME:
-                    steps = steps & self._steps_with(name, label)
+                    steps = steps & self._steps_with(name, members)
                 elif name in ("area", "from"):
-                    areas = [n for n in areas if cohort.areas[n] == label]
+                    areas = [n for n in areas if cohort.areas[n] in members]
                 elif label in classes.get(name, ()):
                     trait = np.ravel(cohort.where()[name])
                     steps = steps & (positions(name, classes[name], trait) == classes[name].index(label))
@@ -100,7 +117,7 @@ class Truth:
             return value[0], False
         return np.average(value, weights=weight if weight.any() else None), True
 
-    def _pieces(self, parameter: str, *, by_fleet: bool) -> Iterator[Piece]:
+    def _pieces(self, parameter: str, by: Collection[str]) -> Iterator[Piece]:
         life, _, field = parameter.partition(".")
         if life in ("battery", "attachment") and field:
             return self._of_tags(
@@ -114,9 +131,25 @@ class Truth:
             return self._of_tags(_LASTING, self._world.exposure.days, lambda tag: tag.shedding)
         if parameter == "satellite_detection":
             return self._of_tags(("popup",), self._world.exposure.days, self._fix_probability)
-        return (piece for cohort in self._cohorts for piece in self._of_fish(parameter, cohort, by_fleet))
+        if parameter == "steps_early":
+            return self._steps_early()
+        return (piece for cohort in self._cohorts for piece in self._of_fish(parameter, cohort, by))
 
-    def _of_fish(self, parameter: str, cohort: Cohort, by_fleet: bool) -> Iterator[Piece]:
+    def _steps_early(self) -> Iterator[Piece]:
+        """It has no truth where a tag can also surface, or be lost, in some other way."""
+        for cohort in self._cohorts:
+            for tag in (self._setting.tags[name] for name in cohort.tags if self._setting.tags[name].kind == "popup"):
+                hazards = tag.shedding, tag.immediate_shedding, self._setting.population.tagging_mortality
+                other = tag.attachment or tag.battery or any(own.numbers.any() for own in hazards)
+                known = np.nan if other or self._world.mortality[cohort].rates.any() else 1.0
+                offsets, weights = (
+                    tag.steps_early or Varying.constant((1.0,), ("0",)),
+                    self._world.exposure.released[cohort],
+                )
+                for steps, chance in zip(offsets.steps, offsets.numbers, strict=True):
+                    yield cohort, {"steps": steps}, np.full(weights.shape, chance * known), weights
+
+    def _of_fish(self, parameter: str, cohort: Cohort, by: Collection[str]) -> Iterator[Piece]:
         world, exposure, rates = self._world, self._world.exposure.days[cohort], self._world.mortality[cohort].rates
         match parameter:
             case "natural_mortality":
@@ -130,16 +163,31 @@ class Truth:
                     cohort.grid(self._setting.population.tagging_mortality),
                     self._world.exposure.released[cohort],
                 )
-            case "fishing_mortality" if not by_fleet:
+            case "fishing_mortality" if "fleet" not in by:
                 yield cohort, {}, rates[..., 1:].sum(axis=-1), exposure
             case "fishing_mortality":
                 for n, fleet in enumerate(world.fleets, 1):
                     yield cohort, {"fleet": fleet.name}, rates[..., n], exposure
+            case "fishing_pattern" | "fishing_multiplier" | "catchability" if "fleet" in by or len(world.fleets) == 1:
+                for fleet in world.fleets:
+                    value = fleet._section.factors.get(parameter) or Varying.constant(np.nan)
+                    yield cohort, {"fleet": fleet.name}, cohort.grid(value, fleet=fleet.name), exposure
+            case "mixing_factor":
+                mixing = self._setting.population.mixing
+                yield cohort, {}, cohort.grid(mixing.factor if mixing else ONE), world.exposure.released[cohort]
             case "reporting":
-                for n, fleet in enumerate(world.fleets, 1):
-                    reporting = cohort.grid(fleet._section.reporting, fleet=fleet.name)
-                    known = np.nan if fleet._section.plugin else 1
-                    yield cohort, {"fleet": fleet.name}, reporting * known, exposure * rates[..., n]
+                by_tag = "tag_type" in by and self._diagnostics.get("reporting_by") == "tag"
+                for (n, fleet), tag in product(enumerate(world.fleets, 1), cohort.tags if by_tag else [None]):
+                    labels = {"fleet": fleet.name} | ({"tag_type": tag} if tag else {})
+                    yield cohort, labels, _reporting(cohort, fleet, labels), exposure * rates[..., n]
+            case "recovery":
+                exposures = rates.sum(axis=-1) * self._calendar.lengths[:, None] / YEAR
+                returns = sum(
+                    rates[..., n] * _reporting(cohort, own, {"fleet": own.name})
+                    for n, own in enumerate(world.fleets, 1)
+                )
+                years_alive = exprel(-exposures) * self._calendar.lengths[:, None] / YEAR
+                yield cohort, {}, returns * years_alive, world.exposure.departures[cohort]
             case "detection":
                 yield from self._detection(cohort)
             case "movement" if (
@@ -183,6 +231,10 @@ class Truth:
         if quantity != DURATION:
             return value
         return Varying.constant(1.0) if value.numbers.max() <= self._calendar.lengths.min() else None
+
+
+def _reporting(cohort: Cohort, fleet: Fleet, labels: dict[str, str]) -> Grid:
+    return cohort.grid(fleet._section.reporting, **labels) * (np.nan if fleet._section.plugin else 1)
 
 
 def _field(life: str, field: str) -> Callable[[TagSection], Varying | None]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..scenario.releases import Release
 from .cohorts import Cohort
-from .fleets import Fleet, Mortality
-from .hazards import exponential
+from .fleets import Fleet
+from .mortality import Lifespan, Mortality, SchoolingLifespan
 from .tags import Tag
 
 if TYPE_CHECKING:
@@ -24,37 +24,45 @@ class Fish:
     """`area` is a position in the scenario's areas. The fish entered `move_areas[n]` on `move_days[n]`."""
 
     __slots__ = (
-        "_luck", "area", "cohort", "fate", "fleet", "id", "move_areas", "move_days", "movement_draws", "now", "number",
-        "release", "tags", "world",
+        "_leader", "_luck", "area", "cohort", "fate", "fleet", "id", "move_areas", "move_days", "movement_draws",
+        "now", "number", "release", "tags", "world",
     )  # fmt: skip
 
     def __init__(
-        self, world: "Replicate", number: int, identifier: str, release: Release, cohort: Cohort, luck: list[float]
+        self,
+        world: "Replicate",
+        number: int,
+        identifier: str,
+        release: Release,
+        cohort: Cohort,
+        luck: list[float],
+        leader: int,
     ) -> None:
+        """`leader` is the number of the first fish of its school, which is its own if it is alone."""
         self.world, self.number, self.id, self.release, self.cohort = world, number, identifier, release, cohort
         self.now, self.area = release.day, cohort.areas.index(release.area)
         self.move_days, self.move_areas = [self.now], [self.area]
         self.tags: list[Tag] = []
         self.fate = "alive"
         self.fleet: str | None = None
-        self.movement_draws = world.streams.sequence("movement", number)
-        self._luck = luck
+        self.movement_draws = world.streams.sequence("movement", leader)
+        self._luck, self._leader = luck, leader
 
     def live(
         self, env: simpy.Environment, mortality: Mortality, tagging_mortality: float
     ) -> Generator[simpy.Event, None, None]:
         """Be released, then sleep from one event to the next until death or the end of the study."""
-        handling, lifespan, cause, reporting = self._luck
+        handling, when, how, reporting = self._luck
         world, end = self.world, self.world.calendar.end
         yield env.timeout(self.now)
         self.log("released")
         if handling < tagging_mortality:
             return self._die("tagging")
-        budget = exponential(lifespan)
+        lifespan = self._lifespan(mortality, when, how)
         while True:
             moves, destination = world.movement.next_move(self)
             until = moves if moves < end else end
-            dies, budget = mortality.hazard.spend(budget, self.area, self.now, until)
+            dies = lifespan.ends(self.area, self.now, until)
             until = dies if dies < until else until
             events = []
             for tag in self.tags:
@@ -69,7 +77,7 @@ class Fish:
             if until == end:
                 return self._leave("study_end")
             if until == dies:
-                fleet = mortality.cause(world.step_at(dies), self.area, cause)
+                fleet = mortality.causes[lifespan.cause(dies, world.step_at(dies), self.area)]
                 return self._be_caught(fleet, reporting) if fleet else self._die("natural")
             self.area = destination
             self.move_days.append(until)
@@ -91,6 +99,15 @@ class Fish:
     def log(self, event: str, tag: Tag | None = None, detail: str | None = None) -> None:
         if self.world.logging:
             self.world.records.events.append((self.now, self.id, event, self.area, tag.id if tag else None, detail))
+
+    def _lifespan(self, mortality: Mortality, when: float, how: float) -> Lifespan | SchoolingLifespan:
+        mixed = self.now + mortality.mixing_days
+        if not self.world.setting.population.schools:
+            return Lifespan(mortality.whole, mixed, when, how)
+        (natural, fishing), shared = mortality.natural_and_fishing, self.world.streams.sequence("school", self._leader)
+        return SchoolingLifespan(
+            Lifespan(natural, mixed, when, how), Lifespan(fishing, mixed, next(shared), next(shared))
+        )
 
     def _be_caught(self, fleet: Fleet, uniform: float) -> None:
         self.fate, self.fleet = "fishing", fleet.name

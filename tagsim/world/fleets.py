@@ -1,7 +1,6 @@
-"""Fleets, and the mortality that they share with natural causes."""
+"""Fleets."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,9 +8,7 @@ from numpy.typing import NDArray
 
 from ..scenario.sections import FleetSection
 from ..scenario.units import YEAR
-from ..scenario.values import Varying
 from .cohorts import Cohort
-from .hazards import Hazard
 
 if TYPE_CHECKING:
     from .fish import Fish
@@ -37,23 +34,7 @@ class Fleet:
         return cohort.tables[self, tag_type]
 
     def _mortality(self, cohort: Cohort) -> NDArray[np.float64]:
-        if rate := self._section.fishing_mortality:
-            return cohort.grid(rate, fleet=self.name)
+        if factors := self._section.factors:
+            return np.prod([cohort.grid(own, fleet=self.name) for own in factors.values()], axis=0)
         assert self._section.daily_recapture
         return -YEAR * np.log1p(-np.minimum(cohort.grid(self._section.daily_recapture, fleet=self.name), 1 - 1e-16))
-
-
-class Mortality:
-    """Natural death and each fleet as competing risks, for one cohort."""
-
-    def __init__(self, cohort: Cohort, natural: Varying, fleets: Sequence[Fleet]) -> None:
-        self.causes: list[Fleet | None] = [None, *fleets]
-        self.rates = np.stack([cohort.grid(natural), *(fleet._mortality(cohort) for fleet in fleets)], axis=-1)
-        self.hazard = Hazard(cohort.calendar, self.rates.sum(axis=-1))
-
-    def cause(self, step: int, area: int, uniform: float) -> Fleet | None:
-        """The fleet that caught the fish, or None for a natural death."""
-        bounds = list(accumulate(self.rates[step, area].tolist()))
-        return next(
-            (cause for cause, bound in zip(self.causes, bounds, strict=True) if uniform * bounds[-1] < bound), None
-        )

@@ -19,7 +19,7 @@ from .lifetimes import draw_lifetimes
 if TYPE_CHECKING:
     from .fish import Fish
 
-DRAWS_PER_TAG = 7
+DRAWS_PER_TAG = 8
 
 
 class TagBatch:
@@ -45,7 +45,9 @@ class TagBatch:
         battery = np.where(
             uniforms[:, 0] < dead, -np.inf, self._lifetimes(section.battery, uniforms[:, 1:3], self.tag_life)
         )
-        attachment = np.minimum(self._lifetimes(section.attachment, uniforms[:, 3:5], None), self.programmed or np.inf)
+        attachment = np.minimum(
+            self._lifetimes(section.attachment, uniforms[:, 3:5], None), self._surfacing(uniforms[:, 7])
+        )
         attachment[uniforms[:, 5] < self.at_release(section.immediate_shedding)] = 0
         self.luck: Iterator[list[float]] = iter(
             np.column_stack([release.day + battery, release.day + attachment, uniforms[:, 6]]).tolist()
@@ -57,6 +59,16 @@ class TagBatch:
 
     def at_release(self, value: Varying) -> float:
         return float(self.cohort.grid(value, tag_type=self.name)[self._place] if value.by else value.numbers)
+
+    def _surfacing(self, uniforms: NDArray[np.float64]) -> NDArray[np.float64] | float:
+        """Days until each tag is due. An offset keeps its place within a step, and none comes before the release."""
+        if not (offsets := self.section.steps_early) or not self.programmed:
+            return self.programmed or np.inf
+        calendar, day = self.cohort.calendar, self.release.day
+        early = np.array(offsets.steps, dtype=int)[np.searchsorted(np.cumsum(offsets.numbers)[:-1], uniforms, "right")]
+        released, due = calendar.position([day, day + self.programmed])
+        position = np.where(due - early > released, due - early, (released + min(due, np.floor(released) + 1)) / 2)
+        return np.interp(position, np.arange(calendar.steps + 1), calendar.edges, right=np.inf) - day
 
     def _lifetimes(
         self, life: Lifetime | None, uniforms: NDArray[np.float64], own: float | None

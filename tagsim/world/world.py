@@ -21,14 +21,14 @@ from ..observations.tables import make_table, write_parquet
 from ..plugins import load_class, require_subclass
 from ..scenario.fields import Pluggable
 from ..scenario.movement import MovementSection
-from ..scenario.names import format_index
 from ..scenario.scenario import Scenario
 from ..scenario.sections import TAG_KINDS
 from ..scenario.setting import Setting
 from .cohorts import form_cohorts
 from .exposure import Exposure
 from .fish import DRAWS_PER_FISH, Fish
-from .fleets import Fleet, Mortality
+from .fleets import Fleet
+from .mortality import Mortality
 from .movement import MatrixMovement, Movement, RateMovement
 from .receivers import RECEIVER_CLASSES, Receiver
 from .records import Records, Stays
@@ -94,9 +94,8 @@ class World:
             for index, cell in value.items():
                 cells = {index: cell}
                 if isinstance(cell, tuple):
-                    cells = {
-                        f"{index},{format_index(['to'], [to])}": p for to, p in zip(setting.areas, cell, strict=True)
-                    }
+                    entries = [f"steps={n}" for n in value.steps] or [f"{index},to={to}" for to in setting.areas]
+                    cells = dict(zip(entries, cell, strict=True))
                 rows += [(".".join(path), *item) for item in cells.items()]
         return make_table(
             "values", dict(zip(("path", "index", "value"), map(list, zip(*rows, strict=True)), strict=False))
@@ -169,7 +168,7 @@ class Replicate:
         }
         self.cohorts = form_cohorts(setting)
         self.mortality = {
-            cohort: Mortality(cohort, setting.population.natural_mortality, self.fleets)
+            cohort: Mortality(cohort, setting.population, self.fleets)
             for cohort in dict.fromkeys(self.cohorts.values())
         }
 
@@ -184,14 +183,15 @@ class Replicate:
         return plugin
 
     def _live(self) -> Iterator[Fish]:
-        """Make each fish and let it live. Fish are independent, so each batch has a SimPy environment of its own."""
+        """Make each fish and let it live. Fish share only their luck, so each batch has its own SimPy environment."""
         env = simpy.Environment()
         setting, total = self.setting, self.setting.fish
         luck = self.streams.table("fish", total, DRAWS_PER_FISH).tolist()
         tag_luck: dict[str, Any] = {}
         taken = {release.fish_id for release in setting.releases}
         identifiers = (name for n in count(1) if (name := f"F{n:0{len(str(total))}}") not in taken)
-        first = 0
+        first, size = 0, setting.population.schools.size if setting.population.schools else 1
+        released: dict[tuple[float, str], list[int]] = {}  # Fish that were released together form schools in turn.
         for release in setting.releases:
             cohort, numbers = self.cohorts[release], range(first, first + release.count)
             first += release.count
@@ -204,8 +204,11 @@ class Replicate:
                 batches.append(TagBatch(name, stream, setting.tags[name], release, cohort, tag_luck[stream][numbers]))
             place = self.step_at(release.day), setting.areas.index(release.area)
             handling = float(cohort.grid(setting.population.tagging_mortality)[place])
+            together = released.setdefault((release.day, release.area), [])
             for number in numbers:
-                fish = Fish(self, number, release.fish_id or next(identifiers), release, cohort, luck[number])
+                together.append(number)
+                leader = together[(len(together) - 1) // size * size]
+                fish = Fish(self, number, release.fish_id or next(identifiers), release, cohort, luck[number], leader)
                 fish.tags = [self._tag_classes[b.name](f"{fish.id}-{b.stream}", fish, b) for b in batches]
                 env.process(fish.live(env, self.mortality[cohort], handling))
                 yield fish

@@ -32,7 +32,7 @@ PRIORS = {
 def rows(*cells):
     array = np.empty(len(cells), dtype=object)
     array[:] = cells
-    return Block("movement", None, Varying(("from",), (tuple("abc"),), array))
+    return Block("movement", None, Varying(("from",), (tuple("abc"),), array), ("to", tuple("abc")))
 
 
 def conjugate(values, data):

@@ -96,3 +96,19 @@ def test_telemetry_gives_the_reference_posterior():
     assert len(found) == 154
     assert found["shift"].abs().max() < 0.25
     assert found.ratio.between(0.75, 1.25).all()
+
+
+def test_hoenigs_returns_with_the_example_model(tmp_path):
+    estimates, deviance = fit_example(tmp_path, "../returns/hoenig-1998.csv", "tag-return.yaml")
+    assert -deviance / 2 == pytest.approx(-1077.8375, abs=0.01)
+    assert estimates.estimate.tolist() == pytest.approx([0.15750, 0.55449, 0.69651, 0.43144], abs=5e-4)
+    assert estimates.sd[0] == pytest.approx(0.082, abs=5e-4)
+
+
+def test_mallards_in_brownies_form():
+    constant = fit("../returns/mallard.inp", "tag-return", survival={}, recovery={})
+    assert -2 * constant.log_likelihood == pytest.approx(8658.2386, abs=0.01)
+    assert constant.estimates.estimate.tolist() == pytest.approx([0.63446, 0.06984], abs=5e-5)
+    yearly = fit("../returns/mallard.inp", "tag-return", survival={"by": "year"}, recovery={"by": "year"})
+    assert -2 * yearly.log_likelihood == pytest.approx(8623.7404, abs=0.01)
+    assert yearly.diagnostics["identified_parameters"] == 17

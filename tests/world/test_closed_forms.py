@@ -213,3 +213,37 @@ def test_an_archival_track_comes_back_with_its_fish_and_ends_with_its_battery():
     points = data.positions.tag.value_counts()
     at_liberty = days(data.recaptures.set_index("tag").time[points.index])
     assert (points.to_numpy() == np.ceil(np.minimum(at_liberty, 200) / 20)).all()
+
+
+def test_a_school_moves_and_is_caught_together_and_each_fish_keeps_its_own_odds():
+    population = {
+        "natural_mortality": "0.3 / year",
+        "schools": {"size": 5},
+        "movement": {"per": "step", "matrix": {"a": {"a": 0.5, "b": 0.5}, "b": {"a": 0.5, "b": 0.5}}},
+    }
+    fates = world(fish=10_000, population=population, fleets={"f": {"fishing_mortality": "0.5 / year"}}).fates
+    caught = fates[fates.fate == "fishing"]
+    assert (caught.groupby(caught.index // 5)[["time", "area"]].nunique() == 1).all().all()
+    assert fates[fates.fate == "natural"].time.duplicated().mean() < 0.01
+    dies = 1 - np.exp(-0.8 * 800 / YEAR)
+    for member in (0, 3):  # Members of different schools are independent.
+        assert_binomial(
+            fates.fate[member::5].value_counts()[["natural", "fishing"]], 2000, [dies * 3 / 8, dies * 5 / 8]
+        )
+
+
+def test_fishing_is_heavier_until_fish_have_mixed():
+    population = {"mixing": {"duration": "130 days", "factor": 4}}
+    fates = world(
+        population=population, fleets={"f": {"fishing_mortality": "0.5 / year"}}, release={"date": "2030-01-21"}
+    ).fates
+    alive = [(days(fates.time) > 20 + day).sum() for day in (130, 400)]
+    assert_binomial(alive, 4000, np.exp(-0.5 * np.array([4 * 130, 4 * 130 + 270]) / YEAR))
+
+
+def test_pop_ups_come_whole_steps_early_or_late():
+    tag = {"kind": "popup", "programmed": "250 days", "steps_early": {-1: 0.1, 0: 0.5, 2: 0.3, 5: 0.1}}
+    surfaced = days(world(tags={"tag": tag}, release={"date": "2030-01-11"}).run().popups.time)
+    found, counts = np.unique(surfaced.round(3), return_counts=True)
+    assert found.tolist() == [55, 60, 260, 360]  # One that is due before its release surfaces within its first step.
+    assert_binomial(counts, 4000, [0.1, 0.3, 0.5, 0.1])

@@ -1,0 +1,159 @@
+"""Tag returns: Hoenig's instantaneous rates with areas and ages (Whitlock et al. 2012), and Brownie's form."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from tagsim import Observations
+from tagsim.comparison import BASIS
+from tagsim.errors import Problem, listing
+from tagsim.observations.returns import read_returns
+from tagsim.scenario.distributions import Distribution
+from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.units import NUMBER, PROBABILITY, RATE, YEAR
+from tagsim.scenario.values import CLASSES, TIME
+
+from ..inference.compilation import compiled
+from ..inference.estimator import LikelihoodEstimator, Prepared
+from ..inference.parameters import (
+    MORTALITY,
+    RARE,
+    SHEDDING,
+    UNIFORM,
+    Block,
+    Matrix,
+    Parameter,
+    Scalar,
+    is_free,
+    is_zero,
+)
+from .counts import OVERDISPERSION, check_counts
+from .data import BY_TAG, Options, arrange
+from .likelihood import chances, log_likelihood
+from .records import LASTING, Records, from_matrix, from_tables
+
+# The ways to write mortality and fishing. A model's is the first of which it names a parameter, or else the last.
+_FORMS = (
+    ("survival", "recovery"),
+    ("fishing_pattern", "fishing_multiplier"),
+    ("catchability", "effort"),
+    ("fishing_mortality",),
+)
+_FACTOR = Distribution("lognormal", 1.0, 1.0)
+_chances = compiled(chances, static=())
+
+
+def _parameters(records: Records, named: Collection[str], options: Options) -> list[Parameter]:
+    def known(*dimensions: str) -> list[str]:
+        return [name for name in dimensions if name in records.levels or name in records.traits]
+
+    fish = known(*TIME, *CLASSES, "tag_type", "group")
+    here, fishing = [*known("area"), *fish], [*known("area", "fleet"), *fish]
+    every = [
+        Scalar("natural_mortality", RATE, MORTALITY, here),
+        Scalar("fishing_mortality", RATE, MORTALITY, fishing),
+        Scalar("fishing_pattern", RATE, MORTALITY, fishing),
+        Scalar("fishing_multiplier", NUMBER, _FACTOR, fishing),
+        Scalar("catchability", RATE, MORTALITY, fishing),
+        Scalar("effort", NUMBER, _FACTOR, fishing),
+        Scalar("reporting", PROBABILITY, UNIFORM, fishing),
+        Scalar("survival", PROBABILITY, UNIFORM, here),
+        Scalar("recovery", PROBABILITY, RARE, here),
+        Scalar("tagging_mortality", PROBABILITY, RARE, here, optional=True),
+        Scalar("shedding", RATE, SHEDDING, known("tag_type", "group"), optional=True),
+        Scalar("immediate_shedding", PROBABILITY, RARE, known("tag_type", "group"), optional=True),
+        Scalar("mixing_factor", NUMBER, _FACTOR, here),
+        Scalar("process_error", PROBABILITY, UNIFORM, here),
+        Scalar("process_error_width", PROBABILITY, UNIFORM),
+        OVERDISPERSION,
+    ]
+    form = next((own for own in _FORMS if set(own) & set(named)), _FORMS[-1])
+    of_rates = ("natural_mortality", "reporting", "mixing_factor")
+    clashing = {name for own in _FORMS for name in own} - set(form) | set(of_rates * (form == _FORMS[0]))
+    reasons = dict.fromkeys(clashing, f"this does not go with {listing(name for name in form if name in named)}.")
+    if not options.mixing_steps:
+        reasons.setdefault("mixing_factor", "this needs the option `mixing_steps`.")
+    if options.likelihood == "multinomial":
+        reasons["process_error"] = "this needs the option `likelihood: poisson` or `negative-binomial`."
+    if options.likelihood != "negative-binomial":
+        reasons["overdispersion"] = "this needs the option `likelihood: negative-binomial`."
+    if "process_error" not in named:
+        reasons["process_error_width"] = "this goes with `process_error`."
+    for name in (name for name in named if name in reasons):
+        raise Problem(f"{reasons[name]} Change the model, or remove it.", name)
+    unused = {*reasons, *({"mixing_factor", "process_error"} - set(named))}
+    types = {"tag_type": sorted(set(records.tags.ravel().tolist()) - {""})}
+    return [
+        *(replace(own, levels=types) if own.name in BY_TAG else own for own in every if own.name not in unused),
+        *[Matrix("movement", [name for name in fish if name != "tag_type"])] * (len(records.areas) > 1),
+    ]
+
+
+def _with_defaults(given: dict[str, ParameterSection], years: Sequence[str]) -> dict[str, ParameterSection]:
+    """A multiplier is by year and starts at 1. Process error is by step, at its full width."""
+
+    def fill(name: str, **keys: object) -> None:
+        own = given.get(name) or ParameterSection.model_construct()
+        given[name] = own.model_copy(update={key: value for key, value in keys.items() if getattr(own, key) is None})
+
+    given = dict(given)
+    if {"fishing_pattern", "fishing_multiplier"} & set(given):
+        own = given.get("fishing_multiplier") or ParameterSection.model_construct()
+        if own.fixed is None and "year" not in own.pools and "year" in np.ravel(own.by or "year"):
+            fill("fishing_multiplier", fixed={"by": "year", "values": {years[0]: 1}})
+    if "process_error" in given:
+        fill("process_error", by=["time", *given["process_error"].classes])
+        if "process_error_width" not in given:
+            fill("process_error_width", fixed=1)
+    return given
+
+
+class TagReturn(LikelihoodEstimator):
+    _kinds = LASTING
+    _takes_options = True
+
+    def _prepare(self, data: Observations) -> Prepared:
+        return self._assemble(from_tables(data))
+
+    def _prepare_file(self, path: Path) -> Prepared:
+        with self._source.under("histories").locating():
+            matrix = read_returns(path, self._model.histories)
+        with self._source.locating():
+            records = from_matrix(matrix, self._calendar)
+        with self._source.under("parameters").locating():
+            return self._assemble(records)
+
+    def _assemble(self, records: Records) -> Prepared:
+        options, named = self._options(Options), self._model.parameters
+        given = _with_defaults(named, records.levels["year"])
+        parameters = _parameters(records, named, options)
+        blocks = self._resolve(parameters, records.levels, records.calendar, given)
+        if "effort" in blocks and any(map(is_free, blocks["effort"].value.cells.flat)):
+            raise Problem(
+                "give the effort of every cell under `fixed`. To estimate it, use fishing_multiplier.", "effort"
+            )
+        blocks = {name: block for name, block in blocks.items() if not _is_absent(block)}
+        arranged = arrange(records, blocks, options)
+        data = arranged.data
+        remarks = {BASIS: arranged.basis, "counts are": options.likelihood}
+        remarks |= {"survival is over": f"{records.step_years * YEAR:.5g} days"} if "survival" in blocks else {}
+        facts = {
+            "animals": int(records.fish.sum()),
+            "returns": int(data.counts.observed.sum()),
+            "areas": len(records.areas),
+            "step_days": records.step_years * YEAR,
+            "reporting_by": "tag",
+        }
+        check = partial(check_counts, data.counts, partial(_chances, data=data), arranged.cohorts.groupings())
+        independent = "overdispersion" not in blocks and "process_error" not in blocks
+        notes = records.notes + arranged.notes
+        return Prepared(
+            blocks, log_likelihood, data, facts, notes, remarks, arranged.counter.tallies, check, independent
+        )
+
+
+def _is_absent(block: Block) -> bool:
+    return block.name in ("tagging_mortality", "shedding", "immediate_shedding") and is_zero(block)

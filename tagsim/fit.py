@@ -1,0 +1,165 @@
+"""`Fit`: what an estimator found, and its folder."""
+
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from . import folders
+from .errors import TagsimError, listing
+from .scenario.names import format_index
+from .text import write_csv
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
+PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
+CRITERIA = ("dic", "waic", "loo", "aic")
+_TEXTS = dict.fromkeys(("parameter", "index", "note", "check", "label"), "str")
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """How well a model fits. `pointwise` has a row for each unit of the data, and `checks` one for each count."""
+
+    criteria: dict[str, float] = field(default_factory=dict)
+    pointwise: pd.DataFrame = field(default_factory=pd.DataFrame)
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+@dataclass(kw_only=True)
+class Fit:
+    """What an estimator found.
+
+    `estimates` has a row for each value, with at least the columns `parameter` and `estimate`. Of `index`, `sd`,
+    `lower`, `upper`, `rhat`, `ess`, `prior_median`, `prior_sd`, `prior_lower`, `prior_upper` and `note`, those left
+    out are filled with blanks. `posterior` and `prior` hold draws with the dimensions `chain` and `draw`.
+    """
+
+    estimates: pd.DataFrame
+    log_likelihood: float = math.nan
+    converged: bool = True
+    warnings: list[str] = field(default_factory=list)
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+    posterior: "xr.Dataset | None" = None
+    prior: "xr.Dataset | None" = None
+    _assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        table = pd.DataFrame(self.estimates).reset_index(drop=True)
+        if missing := [column for column in ("parameter", "estimate") if column not in table]:
+            raise TagsimError(f"a fit's estimates need the column {listing(missing)}.")
+        kinds = {name: _TEXTS.get(name, "float64") for name in (*ESTIMATE_COLUMNS, *PRIOR_COLUMNS, "note")}
+        columns = {name: pd.array(table.get(name, [np.nan] * len(table)), dtype=kind) for name, kind in kinds.items()}
+        columns |= {name: columns[name].fillna("") for name in ("index", "note")}
+        self.estimates = pd.DataFrame(columns | {name: table[name] for name in table if name not in kinds})
+        if self.estimates.duplicated(["parameter", "index"]).any():
+            raise TagsimError("a fit's estimates hold the same parameter and index twice.")
+
+    @property
+    def criteria(self) -> dict[str, float]:
+        """DIC, WAIC and PSIS-LOO, or AIC, on the scale of deviance. They are worked out when first asked for."""
+        return {name: self.diagnostics[name] for name in CRITERIA if name in self.diagnostics} | self._assessed.criteria
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Observed counts beside those of data simulated from the posterior, for the models that have such checks."""
+        return self._assessed.checks
+
+    @cached_property
+    def _assessed(self) -> Assessment:
+        return self._assess()
+
+    @classmethod
+    def read(cls, folder: str | PathLike[str]) -> "Fit":
+        """Open what `write` or `tagsim fit` wrote."""
+        import xarray as xr
+
+        folder = Path(folder)
+        folders.read_manifest(folder, "fit")
+        try:
+            summary = json.loads((folder / "fit.json").read_text(encoding="utf-8"))
+            tables = {path.stem: _read_csv(path) for path in folder.glob("*.csv") if path.stem in _TABLES}
+            groups = {}
+            if (path := folder / "posterior.nc").exists():
+                with xr.open_datatree(path, engine="h5netcdf") as tree:
+                    groups = {name: group.to_dataset().load() for name, group in tree.children.items()}
+            fit = cls(
+                estimates=tables.pop("estimates"),
+                log_likelihood=math.nan if summary["log_likelihood"] is None else summary["log_likelihood"],
+                converged=summary["status"] == "ok",
+                warnings=summary["warnings"],
+                diagnostics=summary["diagnostics"],
+                posterior=groups.get("posterior"),
+                prior=groups.get("prior"),
+            )
+        except (OSError, ValueError, KeyError) as error:
+            raise TagsimError(f"this fit is damaged ({error!r}). Fit it again.", folder) from None
+        criteria = {name: math.nan if value is None else value for name, value in summary.get("criteria", {}).items()}
+        fit._assessed = Assessment(criteria, **tables)
+        return fit
+
+    def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write estimates.csv, fit.json, posterior.nc (if there are draws), the checks and report.html."""
+        from .report.fit_page import write_fit_page
+
+        folder, assessed = Path(folder), self._assessed
+        folders.claim(folder, "fit", overwrite=overwrite)
+        for name, table in zip(_TABLES, (self.estimates, assessed.pointwise, assessed.checks), strict=True):
+            if len(table.columns):
+                write_csv(table, folder / f"{name}.csv")
+        summary = {
+            "format": folders.FORMAT,
+            "status": "ok" if self.converged else "unconverged",
+            "log_likelihood": self.log_likelihood,
+            "criteria": self.criteria,
+            "warnings": self.warnings,
+            "diagnostics": self.diagnostics,
+        }
+        folders.write_json(_jsonable(summary), folder / "fit.json")
+        groups = {name: draws for name, draws in (("posterior", self.posterior), ("prior", self.prior)) if draws}
+        for n, (name, draws) in enumerate(groups.items()):
+            stamped = draws.assign_attrs(tagsim_format=folders.FORMAT)
+            stamped.to_netcdf(folder / "posterior.nc", group=name, mode="a" if n else "w", engine="h5netcdf")
+        write_fit_page(self, folder / "report.html")
+
+
+_TABLES = ("estimates", "pointwise", "checks")
+
+
+def draws_by_index(dataset: "xr.Dataset | None", parameter: str) -> dict[str, NDArray[np.float64]]:
+    """Of a posterior or a prior: the draws of each of a parameter's values, with the chains end to end."""
+    if dataset is None or parameter not in dataset:
+        return {}
+    draws = dataset[parameter].transpose("chain", "draw", ...)
+    names = [str(name).removeprefix(f"{parameter}_") for name in draws.dims[2:]]
+    labels, values = [draws[name].values.astype(str) for name in draws.dims[2:]], draws.values
+    return {
+        format_index(names, (own[n] for own, n in zip(labels, position, strict=True))): values[(..., *position)].ravel()
+        for position in np.ndindex(draws.shape[2:])
+    }
+
+
+def _read_csv(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=_TEXTS, keep_default_na=False, na_values=[""])
+    for name in set(_TEXTS) & set(table):
+        table[name] = table[name].fillna("").str.replace(r"^'([=+\-@\t\r])", r"\1", regex=True)
+    return table
+
+
+def _jsonable(node: Any) -> Any:
+    if isinstance(node, Mapping):
+        return {str(key): _jsonable(value) for key, value in node.items()}
+    if isinstance(node, list | tuple | np.ndarray):
+        return [_jsonable(item) for item in node]
+    node = node.item() if isinstance(node, np.generic) else node
+    return None if isinstance(node, float) and not math.isfinite(node) else node

@@ -1,0 +1,69 @@
+"""Showing one data set of each design and case to every estimator, so that a mistake surfaces before a study."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import pandas as pd
+
+from ..comparison import require_one_basis
+from ..errors import TagsimError, listing, unknown
+from ..estimator import Estimator
+from ..fit import Fit
+from ..observations.observations import Observations
+from ..scenario.scenario import Scenario
+from ..world.world import World
+
+
+def rehearse(scenario: Scenario, estimators: Mapping[str, Estimator], seed: int) -> dict[str, dict[str, str]]:
+    """Each estimator's description."""
+    texts: dict[str, dict[str, dict[str, str]]] = {name: {} for name in estimators}
+    values: dict[str, list[pd.DataFrame]] = {name: [] for name in estimators}
+    for design, case in product(scenario.designs, scenario.cases):
+        described = _describe(scenario, estimators, World(scenario, design=design, case=case, seed=seed).run(), values)
+        for name, description in described.items():
+            for key, text in description.items():
+                texts[name].setdefault(key, {}).setdefault(str(text), design)
+        for name, rivals in scenario._file.comparisons.items():
+            try:
+                require_one_basis({rival: described[rival] for rival in rivals})
+            except TagsimError as error:
+                raise scenario._source.error(error.cause, "comparisons", name) from None
+    names = [name for own in texts.values() for name in own]
+    if (focus := scenario._file.study.focus) and all(texts.values()) and focus not in names:
+        raise scenario._source.error(unknown("parameter", focus, dict.fromkeys(names)), "study", "focus")
+    for name, question in scenario._questions.items():
+        if (known := values[question.estimator]) and (cause := question.missing_from(pd.concat(known))):
+            raise scenario._source.error(cause, "questions", name)
+    return {name: {key: _merged(own) for key, own in by_key.items()} for name, by_key in texts.items()}
+
+
+def _describe(
+    scenario: Scenario, estimators: Mapping[str, Estimator], data: Observations, values: dict[str, list[pd.DataFrame]]
+) -> dict[str, dict[str, str]]:
+    """Nothing is fitted, so an estimator that gives a prior is stood in for by the list of its values."""
+    needed = {question.estimator for question in scenario._questions.values()}
+    needed |= {name for estimator in estimators.values() for name in estimator._model.sources.values()}
+    described: dict[str, dict[str, str]] = {}
+    stand_ins: dict[str, Fit] = {}
+    used: dict[str, set[str]] = {}
+    for name, estimator in estimators.items():
+        sources = {source for source in estimator._model.sources.values() if source in estimators}
+        informed = estimator._after(stand_ins) if sources <= set(stand_ins) else estimator
+        framed = estimator._frame(data)
+        described[name], used[name] = informed.describe(framed), estimator._tag_types(framed)
+        if twice := used[name] & (earlier := set().union(*(used[source] for source in sources))):
+            raise estimator._source.error(
+                f"its prior already holds the data of the tags {listing(sorted(twice))}, which would count twice. "
+                "Give each estimator its own tag types under `tags`."
+            )
+        used[name] |= earlier
+        if name in needed and described[name] and (own := informed._values(framed)) is not None:
+            values[name].append(own)
+            steps = {"step_days": framed.calendar.step_days}
+            stand_ins[name] = Fit(estimates=own.assign(estimate=0.5, sd=0.1), diagnostics=steps)
+    return described
+
+
+def _merged(texts: dict[str, str]) -> str:
+    """From each way that a parameter is described, with the first design that has it."""
+    return "\n".join(f"as in {design}: " * (len(texts) > 1) + text for text, design in texts.items())
