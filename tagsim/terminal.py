@@ -98,9 +98,11 @@ def show_results(results: "Results") -> None:
         show_table(reply(findings, question).table, f"Power: {question.description or question.name}")
     for name, rows in findings.contests.items():
         show_table(contest_table(rows), f"Rival models: {name}")
-    for n, answer in enumerate(answers(findings)):
+    for n, answer in enumerate(found := answers(findings)):
+        if len(found) > 1:
+            say(f"{answer.title}:")
         _show_answer(answer, details=n < len(findings.questions) + len(findings.contests))
-    if left_out := len(findings.subjects) - len(findings.shown):
+    if left_out := len(findings.in_focus) - len(findings.shown):
         say(f"{left_out} more values of the headline parameter are in performance.csv.")
     for name, fits in results.fits.groupby("estimator"):
         if name not in findings.fitted:

@@ -45,6 +45,12 @@ def test_the_design_examples_fit_two_bays(tmp_path):
     assert "mixed (fish 50, detection 0.4, duration 2 years)" in scenario.designs
 
 
+def test_the_tag_return_example_is_valid(tmp_path):
+    (tmp_path / "model.yaml").write_text(blocks("returns.md", "yaml")[0].replace("high-reward", "archival"))
+    data = tagsim.World(tagsim.Scenario.load("pacific-bluefin")).run()
+    assert "fixed at 1" in tagsim.Estimator.load(tmp_path / "model.yaml").describe(data)["fishing_multiplier"]
+
+
 def test_the_tutorial_quotes_its_scenario():
     assert all(block in shipped()["estuary-budget"].read_text() for block in blocks("tutorial.md", "yaml"))
 

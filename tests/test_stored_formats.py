@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tagsim import Estimator, Observations, Results, Scenario, Study, TagsimError
+from tagsim import Advice, Estimator, Fit, Observations, Results, Scenario, Study, TagsimError
 
 SAMPLES = Path(__file__).parent / "samples" / "format-1"
 
@@ -33,6 +33,20 @@ def test_a_run_opens_and_reports(tmp_path):
     assert len(results.data("fates")) == 6
     assert results.summary().ok.tolist() == [1]
     assert "survival" in results.report().read_text()
+
+
+def test_a_fit_opens_and_gives_a_prior():
+    earlier = Fit.read(SAMPLES / "fit")
+    model = {"kind": "cjs", "method": "laplace", "parameters": {"survival": {"prior_from": str(SAMPLES / "fit")}}}
+    later = Estimator.load(model).fit(SAMPLES / "observations").estimates
+    assert later.prior_sd[0] == pytest.approx(earlier.estimates.sd[0], rel=0.01)
+
+
+@pytest.mark.parametrize("command", ["preview", "optimize"])
+def test_advice_opens_and_reports(tmp_path, command):
+    advice = Advice(shutil.copytree(SAMPLES / command, tmp_path / command))
+    assert advice.recommendation in advice.report().read_text()
+    assert len(advice.table) > 0
 
 
 def test_a_later_format_is_refused(tmp_path):

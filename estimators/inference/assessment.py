@@ -26,8 +26,6 @@ MOST_DRAWS = 2000
 def assess(
     layout: Layout, likelihood: Likelihood, data: Any, tallies: Tallies, check: Check | None, posterior: xr.Dataset
 ) -> Assessment:
-    from arviz_stats.base import array_stats
-
     cells, fixed = _cells(layout, posterior)
     count = len(next(iter(cells.values())))
     draws = [fixed | {name: own[n] for name, own in cells.items()} for n in range(0, count, -(-count // MOST_DRAWS))]
@@ -37,9 +35,7 @@ def assess(
     logs, at_mean, weights = logs[:-1], logs[-1], np.bincount(kind, tallies.weights)
 
     predictive, variance = logsumexp(logs, axis=0) - np.log(len(logs)), logs.var(axis=0, ddof=1)
-    left_out, pareto_k, varies = predictive.copy(), np.zeros(len(weights)), np.ptp(logs, axis=0) > 1e-9
-    if varies.any():
-        left_out[varies], pareto_k[varies], _ = array_stats.loo(logs.T[varies, None], chain_axis=-2, draw_axis=-1)
+    left_out, pareto_k = np.array([_left_out(own) for own in logs.T]).T
     table = pd.DataFrame({"waic": -2 * (predictive - variance), "loo": -2 * left_out, "pareto_k": pareto_k})
     p_dic = 2 * weights @ (at_mean - logs.mean(axis=0))
     criteria = {"dic": -2 * weights @ at_mean + 2 * p_dic, "p_dic": p_dic}
@@ -53,6 +49,18 @@ def assess(
         checks, criteria["predictive_p"] = check(draws[:: -(-len(draws) // 500)], np.random.default_rng(0))
     table = table.iloc[kind].reset_index(drop=True).assign(count=tallies.weights)
     return Assessment({name: float(value) for name, value in criteria.items()}, table, checks)
+
+
+def _left_out(logs: Vector) -> tuple[float, float]:
+    """One unit's log predictive density given the others, and its Pareto k."""
+    from arviz_stats.base import array_stats
+
+    if np.ptp(logs) < 1e-9:
+        return logs[0], 0.0
+    try:
+        return array_stats.loo(logs[None], chain_axis=-2, draw_axis=-1)[:2]
+    except ValueError:  # Too few distinct draws to smooth, so the raw weights must do.
+        return np.log(len(logs)) - logsumexp(-logs), np.inf
 
 
 def pointwise(likelihood: Likelihood, data: Any, tallies: Tallies, draws: list[Values]) -> tuple[Vector, Any]:

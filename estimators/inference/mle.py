@@ -70,7 +70,9 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
 
 def _at_edge(target: Target, mode: Mode) -> NDArray[np.bool_]:
     """Coordinates that have run off towards a bound."""
-    return np.where(target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, mode.position < _EDGE_LOG)
+    # A catchability may well be tiny, and its prior then says so.
+    lowest = np.minimum(_EDGE_LOG, np.median(target.layout.prior_positions, axis=0) - 5)
+    return np.where(target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, mode.position < lowest)
 
 
 def wald_interval(estimate: Vector, sd: Vector, is_probability: NDArray[np.bool_]) -> Vector:

@@ -45,16 +45,20 @@ def find_mode(target: Target, starts: int, random: np.random.Generator, *, prior
     scale = np.minimum(ordered.std(axis=0), 1.0)  # In units of the prior's spread, the search takes half the steps.
 
     def descend(start: Vector, ceiling: float) -> tuple[float, Vector, Vector]:
+        # Within bounds, the first step of L-BFGS-B is as long as the gradient, and from far away it may not return.
+        steepness = max(float(np.nan_to_num(np.linalg.norm(target.evaluate(start, prior=prior)[1] * scale))), 1.0)
+
         def objective(scaled: Vector) -> tuple[float, Vector]:
             value, gradient = target.evaluate(scaled * scale, prior=prior)
             if np.isfinite(value) and np.isfinite(gradient).all():
-                return -value, -gradient * scale
-            return ceiling, scaled - start / scale  # Higher than the start, so the line search backs off.
+                return -value / steepness, -gradient * scale / steepness
+            return ceiling / steepness, scaled - start / scale  # Higher than the start, so the line search backs off.
 
-        options = {"maxiter": 3000, "maxcor": 60, "ftol": 1e-11 if prior else 1e-15, "gtol": 1e-3 if prior else 1e-7}
+        options = {"maxiter": 3000, "maxcor": 60, "ftol": 1e-11 if prior else 1e-15}
+        options["gtol"] = (1e-3 if prior else 1e-7) / steepness
         bounds = np.column_stack([-limit, limit]) / scale[:, None]
         result = minimize(objective, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return -float(result.fun), result.x * scale, -result.jac / scale
+        return -float(result.fun) * steepness, result.x * scale, -result.jac * steepness / scale
 
     climbs = []
     for start in candidates:

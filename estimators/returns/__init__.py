@@ -131,10 +131,13 @@ class TagReturn(LikelihoodEstimator):
         given = _with_defaults(named, records.levels["year"])
         parameters = _parameters(records, named, options)
         blocks = self._resolve(parameters, records.levels, records.calendar, given)
-        if "effort" in blocks and any(map(is_free, blocks["effort"].value.cells.flat)):
-            raise Problem(
-                "give the effort of every cell under `fixed`. To estimate it, use fishing_multiplier.", "effort"
-            )
+        if "effort" in blocks:
+            default = replace(MORTALITY, first=MORTALITY.first / _mean_effort(blocks["effort"]))
+            parameters = [
+                replace(own, default=default) if isinstance(own, Scalar) and own.name == "catchability" else own
+                for own in parameters
+            ]
+            blocks = self._resolve(parameters, records.levels, records.calendar, given)
         blocks = {name: block for name, block in blocks.items() if not _is_absent(block)}
         arranged = arrange(records, blocks, options)
         data = arranged.data
@@ -153,6 +156,12 @@ class TagReturn(LikelihoodEstimator):
         return Prepared(
             blocks, log_likelihood, data, facts, notes, remarks, arranged.counter.tallies, check, independent
         )
+
+
+def _mean_effort(block: Block) -> float:
+    if any(map(is_free, block.value.cells.flat)):
+        raise Problem("give the effort of every cell under `fixed`. To estimate it, use fishing_multiplier.", "effort")
+    return float(block.value.numbers.mean()) or 1.0
 
 
 def _is_absent(block: Block) -> bool:

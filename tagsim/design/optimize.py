@@ -13,7 +13,7 @@ from ..information import Information
 from ..progress import progress_bar
 from ..report.advice import Recommendation
 from ..report.findings import headline_rows
-from ..report.questions import achievement, goal, hardest
+from ..report.questions import achievement, goal, hardest, too_close
 from ..report.tables import TextTable
 from ..report.words import confounding, label, money, number, rounded, unit, with_error
 from ..scenario.scenario import Scenario
@@ -195,7 +195,7 @@ def _outcome(rows: pd.DataFrame, results: Results, precision: _Precision, winner
         return "But its fits gave no estimates, so nothing confirms this choice."
     if question := precision.question:
         row = hardest(results.power).set_index("design").loc[winner]
-        enough = "is enough" if row.answered else "is not enough"
+        enough = "may be just enough" if too_close(question, row) else "is enough" if row.answered else "is not enough"
         return f"That {enough} to {goal(question)}: {achievement(question, row)}."
     sds = " to ".join(dict.fromkeys(number(sd, 2) for sd in (rows.sd.min(), rows.sd.max())))
     return f"Expect to estimate {precision.name} with an SD of {sds}{unit(rows.parameter.iloc[0])}."

@@ -34,6 +34,8 @@ def contest_verdict(findings: Findings, rows: pd.DataFrame) -> list[str]:
         sentences.append(
             f"With “{findings.title(design, case)}”, {NAMES[criterion]} most often chooses “{best.estimator}” among "
             f"{len(own)} rivals: in {with_error(best.wins, best.wins_mcse, percent=True)} of experiments."
+            + " That could be chance."
+            * bool(not best.wins - 2 * best.wins_mcse > 1 / len(own))
         )
     return sentences
 

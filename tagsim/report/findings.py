@@ -85,15 +85,21 @@ class Findings:
         return subjects
 
     @cached_property
-    def shown(self) -> list[Subject]:
-        """Those that get sections of their own. An estimator that lacks a focus which others have gets none."""
+    def in_focus(self) -> list[Subject]:
+        """The subjects, less those of an estimator that lacks a focus which others have."""
         named = {self.about["focus"], *(question.parameter for question in self.questions)}
         has_focus = any(own.parameter == self.about["focus"] for own in self.subjects)
-        subjects = [own for own in self.subjects if own.parameter in named or not has_focus]
+        return [own for own in self.subjects if own.parameter in named or not has_focus]
+
+    @cached_property
+    def shown(self) -> list[Subject]:
+        """Those that get sections of their own."""
         return [
             subject
             for name in self.fitted
-            for subject in [own for own in subjects if own.estimator == name][: max(MOST_SUBJECTS, len(self.questions))]
+            for subject in [own for own in self.in_focus if own.estimator == name][
+                : max(MOST_SUBJECTS, len(self.questions))
+            ]
         ]
 
     @property

@@ -90,6 +90,13 @@ def hardest(power: pd.DataFrame) -> pd.DataFrame:
     return power.sort_values(["answered", "reach"], na_position="first").drop_duplicates("design").sort_index()
 
 
+def too_close(question: Question, rows: Any) -> Any:
+    """Whether Monte Carlo error leaves it open if a design is enough."""
+    if question.power:
+        return (rows.power_lower < question.power) & (question.power < rows.power_upper)
+    return abs(rows.reach - 1) < 1.96 * rows.reach_mcse
+
+
 def reply(findings: Findings, question: Question) -> Reply:
     every = findings.power[findings.power.question == question.name]
     every = every.assign(cost=every.design.map({row["design"]: row["cost"] for row in findings.about["designs"]}))
@@ -131,10 +138,7 @@ def reply(findings: Findings, question: Question) -> Reply:
 
 
 def _cautions(question: Question, rows: pd.DataFrame, worst: pd.DataFrame) -> Iterator[str]:
-    close = (worst.reach - 1).abs() < 1.96 * worst.reach_mcse
-    if question.power:
-        close = (worst.power_lower < question.power) & (question.power < worst.power_upper)
-    if close.any():
+    if (close := too_close(question, worst)).any():
         names = listing(f"“{name}”" for name in worst.design[close])
         yield f"For {names} it is too close to call. More replicates would settle it."
     if len(alarming := rows[rows.false_alarm > 0.1 + 2 * rows.false_alarm_mcse]):

@@ -97,6 +97,48 @@ def gradients():
     return costs
 
 
+def returns():
+    """Finished fits of pacific-bluefin and of atlantic-bluefin-2022 in turn, and a gradient by number of fish."""
+    import jax
+
+    from tagsim.study.replicate import build_estimators
+
+    compiling = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
+    )
+    pacific, atlantic = Scenario.load("pacific-bluefin"), Scenario.load("atlantic-bluefin-2022")
+    stages, telemetry, seconds = build_estimators(pacific), build_estimators(atlantic)["telemetry"], {}
+
+    def fit(name, estimator, data, **options):
+        before = sum(compiling)
+        took, result = timed(estimator.fit, data, **options)
+        assert result.converged
+        seconds.setdefault(name, []).append(took - (sum(compiling) - before))
+        return result
+
+    for n in range(12):
+        data = World(pacific, replicate=n).run()
+        after = {"popup": fit("popup", stages["popup"], data)}
+        fit("archival", stages["archival"], data, after=after)
+        fit(
+            "atlantic",
+            telemetry,
+            World(atlantic, design=atlantic.designs[n % 2], case=atlantic.cases[n // 2 % 2], replicate=n).run(),
+        )
+    document, targets = read_document(shipped()["pacific-bluefin"])[0], {}
+    for times in (1, 10, 100):
+        batches = [own | {"fish": own["fish"] * times} for own in document["designs"]["as-released"]["releases"]]
+        tags = document["tags"] | {"archival": document["tags"]["archival"] | {"positions": "30 days"}}
+        scenario = Scenario(document | {"designs": {"scaled": {"releases": batches}}, "tags": tags})
+        targets[523 * times] = stages["archival"]._after(after)._prepared(World(scenario).run()).target()
+    position = targets[523].layout.prior_positions.mean(axis=0)
+    rounds = [{fish: timed(own.evaluate, position, prior=True)[0] for fish, own in targets.items()} for _ in range(600)]
+    return {name: round(mean(own), 2) for name, own in seconds.items()} | {
+        "gradient_us": {fish: round(1e6 * sorted(own[fish] for own in rounds)[300]) for fish in targets}
+    }
+
+
 def world(fish):
     """The bare loop has a process for each fish, and each does nothing but sleep for random times."""
     fish, events = int(fish), []

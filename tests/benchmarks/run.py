@@ -1,6 +1,7 @@
 """tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
 
-Usage: python tests/benchmarks/run.py [fit] [gradient] [world] [start] [workers] [memory] [study] [design] [grid]
+Usage: python tests/benchmarks/run.py [PART ...]
+The parts are fit, gradient, world, start, workers, memory, study, design, grid and returns.
 """
 
 import importlib.util
@@ -143,6 +144,12 @@ def grid():
     print(finish(start([sys.executable, HERE / "grid.py"], cache="grid")), end="")
 
 
+def returns():
+    own = measure("returns")
+    print(f"seconds a finished fit: {own}")
+    print(f"both stages of pacific-bluefin take {(own['popup'] + own['archival']) / own['atlantic']:.2f} Atlantic fits")
+
+
 PARTS = {
     "fit": fit,
     "gradient": gradient,
@@ -153,6 +160,7 @@ PARTS = {
     "study": study,
     "design": design,
     "grid": grid,
+    "returns": returns,
 }
 
 if __name__ == "__main__":

@@ -232,3 +232,15 @@ def test_more_areas_than_the_engine_writes_out():
     )
     allowed = {area: {"dirichlet": dict.fromkeys(row, 1)} for area, row in ring.items()}
     assert len(assert_recovers(world, {"reporting": {"fixed": 0.7}, "movement": {"prior": allowed}})) == 26
+
+
+def test_one_start_finds_a_steep_peak():
+    """A first step as long as the gradient would land where every fish dies at once."""
+    known = {"natural_mortality": "0 / year", "tagging_mortality": 0, "reporting": 1}
+    parameters = {name: {"fixed": value} for name, value in known.items()}
+    estimator = Estimator.load(
+        {"kind": "telemetry", "method": "mle", "parameters": parameters, "sampler": {"starts": 1}}
+    )
+    fleets = {"f": {"fishing_mortality": "0.3 / year"}}
+    scenario = Scenario(content(fish=226, areas=["a"], tags={"tag": {"kind": "conventional"}}, fleets=fleets))
+    assert all(estimator.fit(World(scenario, replicate=n).run()).converged for n in range(12))

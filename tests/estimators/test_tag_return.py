@@ -177,8 +177,9 @@ def test_a_pattern_times_a_multiplier_with_pooled_areas():
 
 
 def test_catchability_times_effort_and_brownies_form():
-    world = played(RELEASES, fleet={"catchability": "0.4 / year", "effort": YEARLY}, **ONE_AREA)
-    assert assert_recovers(world, model(fixed(effort=YEARLY, reporting=0.8))).truth.tolist() == [0.3, 0.4]
+    hooks = {"by": "year", "values": {year: 1e5 * own for year, own in YEARLY["values"].items()}}
+    world = played(RELEASES, fleet={"catchability": "4e-6 / year", "effort": hooks}, **ONE_AREA)
+    assert assert_recovers(world, model(fixed(effort=hooks, reporting=0.8))).truth.tolist() == [0.3, 4e-6]
     steady = played(RELEASES, fleet={"fishing_mortality": "0.4 / year"}, **ONE_AREA)
     survival = math.exp(-0.7 * 100 / 365.25)
     assert assert_recovers(steady, model({"survival": {}})).truth.tolist() == pytest.approx(

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import plain_southern
 import pytest
 from making import YEAR, content
 from scipy import stats
@@ -13,13 +14,32 @@ from tagsim import Scenario, Study, preview, size
 REFERENCE_POWER = {"archival-50": 0.26, "archival-100": 0.71, "archival-200": 0.90, "popup-30": 0.89}
 
 
-def test_southern_bluefin_has_the_reference_powers(tmp_path):
-    results = Study(Scenario.load("southern-bluefin")).run(tmp_path, progress=False)
+@pytest.fixture(scope="module")
+def southern(tmp_path_factory):
+    results = Study(Scenario.load("southern-bluefin")).run(tmp_path_factory.mktemp("southern"), progress=False)
     print(f"\n{results.power.drop(columns=['question', 'estimator', 'parameter', 'index']).to_string()}")
-    returned = len(results.data("recaptures", design="archival-200", case="historical")) / 200_000
+    return results
+
+
+def test_southern_bluefin_returns_a_sixth_of_its_archival_tags(southern):
+    returned = len(southern.data("recaptures", design="archival-200", case="historical")) / 200_000
     print(f"{returned:.2%} of archival tags are returned")
     assert abs(returned - 0.162) < 4 * math.sqrt(0.162 * 0.838 / 200_000)
-    assert results.power.set_index("design").power.to_dict() == pytest.approx(REFERENCE_POWER, abs=0.1)
+
+
+MISSED = pytest.mark.xfail(strict=True, reason="it is 0.368 ± 0.054 with this seed: see docs/bluefin.md")
+
+
+@pytest.mark.parametrize("design", [pytest.param("archival-50", marks=MISSED), *list(REFERENCE_POWER)[1:]])
+def test_southern_bluefin_has_the_reference_power(southern, design):
+    assert southern.power.set_index("design").power[design] == pytest.approx(REFERENCE_POWER[design], abs=0.1)
+
+
+def test_southern_bluefin_has_the_power_of_a_long_plain_simulation(southern):
+    for row in southern.power.itertuples():
+        exact = plain_southern.power(row.design)
+        print(f"\n{row.design}: {row.power:.3f} ± {row.power_mcse:.3f}, against {exact:.3f}")
+        assert abs(row.power - exact) < 3 * row.power_mcse
 
 
 def test_a_rerun_at_the_size_found_has_the_stated_power(tmp_path):
