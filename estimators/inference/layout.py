@@ -16,11 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import special
 
 from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.names import format_index
 
+from .joint import JointPrior
 from .parameters import Block, is_free
 
 PRIOR_DRAWS = 2000
@@ -57,10 +58,10 @@ class Layout:
         self._low = np.array([prior.low for prior in self.priors])
         self.bounded = np.array([prior.high < math.inf for prior in self.priors], dtype=bool)
         self._width = np.where(self.bounded, np.array([prior.high for prior in self.priors]) - self._low, 1.0)
-        self._linked, mean, whitening = self._joint_prior()
+        self._linked, joint = self._joint_prior()
         coefficients = np.array([(*_coefficients(prior), 1) for prior in self.priors], dtype=float).reshape(-1, 6)
         coefficients[self._linked] = 0
-        self.prior = coefficients.T, mean, whitening
+        self.prior = coefficients.T, joint
         arrays = self._fixed, self._low, self._width, self.bounded, self._linked, *self._source.values()
         self.structure = Structure((*self.blocks, *((own.shape, own.tobytes()) for own in arrays)), self)
 
@@ -75,17 +76,17 @@ class Layout:
         share, rest = (jax.scipy.special.erfc(sign * position / math.sqrt(2)) / 2 for sign in (-1, 1))
         value = self._low + self._width * jnp.where(self.bounded, share, jnp.exp(position))
         log_value, log_rest = jnp.log(value), jnp.log(jnp.where(self.bounded, rest, 1.0))
-        (a, b, c, d, e, own), mean, whitening = prior
+        (a, b, c, d, e, own), joint = prior
         log_jacobian = jnp.where(self.bounded, -(position**2) / 2, position)
         log_prior = jnp.sum(
             (a + c * log_value) * log_value + b * log_rest + (d + e * value) * value + own * log_jacobian
         )
         if self._linked.size:
-            log_prior -= jnp.sum((whitening @ (position[self._linked] - mean)) ** 2) / 2
+            log_prior += joint.log_density(position[self._linked])
         return self._assemble(value, rest, jnp), log_prior
 
-    def _joint_prior(self) -> tuple[NDArray[np.intp], Vector, Vector]:
-        """The coordinates that have draws from earlier fits, their mean, and a matrix that whitens them."""
+    def _joint_prior(self) -> tuple[NDArray[np.intp], JointPrior]:
+        """The coordinates that have draws from earlier fits, and their prior."""
         by_source: dict[str, dict[int, Vector]] = {}
         for name, block in self.blocks.items():
             for n, draws in block.draws.items():
@@ -97,15 +98,8 @@ class Layout:
                             special.ndtri(own.clip(1e-15, 1 - 1e-15)) if self.bounded[at] else np.log(own.clip(1e-300))
                         )
                         by_source.setdefault(block.source, {})[at] = position
-        means, whitenings = [np.zeros(0)], [np.zeros((0, 0))]
-        for draws in (np.array(list(own.values())) for own in by_source.values()):
-            covariance, weight = np.atleast_2d(np.cov(draws)), draws.shape[1] / sum(draws.shape)
-            means.append(draws.mean(axis=1))
-            whitenings.append(
-                np.linalg.inv(np.linalg.cholesky(weight * covariance + (1 - weight) * np.diag(np.diag(covariance))))
-            )
         linked = np.array([at for own in by_source.values() for at in own], dtype=np.intp)
-        return linked, np.concatenate(means), linalg.block_diag(*whitenings)
+        return linked, JointPrior.of(np.array(list(own.values())) for own in by_source.values())
 
     def cells(self, positions: Vector) -> dict[str, Vector]:
         """As `values`, in NumPy and for positions with any leading axes."""

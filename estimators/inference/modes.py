@@ -44,21 +44,21 @@ def find_mode(target: Target, starts: int, random: np.random.Generator, *, prior
 
     scale = np.minimum(ordered.std(axis=0), 1.0)  # In units of the prior's spread, the search takes half the steps.
 
-    def descend(start: Vector, ceiling: float) -> tuple[float, Vector, Vector]:
-        # Within bounds, the first step of L-BFGS-B is as long as the gradient, and from far away it may not return.
-        steepness = max(float(np.nan_to_num(np.linalg.norm(target.evaluate(start, prior=prior)[1] * scale))), 1.0)
-
+    def descend(start: Vector, ceiling: float, damping: float = 1.0) -> tuple[float, Vector, Vector]:
         def objective(scaled: Vector) -> tuple[float, Vector]:
             value, gradient = target.evaluate(scaled * scale, prior=prior)
             if np.isfinite(value) and np.isfinite(gradient).all():
-                return -value / steepness, -gradient * scale / steepness
-            return ceiling / steepness, scaled - start / scale  # Higher than the start, so the line search backs off.
+                return -value / damping, -gradient * scale / damping
+            return ceiling / damping, scaled - start / scale  # Higher than the start, so the line search backs off.
 
         options = {"maxiter": 3000, "maxcor": 60, "ftol": 1e-11 if prior else 1e-15}
-        options["gtol"] = (1e-3 if prior else 1e-7) / steepness
+        options["gtol"] = (1e-3 if prior else 1e-7) / damping
         bounds = np.column_stack([-limit, limit]) / scale[:, None]
         result = minimize(objective, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return -float(result.fun) * steepness, result.x * scale, -result.jac * steepness / scale
+        # Within bounds, the first step of L-BFGS-B is as long as the gradient, and from far away it may not return.
+        if damping == 1 and (steepness := float(np.linalg.norm(result.jac))) > 1:
+            return descend(result.x * scale, ceiling, steepness)
+        return -float(result.fun) * damping, result.x * scale, -result.jac * damping / scale
 
     climbs = []
     for start in candidates:

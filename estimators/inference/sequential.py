@@ -1,7 +1,7 @@
 """An earlier fit's posterior as a prior.
 
 Each value gets the beta, lognormal or Dirichlet with that posterior's moments. Where there are draws, the block keeps
-them too, and the layout then uses their normal distribution on the unconstrained scale, with its correlations.
+them too, and the layout then uses their joint distribution, with its correlations.
 """
 
 import math

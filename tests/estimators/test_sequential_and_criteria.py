@@ -34,7 +34,7 @@ def test_two_stages_give_the_posterior_of_all_the_data_with_its_correlation(tmp_
     carried = {name: {"prior_from": "stage one"} for name in ("natural_mortality", "fishing_mortality")}
     (tmp_path / "model.yaml").write_text(json.dumps({"kind": "tag-return", "parameters": KNOWN | carried}))
     staged = Estimator.load(tmp_path / "model.yaml").fit(matrix(tmp_path, "second.csv", HEADER + SECOND))
-    # The first stage is carried as a normal distribution of the logarithms, which is close but not exact.
+    # The first stage is carried as a transformed normal distribution, which is close but not exact.
     assert (abs(staged.estimates.estimate - joint.estimates.estimate) < 0.25 * joint.estimates.sd).all()
     assert staged.estimates.sd.tolist() == pytest.approx(joint.estimates.sd.tolist(), rel=0.15)
     correlations = [np.corrcoef(fit.posterior.to_array().values.reshape(2, -1))[0, 1] for fit in (joint, staged)]

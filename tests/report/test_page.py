@@ -68,4 +68,4 @@ def test_chromium_shows_every_plot(report, tmp_path):
     # The page forbids scripts, so a copy without that rule is measured.
     probed = tmp_path / "probed.html"
     probed.write_text(re.sub(r'<meta http-equiv="Content-Security-Policy"[^>]*>', PROBE, report.read_text()))
-    assert "<title>RESULT 5,5,false</title>" in chromium(tmp_path, "--dump-dom", probed.as_uri())
+    assert "<title>RESULT 6,6,false</title>" in chromium(tmp_path, "--dump-dom", probed.as_uri())
