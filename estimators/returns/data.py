@@ -89,7 +89,8 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
         tracks=tracks,
     )
     basis = "each fish's return" if options.likelihood == "multinomial" else f"the returns of {len(tags)} cohorts"
-    basis += f" by {cohorts.shape[0]} steps, {len(records.areas)} areas and {len(fleets)} fleets"
+    basis += f" in {cohorts.shape[0]} steps" + f" and {len(records.areas)} areas" * (len(records.areas) > 1)
+    basis += ", by fleet" * (len(fleets) > 1)
     basis += f", less the first {left_out} steps" * bool(left_out) + f", with {options.tracks} tracks" * bool(tracks)
     return Arranged(data, cohorts, counter, notes, basis)
 

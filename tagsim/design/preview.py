@@ -18,6 +18,7 @@ from ..report.findings import MOST_SUBJECTS, headline_rows
 from ..report.questions import goal
 from ..report.tables import TextTable
 from ..report.words import MISSING, confounding, label, money, number, rounded, unit
+from ..scenario.questions import Question
 from ..scenario.scenario import Scenario
 from ..study.study import Study, free_folder
 from ..study.workers import Workers
@@ -57,10 +58,16 @@ def preview(
     cautions = [*_cautions(table, subjects), *(f"No preview for “{name}”: {why}" for name, why in missing.items())]
     if any(scenario._setting(mix.designs[0], mix.case).is_uncertain for mix in mixes):
         cautions.append("True values that are drawn from a distribution stand at its centre here.")
+    replies, precision = list(_questions(scenario, found, costs)), " ".join(_verdict(subjects, costs))
+    choice = replies[0][0] if replies else ""
     words = Recommendation(
         command="preview",
-        verdict=" ".join(_verdict(subjects, costs)),
-        details=[*_questions(scenario, found), "These are predictions. Confirm them with “tagsim run”."],
+        verdict=choice or precision,
+        details=[
+            *[precision] * bool(choice),
+            *(needs for _, needs in replies),
+            "These are predictions. Confirm them with “tagsim run”.",
+        ],
         cautions=cautions,
         table=_text(subjects, costs),
     )
@@ -103,26 +110,38 @@ def _verdict(subjects: pd.DataFrame, costs: pd.Series) -> Iterator[str]:
         yield f"No dearer design is expected to do more than {_NO_DIFFERENCE:.0%} better."
 
 
-def _questions(scenario: Scenario, found: dict[Mix, Found]) -> Iterator[str]:
+def _fish_needed(scenario: Scenario, question: Question, found: dict[Mix, Found]) -> dict[str, float]:
+    """By each design that has a forecast."""
+    needs = {}
+    for design in scenario._written_designs:
+        by_case = {mix.case: own[question.estimator] for mix, own in found.items() if mix.designs == (design,)}
+        if forecast := Forecast.of(question, by_case):
+            needs[design] = math.inf if forecast.obstacle() else forecast.fish_needed()
+    return needs
+
+
+def _questions(scenario: Scenario, found: dict[Mix, Found], costs: pd.Series) -> Iterator[tuple[str, str]]:
+    """For each question: the cheapest design that should be enough, if any is, and what each design needs."""
     for question in scenario._questions.values():
-        needs = []
-        for design in scenario._written_designs:
-            by_case = {mix.case: own[question.estimator] for mix, own in found.items() if mix.designs == (design,)}
-            if forecast := Forecast.of(question, by_case):
-                needed, has = (
-                    math.inf if forecast.obstacle() else forecast.fish_needed(),
-                    scenario._setting(design).fish,
-                )
-                needs.append(
-                    f"“{design}” needs about {rounded(needed)} fish and has {has:,}"
-                    if needed < math.inf
-                    else f"no number of fish is enough in “{design}”"
-                )
+        needs = _fish_needed(scenario, question, found)
+        has = {design: scenario._setting(design).fish for design in needs}
+        # How a fit's own precision varies between experiments is not predicted.
+        typical = question.kind in ("cv", "interval_width")
+        aim = goal(replace(question, power=None)) + " in half of experiments" if typical else goal(question)
+        texts = [
+            f"“{design}” needs about {rounded(needed)} fish and has {has[design]:,}"
+            if needed < math.inf
+            else f"no number of fish is enough in “{design}”"
+            for design, needed in needs.items()
+        ]
         if needs:
-            # How a fit's own precision varies between experiments is not predicted.
-            typical = question.kind in ("cv", "interval_width")
-            aim = goal(replace(question, power=None)) + " in half of experiments" if typical else goal(question)
-            yield f"To {aim}, {'; '.join(needs)}."
+            best = min((design for design in needs if needs[design] <= has[design]), key=costs.get, default=None)
+            choice = (
+                f"“{best}” ({money(costs[best])}) is the cheapest design that should be enough to {aim}."
+                if best
+                else ""
+            )
+            yield choice, f"To {aim}, {'; '.join(texts)}."
 
 
 def _cautions(table: pd.DataFrame, subjects: pd.DataFrame) -> Iterator[str]:

@@ -68,10 +68,10 @@ def _read_csv(table: Table) -> ReturnMatrix:
         raise TagsimError(cause, path, table.header_line)
     batches = []
     for n, (row, line) in enumerate(zip(table.rows, table.lines, strict=True)):
-        if row[when] not in map(str, periods):
+        if (period := re.sub(r"[.,]00?$", "", row[when])) not in map(str, periods):
             cause = f"column {when}: '{row[when]}' is not one of the periods of return, {periods[0]} to {periods[-1]}."
             raise TagsimError(f"{cause} Correct it, or remove the row.", path, line)
-        first = periods.index(int(row[when]))
+        first = periods.index(int(period))
         cells = ["0" if at < first and row[name] in ("", "NA", "-") else row[name] for at, name in enumerate(columns)]
         returns = [whole_number(cell, path, line, " Write 0 where no tag came back.") for cell in cells]
         with table.locating(n):

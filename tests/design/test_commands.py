@@ -129,6 +129,11 @@ def test_optimize_spends_on_what_informs_the_question(tmp_path):
     assert best["predicted_sd"] == pytest.approx(math.sqrt(0.03 * 0.97 / 970), rel=4 * 0.5 / math.sqrt(300))
     assert abs(best["sd"] - math.sqrt(0.031 * 0.97 / 970)) < 4 * best["sd_mcse"]
     assert rival["sd"] > best["sd"]
+    document = two_releases()
+    document["designs"] = {f"{n} fish": document["designs"]["only"] | {"fish": n} for n in (100, 1000, 5000)}
+    assert preview(Scenario(document), tmp_path / "preview", **QUIET).recommendation.startswith(
+        "“1000 fish” ($1,000) is the"
+    )
     assert top_of(advice).startswith("With $1,040, release 1,000 fish as “in a” and 10 fish as “in b”")
     curve = advice.search[advice.search["only"] == ""]
     assert curve.predicted_cv.is_monotonic_decreasing

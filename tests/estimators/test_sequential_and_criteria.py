@@ -37,7 +37,7 @@ def test_two_stages_give_the_posterior_of_all_the_data_with_its_correlation(tmp_
     # The first stage is carried as a transformed normal distribution, which is close but not exact.
     assert (abs(staged.estimates.estimate - joint.estimates.estimate) < 0.25 * joint.estimates.sd).all()
     assert staged.estimates.sd.tolist() == pytest.approx(joint.estimates.sd.tolist(), rel=0.15)
-    correlations = [np.corrcoef(fit.posterior.to_array().values.reshape(2, -1))[0, 1] for fit in (joint, staged)]
+    correlations = [np.corrcoef(fit.posterior.to_dataarray().values.reshape(2, -1))[0, 1] for fit in (joint, staged)]
     assert correlations[1] == pytest.approx(correlations[0], abs=0.1)
     assert correlations[0] > 0.5
 
