@@ -1,6 +1,5 @@
 """Movement as a Markov chain, from the moves counted along tracks. Each row's Dirichlet posterior is exact."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -173,4 +172,6 @@ def _maximum(layout: Layout, columns: dict[str, Any], fixed: Vector) -> Fit:
     fit = Fit(estimates=table, log_likelihood=float(xlogy(counts, np.nan_to_num(estimate)).sum()))
     if (unseen := (table.note == "not identified").to_numpy()).any():
         fit.warnings.append(f"No track gives a move for {name_rows(layout, unseen)}.")
-    return replace(fit, diagnostics={"parameters": layout.size, "aic": 2 * layout.size - 2 * fit.log_likelihood})
+    counted = int((~unseen).sum()) - len(set(layout.table.index[~unseen] // counts.shape[1]))  # Each row sums to 1.
+    fit.diagnostics = {"parameters": layout.size, "identified_parameters": counted, "aic": 2 * counted - 2 * fit.log_likelihood}
+    return fit

@@ -190,6 +190,13 @@ def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
             f"{places(weak, lambda row: f'{max(row.contraction, 0):.0%}')}. "
             f"There the error owes much to the prior for {name}, and would grow if that prior were wrong."
         )
+    too_wide = rows.interval_width / (2 * 1.96) > 2 * (rows.rmse + 2 * rows.rmse_mcse)
+    if len(lucky := rows[too_wide & ~(rows.contraction < _LOW_CONTRACTION) & is_identified(rows)]):
+        yield (
+            "The 95% intervals are far wider than the errors for "
+            f"{places(lucky, lambda row: f'{number(row.interval_width, 2)} wide')}. "
+            "The error may be small only because the priors lie near the truth, so go by that width."
+        )
     total = fitted.sum() + rows.failed.sum()
     if rows.failed.any():
         yield f"{rows.failed.sum():,} of {total:,} fits failed. Their absence may flatter these figures."

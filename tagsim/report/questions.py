@@ -60,6 +60,7 @@ def goal(question: Question) -> str:
         "threshold": f"tell on which side of {target} {name} lies",
         "change": f"detect the change in {name} from “{question.baseline}” to “{question.cases[0]}”",
     }[question.kind]
+    aim += ", by one such experiment in each," * (question.rule == "two-experiments")
     if question.rule == "non-overlap":
         return f"{aim} with 95% ranges that do not overlap"
     return f"{aim} in {100 * question.power:.3g}% of experiments" if question.power else aim

@@ -140,6 +140,17 @@ def test_optimize_spends_on_what_informs_the_question(tmp_path):
     assert (curve.cost <= curve.budget).all()
 
 
+def test_without_options_or_a_question_optimize_takes_the_releases_and_the_focus(tmp_path):
+    document = two_releases()
+    del document["questions"], document["release_options"]
+    document["designs"]["other"] = {"releases": [document["designs"]["only"]["releases"][0] | {"area": "b"}]}
+    advice = optimize(Scenario(document), tmp_path, budget=2000, finalists=1, replicates=4, **QUIET)
+    # The two rare moves dominate the mean squared CV, which is least with fish in proportion to 1 / √(chance × price).
+    share = (0.02 * 4) ** -0.5 / 0.03**-0.5
+    assert advice.table["fish_tag b"][0] / advice.table["fish_tag a"][0] == pytest.approx(share, rel=0.25)
+    assert "Expect to estimate movement with an SD of" in advice.recommendation
+
+
 def test_bad_requests_are_refused_before_any_work(tmp_path):
     scenario = Scenario(two_releases())
     with pytest.raises(TagsimError, match=r"the least that can be bought costs \$40"):
