@@ -173,5 +173,9 @@ def _maximum(layout: Layout, columns: dict[str, Any], fixed: Vector) -> Fit:
     if (unseen := (table.note == "not identified").to_numpy()).any():
         fit.warnings.append(f"No track gives a move for {name_rows(layout, unseen)}.")
     counted = int((~unseen).sum()) - len(set(layout.table.index[~unseen] // counts.shape[1]))  # Each row sums to 1.
-    fit.diagnostics = {"parameters": layout.size, "identified_parameters": counted, "aic": 2 * counted - 2 * fit.log_likelihood}
+    fit.diagnostics = {
+        "parameters": layout.size,
+        "identified_parameters": counted,
+        "aic": 2 * counted - 2 * fit.log_likelihood,
+    }
     return fit

@@ -168,6 +168,9 @@ def _winner(results: Results, precision: _Precision, names: list[str]) -> str:
     rows = results.estimates.merge(scale)
     losses = rows.assign(error=((rows.estimate - rows.truth) / rows.scale) ** 2, variance=(rows.sd / rows.scale) ** 2)
     losses = losses.groupby(["design", "replicate"])[["error", "variance"]].mean()
+    # A prior that lies near the truth gives small errors without any data, so no error counts below the variance.
+    flattered = losses.groupby("design").transform("mean").eval("error < variance")
+    losses["error"] = losses.error.mask(flattered, losses.variance)
     reach = hardest(results.power).set_index("design")
 
     def lead(design: str, other: str, loss: str) -> int:
