@@ -13,10 +13,9 @@ from tagsim.scenario.fields import Section
 from ..inference.parameters import Block
 from .cohorts import Cohorts
 from .counts import Counter, Family
-from .likelihood import ReturnsData, Tracks
+from .likelihood import BY_FLEET, ReturnsData, Tracks
 from .records import Records
 
-BY_FLEET = ("fishing_mortality", "fishing_pattern", "fishing_multiplier", "catchability", "effort")
 BY_TAG = ("reporting", "recovery", "shedding", "immediate_shedding")
 
 

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from tagsim.scenario.sections import FISHING_FORMS
+
 from ..backward import weighted_log
 from ..inference.layout import Vector
 from ..tree import Integers
@@ -13,6 +15,7 @@ from .cohorts import at_large
 from .counts import Counts, log_probability
 
 Values = Mapping[str, jax.Array]
+BY_FLEET = tuple(name for form in FISHING_FORMS for name in form)  # The factors of fishing mortality.
 
 
 class Tracks(NamedTuple):
@@ -103,7 +106,7 @@ def _rates(cell: Values, data: ReturnsData) -> tuple[jax.Array, jax.Array, jax.A
         returns = cell["recovery"] / _mean_survival(exposure) / data.step_years
         return exposure / data.step_years, jnp.ones((1, 1, 1, 1)), returns
     fishing: Any = 1.0
-    for name in ("fishing_mortality", "fishing_pattern", "fishing_multiplier", "catchability", "effort"):
+    for name in BY_FLEET:
         fishing = fishing * cell.get(name, 1.0)
     if "mixing_factor" in cell:
         fishing = fishing * jnp.where(data.unmixed, cell["mixing_factor"], 1.0)

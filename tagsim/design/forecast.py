@@ -12,6 +12,7 @@ from ..report.words import confounding, label, number, unit
 from ..scenario.questions import Question
 from ..scenario.releases import MOST_FISH
 from ..study.power import expected_reach
+from .samples import Found, Mix
 
 _CLEARLY_SHORT = 0.7  # A floor comes from a straight line along a curved ridge, so a near miss is left to simulation.
 
@@ -25,8 +26,9 @@ class Forecast:
         self._name = label(question.parameter, question.where)
 
     @classmethod
-    def of(cls, question: Question, by_case: Mapping[str, Information | str]) -> "Forecast | None":
+    def of(cls, question: Question, design: str, found: Mapping[Mix, Found]) -> "Forecast | None":
         """None if the estimator gave no information, or does not estimate the value from this design."""
+        by_case = {mix.case: own[question.estimator] for mix, own in found.items() if mix.designs == (design,)}
         known = {case: own for case in question.all_cases if isinstance(own := by_case[case], Information)}
         usable = len(known) == len(question.all_cases) and all(
             question.selects(own.values).any() for own in known.values()

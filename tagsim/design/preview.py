@@ -114,8 +114,7 @@ def _fish_needed(scenario: Scenario, question: Question, found: dict[Mix, Found]
     """By each design that has a forecast."""
     needs = {}
     for design in scenario._written_designs:
-        by_case = {mix.case: own[question.estimator] for mix, own in found.items() if mix.designs == (design,)}
-        if forecast := Forecast.of(question, by_case):
+        if forecast := Forecast.of(question, design, found):
             needs[design] = math.inf if forecast.obstacle() else forecast.fish_needed()
     return needs
 

@@ -74,10 +74,7 @@ def size(
     with Workers(workers) as pool, progress_bar(progress) as bar:
         mixes = [Mix((name,), (scenario._setting(name).fish,), case) for name, case in product(blocks, scenario.cases)]
         known = informations(scenario, mixes, study.seed, pool, bar)
-        searches = []
-        for name in blocks:
-            by_case = {mix.case: own[asked.estimator] for mix, own in known.items() if mix.designs == (name,)}
-            searches.append(_Search(study, name, Forecast.of(asked, by_case), max_fish, pool, bar).run())
+        searches = [_Search(study, name, Forecast.of(asked, name, known), max_fish, pool, bar).run() for name in blocks]
         # A design that no number suffices for is run as it is written.
         confirming = scenario._with(designs={own.final_name: own.final_block for own in searches})
         confirmation = Study(confirming, replicates=study.replicates, seed=study.seed)
