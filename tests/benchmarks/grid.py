@@ -20,7 +20,9 @@ BUDGET, REPLICATES = 50_000, 200
 
 
 def problem():
+    """The true reporting of darts is drawn from its prior, so that no mix gains from a prior centred on the truth."""
     document = read_document(shipped()["estuary-budget"])[0]
+    document["fleets"]["anglers"]["reporting"]["values"]["dart"] = {"beta": {"a": 10, "b": 10}}
     document["estimators"]["telemetry"]["method"] = "laplace"
     return Scenario(document)
 
