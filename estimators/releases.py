@@ -29,11 +29,17 @@ class Binned:
     notes: list[str]
 
 
-def bin_fish(data: Observations) -> Binned:
-    calendar, areas, releases = data.calendar, pd.Index(data.areas), data.releases
+def release_days(data: Observations) -> NDArray[np.float64]:
+    calendar, releases = data.calendar, data.releases
     day = calendar.days(releases.time)
     cause = f"tag '{{tag}}' is released at {{time}}, outside the model's time ({calendar.describe()}). Widen `time`."
     data._origins["releases"].refuse(releases, (day < 0) | (day >= calendar.end), cause)
+    return day
+
+
+def bin_fish(data: Observations) -> Binned:
+    calendar, areas, releases = data.calendar, pd.Index(data.areas), data.releases
+    release_days(data)
     fish = releases.groupby("fish", sort=False)[["time", "area", "age", "length"]].first()
     kits: dict[str, list[str]] = {}
     for name, tag_type in zip(releases.fish.tolist(), releases.tag_type.tolist(), strict=True):

@@ -201,7 +201,8 @@ def new(
 ) -> None:
     """Copy a shipped scenario, with its tables, to edit."""
     from .scenario.document import read_document
-    from .scenario.scenario import shipped, table_references
+    from .scenario.inputs import table_references
+    from .scenario.scenario import shipped
 
     if name not in shipped():
         raise TagsimError(f"{unknown('shipped scenario', name, shipped())} To name the copy, add --out FILE.")

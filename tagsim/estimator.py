@@ -49,12 +49,13 @@ class Estimator(ABC):
         `after` holds fits under the names that `prior_from` uses. Any other name there is a fit's folder.
         """
         informed = self._after(after or {})
-        if isinstance(data, Observations):
-            fit = informed.estimate(self._frame(data), seed)
-        elif not (path := Path(data)).exists():
+        if isinstance(data, Observations) or (path := Path(data)).is_dir():
+            framed = self._frame(data if isinstance(data, Observations) else Observations.read(path))
+            if not isinstance(fit := informed.estimate(framed, seed), Fit):
+                raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
+            fit._data = framed
+        elif not path.exists():
             raise TagsimError("no such file or folder. Check the path.", path)
-        elif path.is_dir():
-            fit = informed.estimate(self._frame(Observations.read(path)), seed)
         elif self._model.tags is not None:
             raise self._source.error("this key is for observation tables. Remove it.", "tags")
         else:
@@ -108,7 +109,9 @@ class Estimator(ABC):
         with self._source.locating():
             if self._model.tags is not None:
                 data = data._of_types(self._model.tags, self._spare.get("tag_type", ()))
-            return data._framed(self._calendar, self._model.areas)
+            data = data._framed(self._calendar, self._model.areas)
+        with self._source.under("space").locating():
+            return data._in_space(self._model.space, self._source.folder)
 
 
 def build_estimator(model: Model, source: Source, spare: Mapping[str, Sequence[str]]) -> Estimator:

@@ -21,6 +21,8 @@ from .text import write_csv
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .observations.observations import Observations
+
 ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
 PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
 CRITERIA = ("dic", "waic", "loo", "aic")
@@ -53,6 +55,7 @@ class Fit:
     posterior: "xr.Dataset | None" = None
     prior: "xr.Dataset | None" = None
     _assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
+    _data: "Observations | None" = field(default=None, init=False, repr=False, compare=False)  # For the report's maps.
 
     def __post_init__(self) -> None:
         table = pd.DataFrame(self.estimates).reset_index(drop=True)

@@ -14,8 +14,8 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
 _OWN_FILES = {
-    "observations": "*.parquet truth",
-    "run": "data truth inputs *.parquet scenario.yaml report.html "
+    "observations": "*.parquet truth inputs",
+    "run": "data truth inputs *.parquet scenario.yaml map.json report.html "
     "performance.csv differences.csv power.csv comparisons.csv sweep.csv advice.csv search.csv",
     "preview": "advice.parquet advice.csv search.parquet report.html",
     "fit": "estimates.csv pointwise.csv checks.csv fit.json posterior.nc report.html",

@@ -1,7 +1,7 @@
 import pytest
 
 from tagsim import TagsimError
-from tagsim.text import read_table
+from tagsim.tabular.sheets import read_table
 
 ROWS = [{"tag_type": "Bjørn", "id": "007"}, {"tag_type": "NA", "id": "3E5"}]
 

@@ -19,6 +19,7 @@ from tagsim.information import Information
 from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.fields import Section
 from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.space.space import Space
 from tagsim.scenario.values import Context
 
 from .assessment import Check, assess
@@ -59,6 +60,7 @@ class Prepared:
 class LikelihoodEstimator(Estimator):
     _kinds: ClassVar[tuple[str, ...]]  # Of the tags whose data it uses.
     _takes_options: ClassVar[bool] = False
+    _starts: ClassVar[int | None] = None  # Of the search for the mode, if each is costly.
 
     @abstractmethod
     def _prepare(self, data: Observations) -> Prepared: ...
@@ -125,10 +127,11 @@ class LikelihoodEstimator(Estimator):
         levels: Mapping[str, Sequence[str]],
         calendar: Calendar | None,
         given: Mapping[str, ParameterSection] | None = None,
+        space: Space | None = None,
     ) -> dict[str, Block]:
         if self.options and not self._takes_options:
             raise self._source.error(f"{self._model.kind} takes no options. Remove them.", "options")
-        context = Context(levels, self._source.folder, calendar, self._spare)
+        context = Context(levels, self._source.folder, calendar, self._spare, space=space)
         blocks = resolve(parameters, self._model.parameters if given is None else given, context)
         for name, fit in self.earlier.items():
             with within(name, "prior_from"):
@@ -139,7 +142,8 @@ class LikelihoodEstimator(Estimator):
     def _fit(self, prepared: Prepared, seed: int) -> Fit:
         target = prepared.target()
         if target.layout.size:
-            return _METHODS[self.method](target, self._model.sampler, np.random.default_rng(seed))
+            settings = self._model.sampler.model_copy(update={"starts": self._model.sampler.starts or self._starts})
+            return _METHODS[self.method](target, settings, np.random.default_rng(seed))
         height = target.evaluate(np.zeros(0), prior=False)[0]
         if not math.isfinite(height):
             raise TagsimError(IMPOSSIBLE)

@@ -1,8 +1,9 @@
 """The free parameters as one unconstrained vector, with its prior.
 
-A value with an upper bound is a probit on its interval, and any other is a logarithm. A row of a movement matrix is
-broken into sticks, whose priors are independent betas. Probits give beta and Dirichlet priors near-normal tails,
-which NUTS crosses in far fewer steps than the exponential tails that logits give.
+A value with an upper bound is a probit on its interval, and one with a lower bound is a logarithm. A row of a movement
+matrix is broken into sticks, whose priors are independent betas. Probits give beta and Dirichlet priors near-normal
+tails, which NUTS crosses in far fewer steps than the exponential tails that logits give. A value of either sign is a
+number of prior SDs from the prior's mean.
 """
 
 import math
@@ -43,7 +44,8 @@ class Layout:
         self.blocks = {block.name: block for block in blocks}
         self._key = tuple(block.key for block in self.blocks.values())
         self._hash = hash(self._key)
-        cells = {name: _scalar_cells(block) for name, block in self.blocks.items()}
+        self._derived = {name: block.formula for name, block in self.blocks.items() if block.formula}
+        cells = {name: _scalar_cells(block) for name, block in self.blocks.items() if not block.formula}
         flat = [cell for array in cells.values() for cell in array.flat]
         self.priors: list[Distribution] = [cell for cell in flat if is_free(cell)]
         self.size = len(self.priors)
@@ -55,14 +57,16 @@ class Layout:
             name: source[end - array.size : end].reshape(array.shape)
             for (name, array), end in zip(cells.items(), ends, strict=True)
         }
-        self._low = np.array([prior.low for prior in self.priors])
+        self.linear = np.array([prior.low == -math.inf for prior in self.priors], dtype=bool)
+        self._low = np.array([prior.first if prior.low == -math.inf else prior.low for prior in self.priors])
         self.bounded = np.array([prior.high < math.inf for prior in self.priors], dtype=bool)
         self._width = np.where(self.bounded, np.array([prior.high for prior in self.priors]) - self._low, 1.0)
+        self._width[self.linear] = [prior.second for prior in self.priors if prior.low == -math.inf]
         self._linked, joint = self._joint_prior()
         coefficients = np.array([(*_coefficients(prior), 1) for prior in self.priors], dtype=float).reshape(-1, 6)
         coefficients[self._linked] = 0
         self.prior = coefficients.T, joint
-        arrays = self._fixed, self._low, self._width, self.bounded, self._linked, *self._source.values()
+        arrays = self._fixed, self._low, self._width, self.bounded, self.linear, self._linked, *self._source.values()
         self.structure = Structure((*self.blocks, *((own.shape, own.tobytes()) for own in arrays)), self)
 
     def __hash__(self) -> int:
@@ -74,10 +78,11 @@ class Layout:
     def values(self, position: jax.Array, prior: Any) -> tuple[dict[str, jax.Array], jax.Array]:
         """Each block's cells, flat ([row, destination] for a matrix), and the log prior density of `position`."""
         share, rest = (jax.scipy.special.erfc(sign * position / math.sqrt(2)) / 2 for sign in (-1, 1))
-        value = self._low + self._width * jnp.where(self.bounded, share, jnp.exp(position))
-        log_value, log_rest = jnp.log(value), jnp.log(jnp.where(self.bounded, rest, 1.0))
+        value = self._value(position, share, jnp)
+        log_value = jnp.log(jnp.where(self.linear | (self._low < 0), 1.0, value))
+        log_rest = jnp.log(jnp.where(self.bounded, rest, 1.0))
         (a, b, c, d, e, own), joint = prior
-        log_jacobian = jnp.where(self.bounded, -(position**2) / 2, position)
+        log_jacobian = jnp.where(self.bounded, -(position**2) / 2, position * ~self.linear)
         log_prior = jnp.sum(
             (a + c * log_value) * log_value + b * log_rest + (d + e * value) * value + own * log_jacobian
         )
@@ -94,17 +99,24 @@ class Layout:
                     draws = draws / np.maximum(np.cumsum(draws[:, ::-1], axis=1)[:, ::-1], 1e-300)
                 for at, own in zip(np.ravel(self._source[name][n]).tolist(), np.atleast_2d(draws.T), strict=True):
                     if at < self.size:
-                        position = (
-                            special.ndtri(own.clip(1e-15, 1 - 1e-15)) if self.bounded[at] else np.log(own.clip(1e-300))
-                        )
-                        by_source.setdefault(block.source, {})[at] = position
+                        by_source.setdefault(block.source, {})[at] = self._position(own, at, 1e-15)
         linked = np.array([at for own in by_source.values() for at in own], dtype=np.intp)
         return linked, JointPrior.of(np.array(list(own.values())) for own in by_source.values())
 
     def cells(self, positions: Vector) -> dict[str, Vector]:
-        """As `values`, in NumPy and for positions with any leading axes."""
-        share, rest = special.ndtr(positions), special.ndtr(-positions)
-        return self._assemble(self._low + self._width * np.where(self.bounded, share, np.exp(positions)), rest, np)
+        """As `values`, in NumPy and for positions with any leading axes, and with the blocks that have a formula."""
+        cells = self._assemble(self._value(positions, special.ndtr(positions), np), special.ndtr(-positions), np)
+        return {name: self._derived[name](cells) if name in self._derived else cells[name] for name in self.blocks}
+
+    def _value(self, position: Any, share: Any, xp: Any) -> Any:
+        return self._low + self._width * xp.where(
+            self.bounded, share, xp.where(self.linear, position, xp.exp(position))
+        )
+
+    def _position(self, value: Vector, at: Any, least_share: float) -> Vector:
+        share, bounded = (value - self._low[at]) / self._width[at], self.bounded[at]
+        probit = special.ndtri(share.clip(least_share, 1 - max(least_share, 1e-16)))
+        return np.where(bounded, probit, np.where(self.linear[at], share, np.log(share.clip(1e-300))))
 
     def reported(self, positions: Vector, cells: dict[str, Vector] | None = None) -> Vector:
         """The values in the rows of `table`, along the last axis. `cells` spares working them out again."""
@@ -115,17 +127,27 @@ class Layout:
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each value that is estimated."""
-        rows: list[tuple[str, str, bool, Any]] = []
+        rows: list[tuple[str, str, bool, bool, Any]] = []
         for name, block in self.blocks.items():
             for index, cell in block.value.items():
                 if block.quantity:
-                    rows.append((name, index, block.quantity.high == 1, is_free(cell)))
+                    rows.append(
+                        (
+                            name,
+                            index,
+                            block.quantity.high == 1,
+                            block.quantity.low < 0,
+                            is_free(cell) or bool(block.formula),
+                        )
+                    )
                     continue
                 weights = cell.concentration if is_free(cell) else [0] * len(cell)
                 for label, weight in zip(block.columns[1], weights, strict=True):
                     free = weight > 0 and np.count_nonzero(weights) > 1
-                    rows.append((name, f"{index},{format_index(block.columns[:1], [label])}".lstrip(","), True, free))
-        table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "free"])
+                    rows.append(
+                        (name, f"{index},{format_index(block.columns[:1], [label])}".lstrip(","), True, False, free)
+                    )
+        table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "is_signed", "free"])
         return table[table.free].drop(columns="free")
 
     @cached_property
@@ -133,8 +155,8 @@ class Layout:
         """The block, index and stick of each coordinate of a position."""
         return [
             (name, index, stick)
-            for name, block in self.blocks.items()
-            for (index, _), sources in zip(block.value.items(), self._source[name], strict=True)
+            for name, own in self._source.items()
+            for (index, _), sources in zip(self.blocks[name].value.items(), own, strict=True)
             for stick in np.flatnonzero(sources < self.size).tolist()
         ]
 
@@ -147,9 +169,7 @@ class Layout:
     def prior_positions(self) -> Vector:
         """A Latin hypercube sample of the prior, so that its summaries have next to no Monte Carlo error."""
         value = np.array([_quantiles(prior) for prior in self.priors]).reshape(-1, PRIOR_DRAWS).T
-        share = np.maximum((value - self._low) / self._width, 1e-300)
-        positions = np.where(self.bounded, special.ndtri(np.minimum(share, 1 - 1e-16)), np.log(share))
-        return np.random.default_rng(0).permuted(positions, axis=0)
+        return np.random.default_rng(0).permuted(self._position(value, slice(None), 1e-300), axis=0)
 
     def _assemble(self, value: Any, rest: Any, xp: Any) -> dict[str, Any]:
         fixed = xp.broadcast_to(self._fixed, (*value.shape[:-1], self._fixed.size))

@@ -12,6 +12,7 @@ from .modes import Mode, find_mode
 from .summaries import estimates_table, name_rows
 from .target import Target
 
+_REACH = ndtri([[0.025], [0.975]])
 _FLAT = 1e-6  # An eigenvalue of the information, scaled to a unit diagonal, below which a direction is flat.
 _EDGE_PROBIT, _EDGE_LOG = 4.0, -9.0  # Within about 3e-5 of a bound, or below about 1e-4.
 
@@ -32,7 +33,8 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
     loadings = (jacobian[:, inside] / scale) @ vectors
     size = np.linalg.norm(loadings, axis=1)
     is_probability = layout.table.is_probability.to_numpy()
-    pinned = (estimate < 1e-4) | (is_probability & (estimate > 1 - 1e-4))
+    is_signed = layout.table.is_signed.to_numpy()
+    pinned = ((estimate < 1e-4) & ~is_signed) | (is_probability & (estimate > 1 - 1e-4))
     on_boundary = (size == 0) | (pinned & (jacobian[:, at_edge] != 0).any(axis=1))
     unidentified = ~on_boundary & (np.linalg.norm(loadings[:, flat], axis=1) > 1e-2 * size)
     sd = np.sqrt((loadings[:, ~flat] ** 2 / eigenvalues[~flat]).sum(axis=1))
@@ -48,7 +50,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         warnings.append(
             f"These estimates are on a boundary and have no standard error: {name_rows(layout, on_boundary)}."
         )
-    lower, upper = wald_interval(estimate, sd, is_probability)
+    lower, upper = np.where(is_signed, estimate + _REACH * sd, wald_interval(estimate, sd, is_probability))
     note = np.where(unidentified, "not identified", np.where(on_boundary, "on a boundary", ""))
     counted = layout.size - int(flat.sum())
     return Fit(
@@ -72,12 +74,14 @@ def _at_edge(target: Target, mode: Mode) -> NDArray[np.bool_]:
     """Coordinates that have run off towards a bound."""
     # A catchability may well be tiny, and its prior then says so.
     lowest = np.minimum(_EDGE_LOG, np.median(target.layout.prior_positions, axis=0) - 5)
-    return np.where(target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, mode.position < lowest)
+    return np.where(
+        target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, (mode.position < lowest) & ~target.layout.linear
+    )
 
 
 def wald_interval(estimate: Vector, sd: Vector, is_probability: NDArray[np.bool_]) -> Vector:
     """95% Wald intervals: on the logit scale for a probability, as in MARK, and on the log scale otherwise."""
-    reach = ndtri([[0.025], [0.975]]) * sd
+    reach = _REACH * sd
     with np.errstate(all="ignore"):
         on_logit = expit(logit(estimate) + reach / (estimate * (1 - estimate)))
         return np.where(is_probability, on_logit, estimate * np.exp(reach / estimate))

@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
+from functools import partial
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tagsim.errors import Problem, listing, unknown, within
-from tagsim.scenario.distributions import Dirichlet, Distribution
+from tagsim.scenario.distributions import Dirichlet, Distribution, check_keys, parse_number
 from tagsim.scenario.lifetimes import LIFETIMES, OPTIONAL_FIELDS, parse_lifetime
 from tagsim.scenario.matrices import parse_matrix, parse_offsets
 from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.names import parse_index
+from tagsim.scenario.space.curves import is_curves, knots_of, parse_curves, parse_knots
+from tagsim.scenario.space.grids import peak
 from tagsim.scenario.transitions import allowed_moves, refuse_forbidden
-from tagsim.scenario.units import DURATION, RATE, Quantity
-from tagsim.scenario.values import CLASSES, DIMENSIONS, Context, Varying, class_label, parse_by, parse_value
+from tagsim.scenario.units import SIGNED, UNIT_WORDS, Quantity
+from tagsim.scenario.values import CLASSES, DIMENSIONS, Context, Varying, class_label, parse_by, parse_value, positions
 
 UNIFORM = Distribution("beta", 1.0, 1.0, 0.0, 1.0)
 RARE = Distribution("beta", 1.0, 4.0, 0.0, 1.0)
@@ -34,6 +38,8 @@ class Block:
     pools: Mapping[Any, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # The labels that each stands for.
     source: str = ""  # The fit that gave its prior, and that fit's draws of some of its cells.
     draws: Mapping[int, Any] = field(default_factory=dict)
+    of_fleets: Mapping[str, Mapping[str, Sequence[str]]] = field(default_factory=dict)  # Classes that differ by fleet.
+    formula: Callable[[dict[str, Any]], Any] | None = None  # For values that are worked out from the other blocks'.
 
     @property
     def key(self) -> tuple[Any, ...]:
@@ -48,8 +54,9 @@ class Block:
         )
 
     @property
-    def classes(self) -> dict[str, tuple[str, ...]]:
-        return {name: own for name, own in zip(self.value.by, self.value.labels, strict=True) if name in CLASSES}
+    def classes(self) -> dict[str, Any]:
+        shared = {name: own for name, own in zip(self.value.by, self.value.labels, strict=True) if name in CLASSES}
+        return shared | dict(self.of_fleets)
 
     def cells_at(self, where: Mapping[str, ArrayLike], shape: tuple[int, ...]) -> NDArray[np.int32]:
         """The flat position of the cell that applies at each of these labels."""
@@ -58,18 +65,26 @@ class Block:
                 cause = f"every fish needs its {name} at release, and none may be below the first class ({labels[0]})."
                 raise Problem(cause, self.name)
         where = dict(where)
+        for name, of_fleets in self.of_fleets.items():
+            bounds = [np.array(own, dtype=float)[positions(name, own, where[name])] for own in of_fleets.values()]
+            where[name] = np.select([np.equal(where["fleet"], fleet) for fleet in of_fleets], bounds)
         for name, pools in self.pools.items():
             members = [np.isin(where[name], labels) for labels in pools.values()]
             where[name] = np.select(members, list(pools), np.asarray(where[name], dtype=str))
-        positions = self.value.positions(where)
-        flat = np.ravel_multi_index(np.broadcast_arrays(*positions), self.value.cells.shape) if positions else 0
+        at = self.value.positions(where)
+        flat = np.ravel_multi_index(np.broadcast_arrays(*at), self.value.cells.shape) if at else 0
         return np.broadcast_to(flat, shape).astype(np.int32)
 
     def describe(self, *, priors: bool, source: str | None = None) -> str:
-        unit = {RATE: " a year", DURATION: " days"}.get(self.quantity, "") if self.quantity else ""
-        texts = list(dict.fromkeys(_describe(cell, priors, source) for cell in self.value.cells.flat))
+        if self.formula:
+            return "derived from the other values"
+        unit = UNIT_WORDS.get(self.quantity.name, "") if self.quantity else ""
+        cells = [cell for cell in self.value.cells.flat if cell or not (self.of_fleets or "to" in self.value.by)] or [
+            0.0
+        ]
+        texts = list(dict.fromkeys(_describe(cell, priors, source) for cell in cells))
         unit *= not source
-        by = [name for name in self.value.by if name != "from"]
+        by = [name for name in self.value.by if name not in ("from", "to", "at")]
         return (f"by {listing(by)}: " if by else "") + listing(texts, most=4) + (unit if texts != ["estimated"] else "")
 
 
@@ -110,7 +125,25 @@ class Scalar:
         context = _pooled(given, self.dimensions, context)
         parts = _parts(given, lambda node: parse_value(node, self.quantity, self.dimensions, context, partial=True))
         value = _merge(given, parts, default, self.dimensions, context)
-        return [Block(self.name, self.quantity, value, pools=given.pools)]
+        return [Block(self.name, self.quantity, value, pools=given.pools, of_fleets=_of_fleets(given, value, context))]
+
+
+def _of_fleets(given: ParameterSection, value: Varying, context: Context) -> dict[str, dict[str, tuple[str, ...]]]:
+    """Each fleet's own classes. The cells of the classes that it lacks are never used, and are fixed at zero."""
+    found: dict[str, dict[str, tuple[str, ...]]] = {}
+    for name, written in ((name, own) for name, own in given.classes.items() if isinstance(own, dict)):
+        with within("classes", name):
+            if "fleet" not in value.by:
+                raise Problem("classes by fleet need `fleet` in `by`. Add it, or give one list.")
+            check_keys(written, context.levels["fleet"])
+            labels = {fleet: {class_label(name, bound) for bound in own} for fleet, own in written.items()}
+            found[name] = {fleet: tuple(sorted(own, key=float)) for fleet, own in labels.items()}
+            if len({own[:1] for own in found[name].values()}) > 1:
+                raise Problem("every fleet's first class must start at the same value.")
+        for n, (index, _) in enumerate(value.items()):
+            if (where := parse_index(index))[name] not in found[name][where["fleet"]]:
+                value.cells.flat[n] = 0.0
+    return found
 
 
 @dataclass(frozen=True)
@@ -190,7 +223,68 @@ class Life:
         return blocks
 
 
-Parameter = Scalar | Matrix | Offsets | Life
+@dataclass(frozen=True)
+class Curve:
+    """A spline over each field that has `knots`, named like `preference.sst`.
+
+    Where only differences of height matter, it is `relative` to its first knot and has a peak, `preferred.sst`.
+    Otherwise it may be one value in place of a curve.
+    """
+
+    name: str
+    quantity: Quantity
+    default: Distribution
+    relative: bool = False
+
+    def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
+        if not (given and (given.knots or is_curves(given.fixed) or is_curves(given.prior))):
+            if given and self.relative:
+                raise Problem("give the knots on each field, as in `knots: {sst: [18, 22, 25, 29]}`.")
+            return [] if self.relative else Scalar(self.name, self.quantity, self.default).blocks(given, context)
+        if stray := given.model_fields_set & {"by", "classes", "pools"}:
+            raise Problem("a curve varies with its field alone. Remove this key.", min(stray))
+        parts: dict[str, dict[str, Varying]] = {"fixed": {}, "prior": {}}
+        default: Any = self.default
+        for key in (key for key in parts if getattr(given, key) is not None):
+            with within(key):
+                if key == "prior" and not is_curves(given.prior):
+                    cells = [default := parse_number(given.prior, self.quantity, None)]
+                else:
+                    parts[key] = parse_curves(getattr(given, key), self.quantity, context, partial=True)
+                    cells = [cell for curve in parts[key].values() for cell in curve.cells]
+                if any(is_free(cell) != (key == "prior") for cell in cells):
+                    raise Problem("a fixed value is a number, and a prior is a distribution.")
+        fields = dict.fromkeys([*(given.knots or ()), *parts["fixed"], *parts["prior"]])
+        if len(fields) > 1 and not self.relative:
+            raise Problem(f"{self.name} is one value, or a curve over one field.")
+        return [block for name in fields for block in self._over(name, given, parts, default, context)]
+
+    def _over(
+        self, name: str, given: ParameterSection, parts: Mapping[str, Parts], default: Any, context: Context
+    ) -> list[Block]:
+        known: dict[str, Any] = {}
+        for curve in (parts[key][name] for key in ("prior", "fixed") if name in parts[key]):
+            known |= zip(curve.labels[0], curve.cells, strict=True)
+        with within(*["knots", name] * bool(given.knots)):
+            knots = parse_knots(name, (given.knots or {}).get(name) or list(known), context)
+            if stray := set(known) - set(knots):
+                raise Problem(f"`fixed` or `prior` has a knot at {min(stray)}. Add it here.")
+        cells = np.array([known.get(knot, default) for knot in knots], dtype=object)
+        if not self.relative:
+            return [Block(f"{self.name}.{name}", self.quantity, Varying(("at",), (knots,), cells))]
+        if is_free(first := known.get(knots[0], 0.0)) or (first and any(map(is_free, cells))):
+            raise Problem(f"heights count from the first knot, so that of {knots[0]} is 0. Leave it out.")
+        cells[0] = first
+        curve = Block(f"{self.name}.{name}", self.quantity, Varying(("from", "to"), (knots[:1], knots), cells[None]))
+        top = Block(f"preferred.{name}", SIGNED, Varying.constant(0.0), formula=partial(_peak, curve))
+        return [curve, top] if any(map(is_free, cells)) else [curve]
+
+
+def _peak(curve: Block, cells: dict[str, Any]) -> Any:
+    return peak(knots_of(curve.value), cells[curve.name])[..., None]
+
+
+Parameter = Scalar | Matrix | Offsets | Life | Curve
 
 
 def resolve(
@@ -205,8 +299,16 @@ def resolve(
         with within(name):
             if name in given and given[name].moves is not None and not isinstance(parameter, Matrix):
                 raise Problem("this key is for movement. Remove it.", "moves")
+            if name in given and given[name].knots is not None and not isinstance(parameter, Curve):
+                raise Problem("this key is for preference and diffusion. Remove it.", "knots")
             blocks |= {block.name: block for block in parameter.blocks(given.get(name), context)}
     return blocks
+
+
+def fill_in(given: dict[str, ParameterSection], name: str, **keys: object) -> None:
+    """Give a parameter's block these keys, where the user has not."""
+    own = given.get(name) or ParameterSection.model_construct()
+    given[name] = own.model_copy(update={key: value for key, value in keys.items() if getattr(own, key) is None})
 
 
 def _pooled(given: ParameterSection, allowed: Sequence[str], context: Context) -> Context:
@@ -279,7 +381,10 @@ def _merge(
 
 def _classes(name: str, given: ParameterSection, parts: Parts) -> tuple[str, ...]:
     with within("classes", name):
-        labels = {class_label(name, bound) for key, bounds in given.classes.items() if key == name for bound in bounds}
+        written = next((own for key, own in given.classes.items() if key == name), [])
+        labels = {
+            class_label(name, bound) for bound in (chain(*written.values()) if isinstance(written, dict) else written)
+        }
     labels |= {label for part in parts.values() if name in part.by for label in part.labels[part.by.index(name)]}
     if not labels:
         raise Problem(f"give the lower bound of each class, as in `classes: {{{name}: [0, 3]}}`.", "by")

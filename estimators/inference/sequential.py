@@ -1,7 +1,7 @@
 """An earlier fit's posterior as a prior.
 
-Each value gets the beta, lognormal or Dirichlet with that posterior's moments. Where there are draws, the block keeps
-them too, and the layout then uses their joint distribution, with its correlations.
+Each value gets the beta, lognormal, normal or Dirichlet with that posterior's moments. Where there are draws, the block
+keeps them too, and the layout then uses their joint distribution, with its correlations.
 """
 
 import math
@@ -16,6 +16,7 @@ from tagsim.fit import draws_by_index
 from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.document import plain
 from tagsim.scenario.names import parse_index
+from tagsim.scenario.units import Quantity
 
 from .parameters import Block, is_free
 
@@ -49,7 +50,7 @@ def _informed(block: Block, fit: Fit, source: str) -> Block:
         key = frozenset(parse_index(index).items())
         if isinstance(cell, Distribution) and key in known:
             assert block.quantity
-            cells.flat[n], own_draws = _scalar(known[key], block.quantity.high == 1), known[key][2]
+            cells.flat[n], own_draws = _scalar(known[key], block.quantity), known[key][2]
         elif isinstance(cell, Dirichlet):
             name, labels = block.columns
             cells.flat[n], own_draws = _row(cell, [known.get(key | {(name, label)}) for label in labels])
@@ -70,14 +71,16 @@ def _moments(fit: Fit, parameter: str) -> dict[frozenset[tuple[str, str]], Momen
     for index, estimate, sd in zip(rows["index"], rows.estimate, rows.sd, strict=True):
         own = draws.get(key(index))
         mean, sd = (estimate, sd) if own is None else (own.mean(), own.std(ddof=1))
-        if mean > 0 and sd > 0:
+        if sd > 0:
             found[key(index)] = float(mean), float(sd), own
     return found
 
 
-def _scalar(moments: Moments, is_probability: bool) -> Distribution:
+def _scalar(moments: Moments, quantity: Quantity) -> Distribution:
     mean, sd, draws = moments
-    if is_probability:
+    if quantity.low < 0:
+        return Distribution("normal", mean, sd, quantity.low)
+    if quantity.high == 1:
         total = _concentration(np.array([mean, 1 - mean]), np.array([sd, sd]))
         return Distribution("beta", mean * total, (1 - mean) * total, 0.0, 1.0)
     if draws is None:

@@ -27,6 +27,7 @@ from ..inference.parameters import (
     Matrix,
     Parameter,
     Scalar,
+    fill_in,
     is_free,
     is_zero,
 )
@@ -94,20 +95,15 @@ def _parameters(records: Records, named: Collection[str], options: Options) -> l
 
 def _with_defaults(given: dict[str, ParameterSection], years: Sequence[str]) -> dict[str, ParameterSection]:
     """A multiplier is by year and starts at 1. Process error is by step, at its full width."""
-
-    def fill(name: str, **keys: object) -> None:
-        own = given.get(name) or ParameterSection.model_construct()
-        given[name] = own.model_copy(update={key: value for key, value in keys.items() if getattr(own, key) is None})
-
     given = dict(given)
     if {"fishing_pattern", "fishing_multiplier"} & set(given):
         own = given.get("fishing_multiplier") or ParameterSection.model_construct()
         if own.fixed is None and "year" not in own.pools and "year" in np.ravel(own.by or "year"):
-            fill("fishing_multiplier", fixed={"by": "year", "values": {years[0]: 1}})
+            fill_in(given, "fishing_multiplier", fixed={"by": "year", "values": {years[0]: 1}})
     if "process_error" in given:
-        fill("process_error", by=["time", *given["process_error"].classes])
+        fill_in(given, "process_error", by=["time", *given["process_error"].classes])
         if "process_error_width" not in given:
-            fill("process_error_width", fixed=1)
+            fill_in(given, "process_error_width", fixed=1)
     return given
 
 

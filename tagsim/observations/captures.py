@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ..errors import Problem, TagsimError, listing, unknown, within
 from ..scenario.model import HistoriesSection
 from ..scenario.names import check_label
-from ..text import Table, column_key, read_table
+from ..tabular.sheets import read_table
+from ..tabular.table import Table
+from ..text import column_key
 from .mark import RECOVERY_MATRIX, read_statements, whole_number
 
 NOT_SEEN, NOT_SAMPLED = "0", "."
@@ -135,20 +137,24 @@ def _read_csv(table: Table, how: HistoriesSection) -> Captures:
     if how.occasions is None and (used := [name for name in _HISTORY_COLUMNS if name in table.columns][:1]):
         codes = [list(row[used[0]]) for row in table.rows]
         _require_equal(
-            list(map(len, codes)), "occasions", path, table.lines, " A spreadsheet may have dropped leading zeros."
+            list(map(len, codes)),
+            "occasions",
+            path,
+            table.lines.tolist(),
+            " A spreadsheet may have dropped leading zeros.",
         )
     else:
         used = _occasion_columns(table, how.occasions)
         codes = [[row[name] for name in used] for row in table.rows]
         numbers = [re.search(r"(?<!\d)(1[89]|2\d)\d\d$", name) for name in used]
         years = [int(match[0]) for match in numbers if match] if all(numbers) else None
-    for history, line in zip(codes, table.lines, strict=True):
+    for history, line in zip(codes, table.lines.tolist(), strict=True):
         if wrong := [code for code in history if not re.fullmatch(r"\.|\w[\w -]*", code) or code == "NA"]:
             cause = f"an occasion holds '{wrong[0]}'. Write the area, 0 for not seen, or . for not sampled."
             raise TagsimError(cause, path, line)
     counts = [
         whole_number(row[count_column], path, line) if count_column else 1
-        for row, line in zip(table.rows, table.lines, strict=True)
+        for row, line in zip(table.rows, table.lines.tolist(), strict=True)
     ]
     group = []
     for n, row in enumerate(table.rows):
@@ -156,7 +162,9 @@ def _read_csv(table: Table, how: HistoriesSection) -> Captures:
             group.append(check_label(row[group_column]) if group_column else "1")
     unused = [name for name in table.columns if name not in (*used, count_column, group_column)]
     notes = [f"Columns not used: {listing(unused)}."] if unused else []
-    return Captures(path, np.array(codes), np.array(counts), group, table.lines, sorted(set(group)), years, notes)
+    return Captures(
+        path, np.array(codes), np.array(counts), group, table.lines.tolist(), sorted(set(group)), years, notes
+    )
 
 
 def _occasion_columns(table: Table, given: object) -> list[str]:

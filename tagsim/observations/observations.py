@@ -13,11 +13,14 @@ from .. import folders
 from ..errors import Problem, TagsimError, listing, unknown
 from ..scenario.calendar import Calendar
 from ..scenario.document import Source, plain
+from ..scenario.inputs import copy_inputs
 from ..scenario.sections import TAG_KINDS, TimeSection
+from ..scenario.space.space import Space, SpaceSection
+from ..tabular.sheets import SUFFIXES
 from .binning import bin_histories
 from .tables import OBSERVED, Origin, conform, make_table, read_observed, write_parquet
 
-_MODES = ("survey", "stream", "gate", "custom")
+_MODES = ("survey", "stream", "gate", "point", "custom")
 _KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
 
 
@@ -33,6 +36,8 @@ class Observations:
     popups: pd.DataFrame
     recaptures: pd.DataFrame
     deployments: pd.DataFrame
+    candidates: pd.DataFrame
+    _space: Space | None = None
 
     def __init__(
         self,
@@ -43,17 +48,19 @@ class Observations:
         popups: pd.DataFrame | None = None,
         recaptures: pd.DataFrame | None = None,
         deployments: pd.DataFrame | None = None,
+        candidates: pd.DataFrame | None = None,
         time: Mapping[str, Any] | None = None,
         areas: Sequence[str] | None = None,
         _origins: Mapping[str, Origin] | None = None,
     ) -> None:
         self._origins = {name: Origin(name) for name in OBSERVED} | dict(_origins or {})
-        given = (releases, detections, positions, popups, recaptures, deployments)
+        given = (releases, detections, positions, popups, recaptures, deployments, candidates)
         for name, table in zip(OBSERVED, given, strict=True):
             setattr(self, name, make_table(name) if table is None else conform(table, self._origins[name]))
         with Source().under("time").locating():
             self._calendar = TimeSection.model_validate(plain(time)).calendar() if time else None
-        self.areas = tuple(map(str, areas or sorted(set().union(*(table.area for table in self._tables().values())))))
+        named = (table.area.unique() for table in self._tables().values() if "area" in table)
+        self.areas = tuple(map(str, areas or sorted(set().union(*named))))
         self._fleets = tuple(sorted(self.recaptures.fleet.dropna().unique()))
         self._notes = ["NA was read as the name of an area, not as missing."] * ("NA" in self.areas and not areas)
         self._check_areas()
@@ -62,10 +69,15 @@ class Observations:
 
     @classmethod
     def _simulated(
-        cls, tables: Mapping[str, pd.DataFrame], calendar: Calendar, areas: Sequence[str], fleets: Sequence[str]
+        cls,
+        tables: Mapping[str, pd.DataFrame],
+        calendar: Calendar,
+        areas: Sequence[str],
+        fleets: Sequence[str],
+        space: Space | None,
     ) -> "Observations":
         self = cls.__new__(cls)
-        vars(self).update(tables, _notes=[])
+        vars(self).update(tables, _notes=[], _space=space)
         self._origins = {name: Origin(name) for name in OBSERVED}
         self._calendar, self.areas, self._fleets = calendar, tuple(areas), tuple(fleets)
         return self
@@ -80,8 +92,8 @@ class Observations:
         files: dict[str, Path] = {}
         unread = []
         for path in sorted(folder.iterdir()):
-            name = path.stem.lower()
-            if path.suffix.lower() not in (".parquet", ".csv", ".tsv") or name.startswith("."):
+            name = Path(path.name.lower().removesuffix(".gz")).stem
+            if path.suffix.lower() not in set(SUFFIXES) - {".txt"} or name.startswith((".", "~$")):
                 continue
             if name in files:
                 raise TagsimError(f"both {files[name].name} and {path.name} are here. Keep one.", folder)
@@ -101,6 +113,9 @@ class Observations:
             _origins={name: origin for name, (_, origin) in read.items()},
         )
         self._fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *self._fleets]))
+        if "space" in manifest:
+            with Source(folder / folders.MANIFEST).under("space").locating():
+                self._space = SpaceSection.model_validate(manifest["space"]).resolved(folder, self.calendar)
         if unread:
             self._notes.append(f"Files not read: {listing(unread)}. The tables are named {listing(OBSERVED)}.")
         return self
@@ -117,11 +132,15 @@ class Observations:
         time = self._calendar and self._calendar.written
         details |= {"time": time, "areas": self.areas, "fleets": self._fleets}
         folders.claim(folder, "observations", overwrite=overwrite, **details)
+        if self._space:
+            copy_inputs(space := self._space.written, self._space.folder, folder)
+            folders.amend(folder, space=space)
         for name, table in self._tables().items():
             write_parquet(table, folder / f"{name}.parquet")
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {name: getattr(self, name) for name in OBSERVED}
+        """Few data sets have candidates, so that table is left out if it is empty."""
+        return {name: getattr(self, name) for name in OBSERVED if name != "candidates" or len(self.candidates)}
 
     def _of_tags(self, chosen: pd.Series) -> "Observations":
         """The data of some rows of `releases`."""
@@ -164,6 +183,17 @@ class Observations:
             framed._check_areas()
         return framed
 
+    def _in_space(self, section: SpaceSection | None, folder: Path) -> "Observations":
+        """The same data on a model's own map, or with their own fields on the model's steps."""
+        if section or (self._space and self._space.calendar.written != self.calendar.written):
+            if not section:
+                assert self._space
+                section, folder = self._space.section, self._space.folder
+            placed = copy.copy(self)
+            placed._space = section.resolved(folder, self.calendar)
+            return placed
+        return self
+
     @property
     def calendar(self) -> Calendar:
         if self._calendar is None:
@@ -175,6 +205,8 @@ class Observations:
 
     def _check_areas(self) -> None:
         for name, table in self._tables().items():
+            if "area" not in table:
+                continue
             wrong = ~table.area.isin(self.areas)
             if wrong.any():
                 cause = unknown("area", table.area[wrong].iloc[0], self.areas)
@@ -205,7 +237,7 @@ class Observations:
             origin.refuse(
                 table, ~table.tag.isin(tags.index), "tag '{tag}' is not in releases. Add it, or remove the row."
             )
-            own = tags.loc[table.tag].reset_index()
+            own = tags[["fish", "kind", "time"]].iloc[tags.index.get_indexer(table.tag)].reset_index()
             if name in _KINDS_SEEN_IN:
                 cause = (
                     f"tag '{{tag}}' is not of kind {' or '.join(_KINDS_SEEN_IN[name])}. Correct its kind in releases."
@@ -219,6 +251,8 @@ class Observations:
         modes = self.deployments["mode"]
         cause = f"unknown mode '{{mode}}'. Choose from: {listing(_MODES)}."
         self._origins["deployments"].refuse(self.deployments, modes.notna() & ~modes.isin(_MODES), cause)
+        cause = "tag '{tag}' is not in recaptures. Add its likeliest place there, or remove the row."
+        self._origins["candidates"].refuse(self.candidates, ~self.candidates.tag.isin(self.recaptures.tag), cause)
         cause = "tag '{tag}' pops up twice. Keep the first."
         self._origins["popups"].refuse(self.popups, self.popups.tag.duplicated(), cause)
 

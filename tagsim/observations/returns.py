@@ -9,7 +9,9 @@ from ..errors import Problem, TagsimError, listing, within
 from ..scenario.model import HistoriesSection
 from ..scenario.names import check_label
 from ..scenario.units import NUMBER
-from ..text import Table, decimal_point, read_table
+from ..tabular.sheets import read_table
+from ..tabular.table import Table
+from ..text import decimal_point
 from .mark import RECOVERY_MATRIX, read_statements, whole_number
 
 _RELEASED = ("released", "releases", "tagged", "marked", "banded", "n")
@@ -67,7 +69,7 @@ def _read_csv(table: Table) -> ReturnMatrix:
         cause = f"the columns of returns must count up by one; found {listing(periods)}. Give each period a column."
         raise TagsimError(cause, path, table.header_line)
     batches = []
-    for n, (row, line) in enumerate(zip(table.rows, table.lines, strict=True)):
+    for n, (row, line) in enumerate(zip(table.rows, table.lines.tolist(), strict=True)):
         if (period := re.sub(r"[.,]00?$", "", row[when])) not in map(str, periods):
             cause = f"column {when}: '{row[when]}' is not one of the periods of return, {periods[0]} to {periods[-1]}."
             raise TagsimError(f"{cause} Correct it, or remove the row.", path, line)

@@ -1,7 +1,6 @@
 """The columns of each table, and reading and writing them."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -12,14 +11,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import Problem, TagsimError, listing, within
+from ..errors import TagsimError, listing
 from ..folders import FORMAT
-from ..scenario.units import parse_moment
-from ..text import column_key, decimal_point, read_table
+from ..tabular.sheets import read_table
+from ..tabular.table import Table
+from ..text import column_key
 
 TEXT, TIME, NUMBER = "str", "datetime64[us, UTC]", "float64"
 _SIGHTING = {"tag": TEXT, "time": TIME, "area": TEXT}
 _TRAITS = {"age": NUMBER, "length": NUMBER, "tag_life": NUMBER, "programmed": NUMBER}
+PLACE = {"longitude": NUMBER, "latitude": NUMBER}
 OBSERVED = {
     "releases": {"tag": TEXT, "fish": TEXT, "tag_type": TEXT, "kind": TEXT, "time": TIME, "area": TEXT} | _TRAITS,
     "detections": {"tag": TEXT, "time": TIME, "receiver": TEXT, "area": TEXT},
@@ -27,23 +28,26 @@ OBSERVED = {
     "popups": _SIGHTING,
     "recaptures": _SIGHTING | {"fleet": TEXT},
     "deployments": {"receiver": TEXT, "area": TEXT, "mode": TEXT, "start": TIME, "end": TIME},
+    "candidates": {"tag": TEXT, "time": TIME} | PLACE | {"fleet": TEXT, "weight": NUMBER},
 }
 TRUTH = {
     "fates": {"fish": TEXT, "fate": TEXT, "time": TIME, "area": TEXT, "fleet": TEXT},
     "values": {"path": TEXT, "index": TEXT, "value": NUMBER},
     "events": {"time": TIME, "fish": TEXT, "event": TEXT, "area": TEXT, "tag": TEXT, "detail": TEXT},
 }
-_OPTIONAL = {*_TRAITS, "fleet", "mode"}
+_OPTIONAL = {*_TRAITS, "fleet", "mode", "weight"}
 
 
 def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """A table with the right columns and types. A column left out is null."""
-    return _typed_table(name, columns) if columns and len(next(iter(columns.values()))) else _empty(name).copy()
+    if columns and len(next(iter(columns.values()))):
+        return _typed_table(name, columns)
+    return _empty(name, "longitude" in (columns or ())).copy()
 
 
 @cache
-def _empty(name: str) -> pd.DataFrame:
-    return _typed_table(name, {})
+def _empty(name: str, placed: bool) -> pd.DataFrame:
+    return _typed_table(name, dict.fromkeys(PLACE, ()) if placed else {})
 
 
 def _typed_table(name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
@@ -51,7 +55,7 @@ def _typed_table(name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             column: pd.Series(columns.get(column), index=pd.RangeIndex(rows), dtype=kind)
-            for column, kind in (OBSERVED | TRUTH)[name].items()
+            for column, kind in _schema(name, columns).items()
         }
     )
 
@@ -79,7 +83,7 @@ class Origin:
 
     name: str
     path: Path | None = None
-    lines: list[int] | None = None
+    lines: Any = None
     rows: Any = None  # Of the whole table, if this is a part of it.
 
     def of_rows(self, kept: Any) -> "Origin":
@@ -87,8 +91,8 @@ class Origin:
 
     def error(self, cause: str, row: int | None = None) -> TagsimError:
         row = row if row is None or self.rows is None else int(self.rows[row])
-        if self.lines and row is not None:
-            return TagsimError(cause, self.path, self.lines[row])
+        if self.lines is not None and row is not None:
+            return TagsimError(cause, self.path, int(self.lines[row]))
         return TagsimError(cause if row is None else f"row {row + 1}: {cause}", self.path or self.name)
 
     def refuse(self, table: pd.DataFrame, wrong: Any, cause: str) -> None:
@@ -102,52 +106,53 @@ def read_observed(name: str, path: Path) -> tuple[pd.DataFrame, Origin]:
     if path.suffix.lower() == ".parquet":
         return read_parquet(path), Origin(name, path)
     table = read_table(path)
-    table.require([column for column in OBSERVED[name] if column not in _OPTIONAL])
-    return pd.DataFrame(table.rows, columns=table.columns, dtype=TEXT), Origin(name, path, table.lines)
+    table.require(_required(name, table.columns))
+    return pd.DataFrame({column: table.text(column) for column in table.columns}), Origin(name, path, table.lines)
 
 
 def conform(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     """Give a user's table the schema's types. Further columns are kept as they are."""
-    schema = OBSERVED[origin.name]
     table = table.rename(columns=lambda column: column_key(str(column))).reset_index(drop=True)
-    if missing := [column for column in schema if column not in table and column not in _OPTIONAL]:
+    schema, required = _schema(origin.name, table), _required(origin.name, table.columns)
+    if missing := [column for column in required if column not in table]:
         raise origin.error(f"no column named {listing(missing)}. The columns are: {listing(table.columns)}.")
+    if "area" in schema and "area" not in table:
+        table["area"] = "all"
     for column, kind in schema.items():
         given = table[column] if column in table else pd.Series(None, index=table.index, dtype=kind)
         table[column] = _typed(given, column, kind, origin)
-        if column not in _OPTIONAL:
+        if column in required or column == "area":
             origin.refuse(table, table[column].isna(), f"'{column}' is empty. Fill it in, or remove the row.")
+    if "longitude" in schema:
+        wrong = (table.longitude.abs() > 360) | (table.latitude.abs() > 90)
+        cause = "({longitude}, {latitude}) is not a longitude and a latitude. Give both in degrees, or neither."
+        origin.refuse(table, wrong | (table.longitude.isna() != table.latitude.isna()), cause)
     return table[[*schema, *(column for column in table if column not in schema)]]
+
+
+def _schema(name: str, columns: Container[str]) -> dict[str, str]:
+    """A table has a longitude and a latitude only if they are given."""
+    return (OBSERVED | TRUTH)[name] | (PLACE if all(column in columns for column in PLACE) else {})
+
+
+def _required(name: str, columns: Container[str]) -> list[str]:
+    optional = _OPTIONAL | ({"area"} if "longitude" in _schema(name, columns) else set())
+    return [column for column in OBSERVED[name] if column not in optional]
 
 
 def _typed(given: pd.Series, column: str, kind: str, origin: Origin) -> pd.Series:
     if kind == TIME and pd.api.types.is_datetime64_any_dtype(given):
-        return pd.to_datetime(given, utc=True).dt.floor("us").astype(TIME)
+        return given if given.dtype == TIME else pd.to_datetime(given, utc=True).dt.floor("us").astype(TIME)
     if pd.api.types.is_float_dtype(given) and kind == TEXT and (given.dropna() % 1 == 0).all():
         given = given.astype("Int64")  # R stores the identifier 12 as 12.0.
-    text = given.astype(TEXT).replace("", None)
-    if kind == TEXT:
-        return (
-            text.replace("NA", None) if column in _OPTIONAL and origin.lines else text
-        )  # As R writes a missing value.
-    parsed = {}
-    for row, cell in text.dropna().drop_duplicates().items():
-        try:
-            with within(column):
-                parsed[cell] = parse_moment(cell) if kind == TIME else _number(cell)
-        except Problem as problem:
-            raise origin.error(f"column {column}: {problem.cause}", row) from None
-    return pd.Series([parsed.get(cell) for cell in text], dtype=kind)
-
-
-def _number(cell: str) -> float:
-    if cell == "NA":
-        return math.nan
-    written = decimal_point(cell)
-    try:
-        number = float(written)
-    except ValueError:
-        number = math.nan
-    if not 0 <= number < math.inf:
-        raise Problem(f"expected a number, zero or more, without a unit; found '{cell}'.")
-    return number
+    text = given.astype(TEXT)
+    if kind == TEXT:  # In a file, NA is how R writes a missing value.
+        return text.mask(text.isin(["", "NA"] if column in _OPTIONAL and origin.lines is not None else [""]))
+    cells = {column: pa.array(text.fillna("").to_numpy(object), pa.string())}
+    lines = np.arange(len(text)) + 1 if origin.lines is None else origin.lines
+    table = Table(origin.path or Path(origin.name), cells, lines, None if origin.lines is None else 1)
+    if kind == TIME:
+        return table.moments(column)
+    numbers = table.numbers(column, small=column in PLACE)
+    table.refuse((numbers < 0) & (column not in PLACE), f"column {column}: expected a number, zero or more.")
+    return pd.Series(numbers)

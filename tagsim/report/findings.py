@@ -12,6 +12,7 @@ from ..scenario.questions import Question
 _MEASURES = ["truth", "mean_estimate", "bias", "relative_bias", "rmse", "coverage", "interval_width", "contraction"]
 STATUSES = ["ok", "unconverged", "failed"]
 YIELDS, FATES = ("detections", "recaptures", "popups", "tracks"), ("alive", "natural", "fishing", "tagging")
+LORENZEN = "natural mortality is at"  # In a model's description: `50 cm`, or `50 cm, with the exponent 1` if fixed.
 MOST_SUBJECTS = 4  # Of one estimator's focus, in a report. The rest of its indexes are in the table of every parameter.
 
 
@@ -63,6 +64,7 @@ class Findings:
     counts: pd.DataFrame
     occupancy: pd.DataFrame
     data: Callable[..., pd.DataFrame]
+    charts: dict[str, Any]  # Of each design that has a space.
 
     @cached_property
     def costs(self) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from matplotlib.figure import Figure
 
-from . import tables
+from . import maps, responses, tables
 from .comparisons import criteria_table
 from .page import write_page
 from .style import ALERT, GREY, INK, WIDTH, colour, data_uri, panels, style
@@ -22,6 +22,7 @@ def write_fit_page(fit: "Fit", path: Path) -> None:
     with style():
         plot = data_uri(intervals(fit.estimates)) if len(fit.estimates) else None
         checks = data_uri(predictive(fit.checks)) if len(fit.checks) else None
+        figures = _of_space(fit)
     facts = {
         key.replace("_", " "): value for key, value in fit.diagnostics.items() if isinstance(value, str | int | float)
     }
@@ -32,11 +33,23 @@ def write_fit_page(fit: "Fit", path: Path) -> None:
         facts={key: f"{value:.6g}" if isinstance(value, float) else value for key, value in facts.items()},
         table_of_estimates=tables.estimates(fit.estimates),
         plot=plot,
+        figures=figures,
         checks=checks,
         criteria=fit.criteria,
         table_of_criteria=criteria_table(fit.criteria),
         has_prior=bool(fit.estimates.prior_sd.notna().any()),
     )
+
+
+def _of_space(fit: "Fit") -> dict[str, str]:
+    data, model = fit._data, fit.diagnostics.get("model")
+    longest = data.releases.length.max() if data else 0
+    figures = {
+        "Response to each field, with 95% intervals at the knots": responses.of_fields({"": fit.estimates}),
+        "Mortality at length": longest > 0 and responses.of_length({"": fit.estimates}, {"": model or {}}, longest),
+        "Maps": data and data._space and maps.maps(maps.chart_of(data._space), data._tables()),
+    }
+    return {title: data_uri(own) for title, own in figures.items() if isinstance(own, Figure)}
 
 
 def predictive(checks: pd.DataFrame) -> Figure:

@@ -1,9 +1,13 @@
 """Any plot of a study's report, by its name."""
 
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ..errors import TagsimError, unknown
-from . import curves, fish_plots, plots
+from . import curves, fish_plots, maps, plots, responses
 from .findings import Findings, Subject
 from .style import style
 
@@ -21,9 +25,45 @@ def draw(findings: Findings, kind: str, estimator: str | None, parameter: str | 
     with style():
         if kind in _OF_FISH:
             return _OF_FISH[kind](findings)
+        if kind in IN_SPACE:
+            if figure := IN_SPACE[kind](findings):
+                return figure
+            raise TagsimError("this study has nothing for that plot. It needs a `space`, a curve, or rates by length.")
         if kind not in of_estimates:
-            raise TagsimError(unknown("plot", kind, [*of_estimates, *_OF_FISH]))
+            raise TagsimError(unknown("plot", kind, [*of_estimates, *_OF_FISH, *IN_SPACE]))
         return of_estimates[kind](findings, _subject(findings, estimator, parameter, index))
+
+
+def map_of(findings: Findings, design: str) -> Figure:
+    tables = {name: findings.data(name, design=design, case=findings.cases[0], replicate=0) for name in maps.MAPPED}
+    return maps.maps(findings.charts[design], tables)
+
+
+def _by_model(findings: Findings, cases: list[str]) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Each estimator's rows in each design and case, and its description, under a title."""
+    rows, tables, models = findings.estimates, {}, {}
+    rows = rows[rows.design.isin(findings.costs) & rows.case.isin(cases)]
+    for (design, case, name), own in rows.groupby(["design", "case", "estimator"], sort=False):
+        title = name + f", {design}" * (len(findings.costs) > 1) + f", {case}" * (len(findings.cases) > 1)
+        tables[title], models[title] = own, findings.about["estimators"][name]["parameters"]
+    return tables, models
+
+
+def _preference(findings: Findings) -> Figure | None:
+    first = {"design": next(iter(findings.costs)), "case": findings.cases[0], "replicate": 0}
+    return responses.of_fields(_by_model(findings, findings.cases[:1])[0], findings.data("values", **first))
+
+
+def _length(findings: Findings) -> Figure | None:
+    longest = findings.data("releases", replicate=0).length.max()
+    return responses.of_length(*_by_model(findings, findings.cases), longest) if longest > 0 else None
+
+
+IN_SPACE: dict[str, Callable[[Findings], Figure | None]] = {
+    "map": lambda findings: next((map_of(findings, design) for design in findings.charts), None),
+    "preference": _preference,
+    "length": _length,
+}
 
 
 def _subject(findings: Findings, *wanted: str | None) -> Subject:

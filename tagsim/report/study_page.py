@@ -11,9 +11,12 @@ from .advice import Recommendation
 from .answer import answers, title_of
 from .comparisons import contest_table
 from .findings import Findings, Subject
+from .gallery import IN_SPACE, map_of
 from .page import write_page
 from .questions import reply
 from .style import data_uri, style
+
+_MOST_MAPS = 4
 
 
 def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFrame] = ()) -> None:
@@ -27,6 +30,8 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
             (reply(findings, own), data_uri(curves.distributions(findings, own)) if own.kind == "change" else None)
             for own in findings.questions
         ]
+        maps = {design: data_uri(map_of(findings, design)) for design in list(findings.charts)[:_MOST_MAPS]}
+        responses = {kind: data_uri(own) for kind in ("preference", "length") if (own := IN_SPACE[kind](findings))}
         search = None
         if advice and len(tried := advised[0]):
             is_size = advice.command == "size"
@@ -42,6 +47,8 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
         advice=advice,
         search=search,
         replies=replies,
+        maps=maps,
+        responses=responses,
         contests={name: contest_table(rows) for name, rows in findings.contests.items()},
         occupancy=occupancy,
         sections=sections,

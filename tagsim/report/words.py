@@ -2,11 +2,9 @@
 
 import math
 
-_UNITS = dict.fromkeys(
-    ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding"), " a year"
-)
-_UNITS |= dict.fromkeys(("survival", "recovery"), " a step")
-_UNITS |= dict.fromkeys(("scale", "median", "midpoint", "duration"), " days")
+from ..scenario.sections import quantity_of
+from ..scenario.units import UNIT_WORDS
+
 MISSING = "–"
 
 
@@ -16,7 +14,9 @@ def label(parameter: str, index: str = "") -> str:
 
 
 def unit(parameter: str) -> str:
-    return _UNITS.get(parameter.rpartition(".")[2], "")
+    if parameter in ("survival", "recovery"):
+        return " a step"
+    return UNIT_WORDS.get(quantity.name, "") if (quantity := quantity_of(parameter.split("."))) else ""
 
 
 def number(value: float, digits: int = 3) -> str:

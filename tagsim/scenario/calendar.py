@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import Problem, listing, within
+from ..tabular.dates import parse_moment
 from .names import check_label
-from .units import DAY_SECONDS, DURATION, MONTHS_IN, YEAR, parse_moment, split_measure
+from .units import DAY_SECONDS, DURATION, MONTHS_IN, YEAR, split_measure
 
 MOST_STEPS = 100_000
 MOST_YEARS = 200

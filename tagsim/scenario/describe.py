@@ -4,16 +4,17 @@ from typing import Any
 
 from ..errors import listing
 from .scenario import Scenario
-from .sections import QUANTITIES
+from .sections import quantity_of
 from .setting import Setting
-from .units import DURATION, RATE, Quantity
+from .space.space import Space
+from .units import UNIT_WORDS, Quantity
 from .values import Varying
 
-_UNITS = {RATE: " a year", DURATION: " days"}
 _MODES = {
     "survey": "a survey at the end of each step",
     "stream": "a stream of encounters",
     "gate": "a gate",
+    "point": "a receiver at a point",
     "custom": "a custom receiver",
 }
 
@@ -36,15 +37,30 @@ def _lines(setting: Setting) -> dict[str, str]:
     lines = {"time": setting.calendar.describe(), "areas": listing(setting.areas, most=100)}
     lines["population.natural_mortality"] = "none"
     movement = setting.population.movement
-    if len(setting.areas) > 1:
+    if space := setting.space:
+        lines |= _space_lines(space)
+        lines["population.movement"] = f"a move every {movement.every:.4g} days" if movement else "none"
+    elif len(setting.areas) > 1:
         form = movement and (
             movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates")
         )
         lines["population.movement"] = form or "none: fish stay where they are released"
     if schools := setting.population.schools:
         lines["population.schools"] = f"{schools.size} tagged fish move and are caught together"
+    if growth := setting.population.growth:
+        lines["population.growth"] = growth.describe()
+    if curve := setting.population.lorenzen:
+        lines["population.lorenzen"] = f"natural mortality times ({curve.length:g} cm / length)^{curve.exponent:g}"
+    for name, fleet in setting.fleets.items():
+        if own := fleet.candidates:
+            lines[f"fleets.{name}.candidates"] = (
+                f"{own.share:.0%} of recaptures have 2 to {own.most}, with SDs of {own.distance:.4g} km and "
+                f"{own.duration:.4g} days"
+            )
     for name, receiver in setting.receivers.items():
         place = f"between {' and '.join(receiver.between)}" if receiver.between else f"in {receiver.area}"
+        if reach := receiver.range:
+            place += f" ({receiver.longitude:g}, {receiver.latitude:g}), hearing half at {reach.midpoint:.4g} km"
         periods = [
             f"{p.start.date() if p.start else 'the start'} to {p.end.date() if p.end else 'the end'}"
             for p in receiver.deployed
@@ -63,12 +79,22 @@ def _lines(setting: Setting) -> dict[str, str]:
     if setting.prices.fixed:
         lines["costs.fixed"] = f"${setting.prices.fixed:,.10g}"
     for path, value in setting.values():
-        quantity = QUANTITIES.get(path[-1])
+        quantity = quantity_of(path)
         if path[-1] in ("detection", "positions"):
             quantity = getattr(getattr(setting, path[0])[path[1]], path[-1])[0]
         lines[".".join(path)] = _text(value, quantity, setting.areas)
-    sections = ["time", "areas", "population", "fleets", "receivers", "tags", "costs"]
+    sections = ["time", "space", "areas", "population", "fleets", "receivers", "tags", "costs"]
     return dict(sorted(lines.items(), key=lambda line: (sections.index(line[0].partition(".")[0]), line[0])))
+
+
+def _space_lines(space: Space) -> dict[str, str]:
+    lines = {"space": f"{space.plane.describe()}, with {space.section.edges} edges" + " and land" * bool(space.land)}
+    grids = {f"fields.{name}": own.grid for name, own in space.fields.items()}
+    for path, grid in (grids | {f"effort.{name}": own for name, own in space.effort.items()}).items():
+        values, (across, up) = grid.values[..., 0], grid.spacing / space.plane.scale
+        varying = f" to {values.max():.3g}, in cells of {across:.3g}° by {up:.3g}°" * bool(values.max() > values.min())
+        lines[f"space.{path}"] = f"{values.min():.3g}{varying}"
+    return lines
 
 
 def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...], form: str = "{:.4g}") -> str:
@@ -78,7 +104,7 @@ def _text(value: Varying, quantity: Quantity | None, areas: tuple[str, ...], for
         if isinstance(cell, tuple):
             return ", ".join(f"{name} {share:.4g}" for name, share in zip(names, cell, strict=True) if share)
         return (form.format(cell) if isinstance(cell, float) else f"drawn from {cell}") + (
-            _UNITS.get(quantity, "") if quantity else ""
+            UNIT_WORDS.get(quantity.name, "") if quantity else ""
         )
 
     lines = [

@@ -1,7 +1,7 @@
 """Distributions. The same ones serve as uncertain true values and as priors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,9 @@ class Distribution:
         ]
         if self.family in TRUNCATABLE:
             arguments += [
-                f"{name} {value:.4g}" for name, value in (("min", self.low), ("max", self.high)) if 0 < value < math.inf
+                f"{name} {value:.4g}"
+                for name, value in (("min", self.low), ("max", self.high))
+                if 0 < abs(value) < math.inf
             ]
         return f"{self.family}({', '.join(arguments)})"
 
@@ -108,14 +110,18 @@ def parse_number(node: Any, quantity: Quantity, step_days: float | None) -> floa
         if family == "beta" and quantity.high != 1:
             raise Problem(f"a beta distribution is for a probability. For a {quantity.name} use lognormal or gamma.")
         check_keys(body, FAMILIES[family], ("min", "max") if family in TRUNCATABLE else ())
-        from_zero = Quantity(quantity.name, quantity.example, quantity.high)
+        if quantity.low < 0 and (
+            family not in ("normal", "uniform") or (family == "normal" and "max" in body and "min" not in body)
+        ):
+            raise Problem("this value may have either sign. Use uniform, or normal with a `min` if it has a `max`.")
+        from_zero = replace(quantity, may_be_zero=True)
         numbers = {}
         for key, written in body.items():
             with within(key):
                 numbers[key] = (from_zero if FAMILIES[family].get(key, True) else POSITIVE).parse(written, step_days)
-                if numbers[key] == 0 and key != "min" and (family, key) != ("normal", "mean"):
+                if numbers[key] <= 0 and key not in ("min", "max") and (family, key) != ("normal", "mean"):
                     raise Problem("must be above zero.")
-        low, high = numbers.get("min", 0.0), numbers.get("max", quantity.high)
+        low, high = numbers.get("min", quantity.low), numbers.get("max", quantity.high)
         if low >= high:
             raise Problem("min must be below max.")
         first, second = (numbers[key] for key in FAMILIES[family])

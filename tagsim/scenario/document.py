@@ -16,6 +16,7 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
 from ..errors import Key, Problem, TagsimError
 from ..text import read_text
 
+MOST_BYTES = 10_000_000
 _MOST_NODES = 1_000_000
 _MOST_DEPTH = 50
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -85,7 +86,7 @@ class Source:
 def read_document(path: Path) -> tuple[dict[str, Any], Source]:
     """Read a YAML file whose top level is a mapping. Keys are always text."""
     try:
-        root = YAML(typ="safe", pure=True).compose(read_text(path))
+        root = YAML(typ="safe", pure=True).compose(read_text(path, MOST_BYTES))
     except YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         cause = f"not valid YAML: {getattr(error, 'problem', None) or error}. Check the indentation and brackets."

@@ -17,11 +17,12 @@ from pydantic import (
 
 from ..errors import Problem, unknown
 from ..plugins import load_class
+from ..tabular.dates import parse_moment
 from .distributions import FAMILIES, TRUNCATABLE, check_keys
 from .lifetimes import LIFETIMES, OPTIONAL_FIELDS, Lifetime, parse_lifetime
 from .matrices import parse_rates
 from .names import check_label, check_name
-from .units import DURATION, NUMBER, PROBABILITY, RATE, Quantity, parse_moment
+from .units import DISTANCE, DURATION, LATITUDE, LONGITUDE, NUMBER, PROBABILITY, RATE, Quantity
 from .values import CLASSES, DIMENSIONS, TIME, Context, Varying, parse_value, parse_varying, written_with_unit
 
 FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type")
@@ -60,6 +61,7 @@ _SCALARS: dict[str, dict[str, Any]] = {
     "duration": {"type": "string", "pattern": r"^[^/]*\d\s*[A-Za-z]+$", "examples": [DURATION.example]},
     "probability": {"type": "number", "minimum": 0, "maximum": 1},
     "number": {"type": "number", "minimum": 0},
+    "distance": {"type": "string", "pattern": r"\d\s*[A-Za-z]+$", "examples": [DISTANCE.example]},
 }
 
 
@@ -139,6 +141,14 @@ Written = Annotated[Any, WithJsonSchema(_TEXT)]
 Area = Annotated[str, _member("area"), WithJsonSchema(_TEXT)]
 TagType = Annotated[str, _member("tag_type"), WithJsonSchema(_TEXT)]
 Moment = Annotated[datetime, PlainValidator(lambda node: parse_moment(node)), WithJsonSchema({"type": "string"})]
+Degrees = Annotated[float, PlainValidator(lambda node: LONGITUDE.parse(node)), WithJsonSchema({"type": "number"})]
+Latitude = Annotated[float, PlainValidator(lambda node: LATITUDE.parse(node)), WithJsonSchema({"type": "number"})]
+Distance = Annotated[float, PlainValidator(lambda node: DISTANCE.parse(node)), WithJsonSchema(_SCALARS["distance"])]
+Days = Annotated[float, PlainValidator(lambda node: DURATION.parse(node)), WithJsonSchema(_SCALARS["duration"])]
+Share = Annotated[float, PlainValidator(lambda node: PROBABILITY.parse(node)), WithJsonSchema(_SCALARS["probability"])]
+Scatter = Annotated[
+    Varying, parsed(lambda node, context: parse_value(node, DISTANCE, ("axis",), context)), schema_of("distance")
+]
 Cost = Annotated[float, PlainValidator(lambda node: NUMBER.parse(node)), WithJsonSchema(_SCALARS["number"])]
 YearlyCost = Annotated[float, PlainValidator(_yearly_cost), WithJsonSchema(_SCALARS["rate"])]
 Rate = Annotated[Varying, _value(RATE), schema_of("rate")]

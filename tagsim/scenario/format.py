@@ -11,6 +11,7 @@ from .model import Count, Model, check_areas
 from .questions import QuestionSection
 from .releases import FishCount, OptionSection, ReleaseSection
 from .sections import TimeSection, WorldSections
+from .space.space import SpaceSection
 
 FORMAT = 1
 Overrides = Annotated[dict[str, Any], Field(description="Values by dotted path, such as population.natural_mortality.")]
@@ -35,6 +36,7 @@ class Frame(Section):
 
     time: TimeSection
     areas: list[Label] = Field(["all"], description="Names of the areas. Without it, there is one.")
+    space: SpaceSection | None = Field(None, description="A map. With it, fish have a longitude and a latitude.")
 
     _areas = field_validator("areas")(check_areas)
 

@@ -2,14 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from ..errors import Problem, unknown
 from .fields import Label, Name, Section, Written
 from .sections import TimeSection
+from .space.space import SpaceSection
 
 METHODS = ("nuts", "laplace", "mle")
 Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
+_BOUNDS = WithJsonSchema({"type": ["array", "object"]})
 AsWritten = Annotated[Any, WithJsonSchema({})]
 
 
@@ -22,11 +24,19 @@ def check_areas(areas: list[str]) -> list[str]:
     return areas
 
 
+def _bounds(node: Any) -> Any:
+    if not all(isinstance(own, list) for own in (node.values() if isinstance(node, dict) else [node])):
+        raise Problem(f"expected a list of lower bounds, such as [0, 3]; found {node!r:.60}.")
+    return node
+
+
 class ParameterSection(Section):
     """The estimator reads these once the data have given it the labels."""
 
     by: AsWritten = Field(None, description="A dimension or a list of them. Each combination gets its own value.")
-    classes: dict[Literal["age", "length"], list[Written]] = Field({}, description="Lower bound of each class.")
+    classes: dict[Literal["age", "length"], Annotated[Any, PlainValidator(_bounds), _BOUNDS]] = Field(
+        {}, description="Lower bound of each class, or for each fleet a list of them."
+    )
     pools: dict[Literal["area", "year", "season", "time"], dict[Label, list[Label]]] = Field(
         {}, description="Labels that share a value, under a name for them."
     )
@@ -38,6 +48,7 @@ class ParameterSection(Section):
     moves: dict[Label, list[Label]] | None = Field(
         None, description="For movement: where a fish can go from each area."
     )
+    knots: dict[Label, list[Written]] | None = Field(None, description="For a curve: its knots on each field.")
 
 
 class SamplerSection(Section):
@@ -68,7 +79,7 @@ class HistoriesSection(Section):
 class Model(Section):
     format: Literal[1] = 1
     kind: Name = Field(
-        description="telemetry, tag-return, popup, markov, cjs, multistate, another installed one, or module:Class."
+        description="telemetry, tag-return, popup, markov, diffusion, cjs, multistate, a plug-in, or module:Class."
     )
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
     parameters: dict[str, ParameterSection] = {}
@@ -77,9 +88,10 @@ class Model(Section):
     )
     time: TimeSection | None = None
     areas: list[Label] | None = None
+    space: SpaceSection | None = None
     sampler: SamplerSection = SamplerSection.model_construct()
     histories: HistoriesSection = HistoriesSection.model_construct()
-    options: dict[str, Any] = Field({}, description="For tag-return, popup, or an estimator of your own.")
+    options: dict[str, Any] = Field({}, description="For tag-return, popup, diffusion, or an estimator of your own.")
 
     _areas = field_validator("areas")(check_areas)
 

@@ -1,16 +1,17 @@
 """The section `population.movement`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, model_validator
 
 from ..errors import Problem, within
 from . import transitions
-from .fields import Area, Pluggable, Rates, Written, known_value, parsed, schema_of
+from .fields import Area, Days, Pluggable, Rates, Written, known_value, parsed, schema_of
 from .matrices import MOVEMENT_DIMENSIONS, parse_counts, parse_matrix
 from .names import parse_index
-from .units import DURATION, NUMBER
-from .values import TIME, Context, Varying
+from .space.curves import is_curves, parse_curves
+from .units import DIFFUSION, DURATION, NUMBER, PREFERENCE, SIGNED
+from .values import TIME, Context, Varying, parse_value
 
 
 def _matrix(node: object, info: ValidationInfo) -> Varying:
@@ -28,8 +29,34 @@ Factors = Annotated[
 ]
 
 
+def _diffusion(node: Any, context: Context) -> Varying | dict[str, Varying]:
+    if not is_curves(node):
+        return parse_value(node, DIFFUSION, (), context)
+    if len(curves := parse_curves(node, DIFFUSION, context)) != 1:
+        raise Problem("diffusion is one value, or a curve over one field.")
+    return curves
+
+
+Diffusion = Annotated[Varying | dict[str, Varying], parsed(_diffusion), WithJsonSchema({"type": ["string", "object"]})]
+Preference = Annotated[
+    dict[str, Varying],
+    parsed(lambda node, context: parse_curves(node, PREFERENCE, context)),
+    WithJsonSchema({"type": "object"}),
+]
+Multiple = Annotated[
+    Varying,
+    parsed(lambda node, context: parse_value(node, SIGNED, (), context)),
+    WithJsonSchema({"type": ["number", "object"]}),
+]
+MOST_MOVES = 1_000_000
+_IN_SPACE = {"diffusion", "preference", "advection", "every"}
+
+
 class MovementSection(Pluggable):
-    """Once read, it holds a `matrix` for one step or day, or `rates`. `multiply` applies after they are drawn."""
+    """Once read, it holds a `matrix` for one step or day, `rates`, or `diffusion`.
+
+    `multiply` applies after they are drawn.
+    """
 
     per: Literal["step", "day"] | None = Field(None, description="How often the matrix applies.")
     over: Written = Field(None, description="The longer time that the matrix is given for, such as `30 days`.")
@@ -39,11 +66,17 @@ class MovementSection(Pluggable):
     moves: dict[Area, list[Area]] | None = Field(None, description="Where a fish can go from each area at once.")
     sample_size: SampleSize | None = Field(None, description="Past steps or days behind each row, to draw matrices.")
     multiply: Factors = Field({}, description="A move to multiply: `from`, `to`, `factor`, and optionally `season`.")
+    diffusion: Diffusion | None = Field(None, description="In a `space`: one value, or heights by field and knot.")
+    preference: Preference = Field({}, description="Heights by field and knot. Fish drift up the slope of their sum.")
+    advection: Multiple | None = Field(None, description="The multiple of the currents that fish drift with.")
+    every: Days = Field(1.0, description="The time between moves in a `space`. By default a day.")
 
     @model_validator(mode="after")
     def _resolve(self, info: ValidationInfo) -> "MovementSection":
         context = info.context
         assert isinstance(context, Context)
+        if context.space or self.model_fields_set & _IN_SPACE:
+            return self._in_space(context)
         self._check_form()
         if not (value := self.matrix or self.counts or self.rates):
             return self
@@ -59,6 +92,22 @@ class MovementSection(Pluggable):
             if factors:
                 transitions.multiplied(value.centred(), factors, strict=True)
         return resolved
+
+    def _in_space(self, context: Context) -> "MovementSection":
+        if not context.space:
+            raise Problem("this key needs a map. Add the section `space`.", min(self.model_fields_set & _IN_SPACE))
+        if stray := self.model_fields_set - _IN_SPACE:
+            raise Problem(
+                "in a `space`, fish move by diffusion, preference and advection. Remove this key.", min(stray)
+            )
+        if not self.diffusion:
+            raise Problem(f"the key 'diffusion' is missing. Add it, as in '{DIFFUSION.example}'.")
+        if self.advection and not context.space.currents:
+            raise Problem("name the fields of the currents, as in `space.currents: {east: u, north: v}`.", "advection")
+        assert context.calendar
+        if self.every > context.calendar.step_days or context.calendar.end / self.every > MOST_MOVES:
+            raise Problem(f"a fish must move at least once a step, and at most {MOST_MOVES:,} times in all.", "every")
+        return self
 
     def _check_form(self) -> None:
         forms = [name for name in ("matrix", "counts", "rates") if getattr(self, name)]

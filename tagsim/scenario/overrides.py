@@ -5,7 +5,7 @@ from typing import Any
 from ..errors import Key, unknown
 from .document import Source, plain
 
-SECTIONS = ("time", "population", "fleets", "receivers", "tags", "costs")
+SECTIONS = ("time", "space", "population", "fleets", "receivers", "tags", "costs")
 
 
 def apply_overrides(document: dict[str, Any], overrides: Any, origin: tuple[Key, ...], source: Source) -> Source:

@@ -10,8 +10,8 @@ from ..errors import Problem, listing, unknown, within
 from .distributions import check_keys
 from .fields import Name, Section, Written
 from .names import check_name, format_index, parse_index
-from .sections import QUANTITIES
-from .units import DURATION, NUMBER, POSITIVE, PROBABILITY, RATE, has_unit
+from .sections import quantity_of
+from .units import DURATION, NUMBER, POSITIVE, PROBABILITY, RATE, SIGNED, has_unit
 
 PRECISION = ("cv", "rmse", "interval_width")
 KINDS = (*PRECISION, "threshold", "change")
@@ -146,8 +146,8 @@ def _target(kind: str, written: Any, parameter: str) -> float:
             raise Problem(f"a CV is a share, so {written}% is written {cv / 100:g}.")
         return cv
     by_form = NUMBER if not has_unit(written) else RATE if "/" in written or "per " in written else DURATION
-    quantity = QUANTITIES.get(parameter.rpartition(".")[2], by_form)
-    if (target := quantity.parse(written)) == 0 and kind != "threshold":
+    quantity = quantity_of(parameter.split(".")) or by_form
+    if (target := (SIGNED if quantity == NUMBER else quantity).parse(written)) <= 0 and kind != "threshold":
         raise Problem("must be above zero.")
     return target
 

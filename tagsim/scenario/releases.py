@@ -3,20 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
 from ..errors import Problem, TagsimError, listing, unknown, within
-from ..text import Table, column_key, decimal_point, read_table
+from ..tabular.dates import Order, parse_moment
+from ..tabular.sheets import read_table
+from ..tabular.table import Table
+from ..text import column_key, decimal_point
 from .fields import Name, Section, TagType, Written
-from .units import DURATION, ELAPSED, YEAR, has_unit, parse_length, parse_moment
-from .values import Context, table_path
+from .units import DURATION, ELAPSED, LATITUDE, LONGITUDE, NUMBER, YEAR, has_unit, parse_length
+from .values import Context, file_path
 
 MOST_FISH = 10_000_000
 _MEASURED = ("age", "length", "tag_life", "programmed")
-_COLUMNS = ("fish", "date", "area", "tags", *_MEASURED)
+_PLACE = ("longitude", "latitude")
+_COLUMNS = ("fish", "date", "area", "tags", *_MEASURED, *_PLACE)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class Release:
     tag_life: float | None = None
     programmed: float | None = None
     fish_id: str | None = None
+    place: tuple[float, float] | None = None  # Longitude and latitude.
 
 
 def scaled(releases: Sequence[Release], fish: int) -> tuple[Release, ...]:
@@ -50,7 +55,11 @@ class BatchSection(Section):
     date: Written = None
     area: Written = None
     age: Written = Field(None, description="Age at release, such as `3 years`.")
-    length: Written = Field(None, description="Length at release, such as `120 cm`.")
+    longitude: Written = Field(None, description="In a `space`, in place of `area`.")
+    latitude: Written = None
+    length: Annotated[Any, WithJsonSchema({"type": ["string", "number", "object"]})] = Field(
+        None, description="Length at release, such as `120 cm`, or the frequency of each length."
+    )
     tag_life: Written = Field(None, description="These tags' own battery life, in place of the tag type's scale.")
     programmed: Written = Field(None, description="These pop-up tags' own programmed time.")
 
@@ -83,7 +92,7 @@ class ReleaseSection(BatchSection):
         {}, description="Header of each key."
     )
     units: dict[str, Name] = Field({}, description="Unit of each column of bare numbers, such as `tag_life: days`.")
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Order | None = None
     _batches: list[Release] = PrivateAttr(default_factory=list)
 
     @property
@@ -94,18 +103,24 @@ class ReleaseSection(BatchSection):
     def _resolve(self, info: ValidationInfo) -> "ReleaseSection":
         context = info.context
         assert isinstance(context, Context)
-        shared = self._parse({key: getattr(self, key) for key in _COLUMNS[1:]}, context)
+        mixed = isinstance(self.length, dict) and self.table is None
+        shared = self._parse(
+            {key: getattr(self, key) for key in _COLUMNS[1:] if key != "length" or not mixed}, self.date_order, context
+        )
         if self.table is None:
             if stray := self.model_fields_set & {"columns", "units"}:
                 raise Problem("this key goes with `table`. Remove it, or name the table.", min(stray))
             if self.fish is None:
                 raise Problem("the key 'fish' is missing. Give the number of fish, or a `table` with a row a fish.")
-            self._batches = [_release(shared, self.fish)]
+            self._batches = [_release(shared, self.fish, context)]
+            if mixed:
+                with within("length"):
+                    self._batches = _by_length(self._batches[0], self.length)
         elif self.fish is not None:
             raise Problem("a table has a row a fish, so `fish` is not needed. Remove it.", "fish")
         else:
             with within("table"):
-                table = read_table(table_path(self.table, context))
+                table = read_table(file_path(self.table, context.folder))
             self._batches = self._read(table, shared, context)
         return self
 
@@ -113,14 +128,14 @@ class ReleaseSection(BatchSection):
         headers = self._headers(table, context)
         if not table.rows:
             raise TagsimError("the table has no rows. Give a row for each fish.", table.path, table.header_line)
-        batches = []
+        batches, order = [], self.date_order or ("date" in headers and table.date_order(headers["date"])) or None
         line_of: dict[str, int] = {}
         for n, row in enumerate(table.rows):
             with table.locating(n):
                 cells: dict[str, Any] = {key: row[header] for key, header in headers.items() if row[header]}
-                for key in set(_MEASURED) & set(cells):
+                for key in {*_MEASURED, *_PLACE} & set(cells):
                     with within(key):
-                        written = decimal_point(cells.pop(key))
+                        written = cells.pop(key).replace(",", ".") if key in _PLACE else decimal_point(cells.pop(key))
                     if written != "NA":
                         cells[key] = written if has_unit(written) else f"{written} {self.units.get(key, '')}".strip()
                 if "tags" in cells:
@@ -130,7 +145,7 @@ class ReleaseSection(BatchSection):
                     raise Problem(f"'{fish_id}' is already on line {line_of[fish_id]}. Give each fish one row.", "fish")
                 if fish_id:
                     line_of[fish_id] = table.lines[n]
-                batches.append(_release(shared | self._parse(cells, context), 1, fish_id))
+                batches.append(_release(shared | self._parse(cells, order, context), 1, context, fish_id))
         return batches
 
     def _headers(self, table: Table, context: Context) -> dict[str, str]:
@@ -138,27 +153,30 @@ class ReleaseSection(BatchSection):
         for block, valid in (("columns", _COLUMNS), ("units", _MEASURED)):
             for key in set(getattr(self, block)) - set(valid):
                 raise Problem(unknown("key", key, valid), block, key)
-        headers = {key: key for key in _COLUMNS if key in table.columns}
+        wanted = [key for key in _COLUMNS if context.space or key not in _PLACE]
+        headers = {key: key for key in wanted if key in table.columns}
         for key, header in self.columns.items():
             if column_key(header) not in table.columns:
                 raise Problem(unknown("column", header, table.columns), "columns", key)
             headers[key] = column_key(header)
         unused = [column for column in table.columns if column not in headers.values()]
         for column in unused:
-            if close := get_close_matches(column, [key for key in _COLUMNS if key not in headers], 1, cutoff=0.7):
+            if close := get_close_matches(column, [key for key in wanted if key not in headers], 1, cutoff=0.7):
                 cause = f"the column '{column}' looks like '{close[0]}'. Rename it, or map it under `columns`."
                 raise TagsimError(cause, table.path, table.header_line)
         if unused:
             context.notes.append(f"{table.path.name}: columns not used: {listing(unused)}.")
         return headers
 
-    def _parse(self, written: dict[str, Any], context: Context) -> dict[str, Any]:
+    def _parse(self, written: dict[str, Any], order: str | None, context: Context) -> dict[str, Any]:
         parsers = {
-            "date": lambda text: _release_day(text, self.date_order, context),
+            "date": lambda text: _release_day(text, order, context),
             "area": lambda text: context.known("area", text),
             "tags": lambda names: tuple(context.known("tag_type", name) for name in names),
             "age": lambda text: ELAPSED.parse(text) / YEAR,
             "length": parse_length,
+            "longitude": LONGITUDE.parse,
+            "latitude": LATITUDE.parse,
             "tag_life": lambda text: DURATION.parse(text, context.step_days),
             "programmed": lambda text: DURATION.parse(text, context.step_days),
         }
@@ -172,12 +190,30 @@ class ReleaseSection(BatchSection):
         return values
 
 
-def _release(values: dict[str, Any], count: int, fish_id: str | None = None) -> Release:
+def _release(values: dict[str, Any], count: int, context: Context, fish_id: str | None = None) -> Release:
+    place = None
+    if context.space or set(_PLACE) & set(values):
+        if not set(_PLACE) <= set(values):
+            raise Problem("in a `space`, a release needs `longitude` and `latitude`. Add them.")
+        place = values["longitude"], values["latitude"]
+        if values.setdefault("area", area := context.area_at(*place)) != area:
+            raise Problem(f"this place lies in '{area}'. Correct it, or remove the area.", "area")
     for key in ("date", "area", "tags"):
         if values.get(key) in (None, ()):
             raise Problem(f"this release has no '{key}'. Add it.")
     measures = {key: values.get(key) for key in _MEASURED}
-    return Release(values["date"], values["area"], count, values["tags"], **measures, fish_id=fish_id)
+    return Release(values["date"], values["area"], count, values["tags"], **measures, fish_id=fish_id, place=place)
+
+
+def _by_length(release: Release, frequencies: dict[str, Any]) -> list[Release]:
+    parts = []
+    for length, frequency in frequencies.items():
+        with within(length):
+            parts.append((parse_length(length), NUMBER.parse(frequency)))
+    if not (total := sum(frequency for _, frequency in parts)):
+        raise Problem("give the frequency of each length, as in {45 cm: 3, 60 cm: 1}.")
+    shares = [replace(release, length=length, count=round(1e9 * frequency / total)) for length, frequency in parts]
+    return list(scaled(shares, release.count))
 
 
 def _release_day(written: Any, order: str | None, context: Context) -> float:

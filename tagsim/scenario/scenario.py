@@ -1,8 +1,7 @@
 """`Scenario`: a validated file, resolved for every design and case."""
 
 import json
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.resources import files
 from itertools import product
 from os import PathLike
@@ -16,13 +15,13 @@ from . import sweep
 from .distributions import check_keys
 from .document import Source, plain, read_document, to_yaml
 from .format import FORMAT, Frame, ScenarioFile
+from .inputs import copy_fit, copy_inputs
 from .model import STUDY_SAMPLER, Model
 from .names import kit_label
 from .overrides import SECTIONS, apply_overrides
 from .questions import Question
 from .releases import as_release, scaled
 from .setting import Setting
-from .units import has_unit
 from .values import Context
 
 DEFAULT_CASE = "baseline"
@@ -101,17 +100,12 @@ class Scenario:
 
     def _save(self, path: Path, content: dict[str, Any]) -> None:
         content = plain({"format": FORMAT, "name": self.name} | content | {"name": self.name})
-        copies: dict[Path, str] = {}
-        for block, key in table_references(content):
-            original = self._source.folder / block[key]
-            if original not in copies:
-                copies[original] = _copy_table(original, path.parent / "inputs")
-            block[key] = f"inputs/{copies[original]}"
+        copies = copy_inputs(content, self._source.folder, path.parent)
         estimators = content.get("estimators") or {}
         for block in (own for model in estimators.values() for own in (model.get("parameters") or {}).values() if own):
             if (source := block.get("prior_from")) and str(source) not in estimators:
                 original = self._source.folder / str(source)
-                copies[original] = copies.get(original) or _copy_fit(original, path.parent / "inputs", len(copies))
+                copies[original] = copies.get(original) or copy_fit(original, path.parent / "inputs", len(copies))
                 block["prior_from"] = f"inputs/{copies[original]}"
         path.write_text(to_yaml(content), encoding="utf-8")
 
@@ -198,7 +192,13 @@ class Scenario:
                 dimension: list(document[key]) if isinstance(document.get(key), dict) else []
                 for dimension, key in (("fleet", "fleets"), ("tag_type", "tags"))
             }
-            context = Context(calendar.levels() | names | {"area": frame.areas}, source.folder, calendar)
+            with within("space"):
+                space = frame.space.resolved(source.folder, calendar) if frame.space else None
+            areas = space.areas if space else tuple(frame.areas)
+            if "areas" in document and set(frame.areas) != set(areas):
+                raise Problem("in a `space`, the areas are the polygons of `space.areas`. Remove this key.", "areas")
+            context = Context(calendar.levels() | names | {"area": areas}, source.folder, calendar, space=space)
+            context.notes += space.notes if space else []
             file = ScenarioFile.model_validate(document, context=context)
             chosen = file.designs[design]
             for n, name in enumerate(chosen.receivers or ()):
@@ -208,41 +208,7 @@ class Scenario:
             releases = tuple(batch for entry in chosen.releases for batch in entry.batches if batch.count)
             releases = releases if chosen.fish is None else scaled(releases, chosen.fish)
             parts = file.population, file.fleets, receivers, file.tags, releases, file.costs
-            setting = Setting(calendar, tuple(frame.areas), *parts, source)
+            setting = Setting(calendar, areas, *parts, source, space)
             setting.check(design)
         self._notes += [note for note in dict.fromkeys(context.notes) if note not in self._notes]
         return file, setting
-
-
-def table_references(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each block and key that names a CSV file."""
-    if isinstance(node, list):
-        for child in node:
-            yield from table_references(child)
-    elif isinstance(node, dict):
-        for key, child in node.items():
-            if key.rpartition(".")[2] == "table" and isinstance(child, str) and not has_unit(child):
-                yield node, key
-            elif key != "options":
-                yield from table_references(child)
-
-
-def _copy_fit(original: Path, folder: Path, number: int) -> str:
-    name = original.name
-    if (folder / name).resolve() != original.resolve():
-        while (folder / name).exists():
-            name = f"{original.name}-{(number := number + 1)}"
-        shutil.copytree(original, folder / name)
-    return name
-
-
-def _copy_table(original: Path, folder: Path) -> str:
-    """Copy a table without replacing another, and give the copy's name."""
-    folder.mkdir(parents=True, exist_ok=True)
-    name, number = original.name, 1
-    while (folder / name).exists() and (folder / name).read_bytes() != original.read_bytes():
-        number += 1
-        name = f"{original.stem}-{number}{original.suffix}"
-    if not (folder / name).exists():
-        shutil.copyfile(original, folder / name)
-    return name

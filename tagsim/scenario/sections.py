@@ -1,22 +1,27 @@
 """The sections of a scenario file that describe the world."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, WithJsonSchema, field_validator, model_validator
+from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
 
 from ..errors import Problem, listing
 from .calendar import Calendar
 from .fields import (
     Area,
     Cost,
+    Days,
+    Degrees,
+    Distance,
     Duration,
     DurationOrProbability,
     FleetNumber,
     FleetProbability,
     FleetRate,
     Label,
+    Latitude,
     Life,
     Moment,
     Name,
@@ -25,17 +30,20 @@ from .fields import (
     Probability,
     Rate,
     RateOrProbability,
+    Scatter,
     Section,
+    Share,
     Written,
     YearlyCost,
     known_value,
     parsed,
     schema_of,
 )
+from .growth import GrowthSection, LorenzenSection
 from .lifetimes import LIFETIMES
 from .matrices import parse_offsets
 from .movement import MovementSection
-from .units import DURATION, NUMBER, RATE
+from .units import DIFFUSION, DISTANCE, DURATION, NUMBER, PREFERENCE, RATE, Quantity
 from .values import TIME, Context, Varying, parse_value
 
 ZERO, ONE = Varying.constant(0.0), Varying.constant(1.0)
@@ -43,12 +51,13 @@ _EVERY_TAG = ("kind", "cost", "reward", "immediate_shedding", "shedding")
 TAG_KINDS = {
     "conventional": _EVERY_TAG,
     "acoustic": (*_EVERY_TAG, "dead_on_release", "battery"),
-    "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions"),
+    "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions", "position_error"),
     "popup": (
         *_EVERY_TAG,
         "non_reporting",
         "battery",
         "positions",
+        "position_error",
         "programmed",
         "steps_early",
         "attachment",
@@ -61,6 +70,18 @@ QUANTITIES = dict.fromkeys(
     ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding", "rates"), RATE
 )
 QUANTITIES |= {"programmed": DURATION} | {name: own for fields in LIFETIMES.values() for name, own in fields.items()}
+QUANTITIES |= {
+    "diffusion": DIFFUSION,
+    "preference": PREFERENCE,
+    "position_error": DISTANCE,
+    "recapture_error": DISTANCE,
+}
+
+
+def quantity_of(path: Sequence[str]) -> Quantity | None:
+    """Of a key, or of a parameter split at its dots. A curve is named by its key and then its field."""
+    curve = len(path) > 1 and path[-2] in ("diffusion", "preference", "preferred") and path[0] not in ("fleets", "tags")
+    return QUANTITIES.get(path[-2] if curve else path[-1])
 
 
 class TimeSection(Section):
@@ -97,6 +118,15 @@ class PopulationSection(Section):
     movement: MovementSection | None = Field(None, description="Without it, fish stay where they are released.")
     mixing: MixingSection | None = Field(None, description="Without it, a fish is mixed as soon as it is released.")
     schools: SchoolsSection | None = Field(None, description="Fish of a school move and are caught together.")
+    growth: GrowthSection | None = Field(None, description="Without it, fish keep their length at release.")
+    lorenzen: LorenzenSection | None = Field(None, description="Makes natural mortality fall with length.")
+
+
+class CandidatesSection(Section):
+    share: Share = Field(description="Of the recaptures that have several possible places and dates.")
+    most: Annotated[int, Field(ge=2, le=100, strict=True)] = Field(9, description="They have from 2 to this many.")
+    distance: Distance = Field(description="The SD of those places about their centre, along each axis.")
+    duration: Days = Field(description="The SD of their dates.")
 
 
 class FleetSection(Pluggable):
@@ -107,6 +137,8 @@ class FleetSection(Pluggable):
     effort: FleetNumber | None = None
     daily_recapture: FleetProbability | None = Field(None, description="Or the probability of being caught in a day.")
     reporting: FleetProbability = Field(ONE, description="Probability that a caught fish with a tag is reported.")
+    recapture_error: Scatter = Field(ZERO, description="In a `space`: the SD of a reported place.")
+    candidates: CandidatesSection | None = None
 
     @property
     def factors(self) -> dict[str, Varying]:
@@ -121,7 +153,8 @@ class FleetSection(Pluggable):
         if len(forms) > 1:
             cause = f"fishing is given both by {' times '.join(forms[0])} and by {' times '.join(forms[1])}. Use one."
             raise Problem(cause, min(set(forms[1]) & self.model_fields_set))
-        if missing := set(forms[0]) - self.model_fields_set:
+        # A fleet without `effort` may have it under `space`, which the setting checks.
+        if missing := set(forms[0]) - self.model_fields_set - {"effort"}:
             raise Problem(f"the key '{min(missing)}' is missing. Fishing mortality is {' times '.join(forms[0])}.")
         return self
 
@@ -137,8 +170,18 @@ class Period(Section):
         return self
 
 
+class RangeSection(Section):
+    """A transmission at distance d is heard with probability 1 / (1 + exp((d − midpoint) / scale))."""
+
+    midpoint: Distance
+    scale: Distance
+
+
 class ReceiverSection(Pluggable):
     area: Area | None = None
+    longitude: Degrees | None = None
+    latitude: Latitude | None = None
+    range: RangeSection | None = Field(None, description="For a receiver at a longitude and latitude.")
     between: Annotated[list[Area], Field(min_length=2, max_length=2)] | None = Field(
         None, description="The two areas that a gate separates."
     )
@@ -162,9 +205,9 @@ class ReceiverSection(Pluggable):
 
     @property
     def mode(self) -> str:
-        return (
-            "custom" if self.plugin else "gate" if self.between else "stream" if self.detection[0] == RATE else "survey"
-        )
+        if self.plugin or self.range:
+            return "custom" if self.plugin else "point"
+        return "gate" if self.between else "stream" if self.detection[0] == RATE else "survey"
 
     @field_validator("deployed", mode="before")
     @classmethod
@@ -174,7 +217,10 @@ class ReceiverSection(Pluggable):
         return [node] if isinstance(node, dict) else node
 
     @model_validator(mode="after")
-    def _placed(self) -> "ReceiverSection":
+    def _placed(self, info: ValidationInfo) -> "ReceiverSection":
+        if self.model_fields_set & {"longitude", "latitude", "range"}:
+            assert isinstance(info.context, Context)
+            return self._at_a_point(info.context)
         if (self.area is None) == (self.between is None):
             raise Problem("give either `area`, or for a gate `between: [one area, another]`.")
         if self.between and self.between[0] == self.between[1]:
@@ -182,6 +228,13 @@ class ReceiverSection(Pluggable):
         if self.between and self.detection[0] == RATE:
             raise Problem("a gate's detection is the probability of hearing a crossing. Remove the unit.", "detection")
         return self
+
+    def _at_a_point(self, context: Context) -> "ReceiverSection":
+        if self.longitude is None or self.latitude is None or not self.range or self.area or self.between:
+            raise Problem("a receiver at a point has `longitude`, `latitude` and `range`, and no `area` or `between`.")
+        if self.detection[0] != RATE:
+            raise Problem("give the rate of transmissions, such as '30 / hour'.", "detection")
+        return self.model_copy(update={"area": context.area_at(self.longitude, self.latitude)})
 
 
 class TagSection(Pluggable):
@@ -202,6 +255,7 @@ class TagSection(Pluggable):
     positions: DurationOrProbability = Field(
         (DURATION, ONE), description="Time between positions, or the probability of one at the end of each step."
     )
+    position_error: Scatter = Field(ZERO, description="In a `space`: the SD of a track's positions.")
 
     _built_in: ClassVar = TAG_KINDS
 

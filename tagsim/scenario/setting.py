@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from ..errors import Problem
+from ..errors import Problem, unknown
 from .calendar import Calendar
 from .distributions import Dirichlet, Distribution
 from .document import Source
 from .lifetimes import Lifetime
 from .releases import MOST_FISH, Release
 from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
+from .space.space import Space
 from .units import YEAR
 from .values import CLASSES, Varying
 
@@ -32,6 +33,7 @@ class Setting:
     releases: tuple[Release, ...]
     prices: CostsSection
     source: Source
+    space: Space | None = None
 
     @property
     def fish(self) -> int:
@@ -101,6 +103,10 @@ class Setting:
                 raise Problem("`tag_life` is for acoustic and archival tags, and this release has none.", *where)
             if release.programmed and kinds <= {"conventional", "acoustic", "archival"}:
                 raise Problem("`programmed` is for pop-up tags, and this release has none.", *where)
+        self._check_space()
+        for key in ("growth", "lorenzen"):
+            if getattr(self.population, key) and not all(release.length for release in self.releases):
+                raise Problem(f"the population has `{key}`, so every release needs `length`.", *where)
         for path, value in self.values():
             for trait, labels in zip(value.by, value.labels, strict=True):
                 for release in self.releases if trait in CLASSES else ():
@@ -110,6 +116,22 @@ class Setting:
                     if measured < float(labels[0]) - 1e-9:
                         cause = f"its first {trait} class starts at {labels[0]}, and design '{design}' releases fish"
                         raise Problem(f"{cause} of {trait} {measured:g}. Add a class for them.", *path)
+
+    def _check_space(self) -> None:
+        gridded = self.space.effort if self.space else {}
+        for name in gridded:
+            if name not in self.fleets:
+                raise Problem(unknown("fleet", name, self.fleets), "space", "effort", name)
+        for name, fleet in self.fleets.items():
+            if name in gridded and list(fleet.factors) != ["catchability"]:
+                raise Problem("this fleet's effort is under `space`, so give only its `catchability`.", "fleets", name)
+            if name not in gridded and list(fleet.factors) == ["catchability"]:
+                cause = "the key 'effort' is missing. Fishing mortality is catchability times effort."
+                raise Problem(cause, "fleets", name)
+        for part in ("fleets", "tags") if not self.space else ():
+            for name, own in getattr(self, part).items():
+                for key in own.model_fields_set & {"recapture_error", "candidates", "position_error"}:
+                    raise Problem("this key needs a map. Add the section `space`.", part, name, key)
 
 
 def _mapped(node: Any, path: tuple[str, ...], change: Callable[[tuple[str, ...], Varying], Varying]) -> Any:

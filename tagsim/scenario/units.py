@@ -1,9 +1,9 @@
-"""Numbers with units. Inside tagsim a rate is per year and a duration is in days."""
+"""Numbers with units. Inside tagsim a rate is per year, a duration is in days, a distance in kilometres, and
+diffusion in square kilometres a day."""
 
 import math
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any
 
 from ..errors import Problem, unknown
@@ -15,7 +15,14 @@ _DAYS_IN = {"second": 1 / DAY_SECONDS, "minute": 1 / 1440, "hour": 1 / 24, "day"
     unit: months * YEAR / 12 for unit, months in MONTHS_IN.items()
 }
 _ABBREVIATIONS = {"yr": "year", "y": "year", "d": "day", "h": "hour"}
-_MEASURE = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(/|per\s)?\s*([A-Za-z]*)")
+DEGREE = 111.195  # Kilometres, of latitude.
+_KILOMETRES_IN = {"m": 0.001, "km": 1.0, "nmi": 1.852, "deg": DEGREE}
+_NUMERAL = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)"
+_SPATIAL = {
+    "distance": re.compile(_NUMERAL + r"\s*([a-z]+)"),
+    "diffusion": re.compile(_NUMERAL + r"\s*([a-z]+)(?:\^?2|²)\s*(?:/|per\s)\s*([a-z]+)"),
+}
+_MEASURE = re.compile(_NUMERAL + r"\s*(/|per\s)?\s*([A-Za-z]*)")
 
 
 @dataclass(frozen=True)
@@ -26,9 +33,27 @@ class Quantity:
     example: str
     high: float = math.inf
     may_be_zero: bool = True
+    low: float = 0.0
 
     def parse(self, written: Any, step_days: float | None = None) -> float:
         """The value in tagsim's units. `step_days` gives a length to the unit `step`."""
+        amount = self._spatial(written) if self.name in _SPATIAL else self._temporal(written, step_days)
+        if not (self.low <= amount <= self.high and math.isfinite(amount)) or (amount == 0 and not self.may_be_zero):
+            bounds = "zero or more" if self.may_be_zero else "above zero"
+            bounds = f"between {self.low:g} and {self.high:g}" if self.high < math.inf or self.low else bounds
+            raise Problem(f"a {self.name} must be {bounds}; found '{written}'.")
+        return amount
+
+    def _spatial(self, written: Any) -> float:
+        if not (match := _SPATIAL[self.name].fullmatch(str(written).strip().lower())):
+            raise Problem(f"expected a {self.name} with its unit, such as '{self.example}'; found '{written!s:.60}'.")
+        if match[2] not in _KILOMETRES_IN:
+            raise Problem(unknown("unit", match[2], _KILOMETRES_IN))
+        if self.name == "distance":
+            return float(match[1]) * _KILOMETRES_IN[match[2]]
+        return float(match[1]) * _KILOMETRES_IN[match[2]] ** 2 / DURATION.parse(f"1 {match[3]}")
+
+    def _temporal(self, written: Any, step_days: float | None) -> float:
         amount, per, unit = split_measure(written, self)
         if (per, bool(unit)) != {"rate": (True, True), "duration": (False, True)}.get(self.name, (False, False)):
             advice = "takes no unit" if self.name not in ("rate", "duration") else "needs its unit"
@@ -36,9 +61,6 @@ class Quantity:
         if unit:
             days = unit_days(unit, step_days)
             amount *= YEAR / days if per else days
-        if not (0 <= amount <= self.high and math.isfinite(amount)) or (amount == 0 and not self.may_be_zero):
-            bounds = "between 0 and 1" if self.high == 1 else "zero or more" if self.may_be_zero else "above zero"
-            raise Problem(f"a {self.name} must be {bounds}; found '{written}'.")
         return amount
 
 
@@ -48,6 +70,13 @@ ELAPSED = Quantity("duration", "3 years")
 PROBABILITY = Quantity("probability", "0.8", high=1.0)
 POSITIVE = Quantity("number", "2.5", may_be_zero=False)
 NUMBER = Quantity("number", "0.5")
+SIGNED = Quantity("number", "-0.5", low=-math.inf)
+LONGITUDE = Quantity("longitude", "-95.5", high=360.0, low=-360.0)
+LATITUDE = Quantity("latitude", "2.5", high=90.0, low=-90.0)
+DISTANCE = Quantity("distance", "50 km")
+DIFFUSION = Quantity("diffusion", "1500 km2 / day", may_be_zero=False)
+PREFERENCE = Quantity("diffusion", "1500 km2 / day", low=-math.inf)
+UNIT_WORDS = {"rate": " a year", "duration": " days", "distance": " km", "diffusion": " km² a day"}
 
 
 def split_measure(written: Any, quantity: Quantity) -> tuple[float, bool, str]:
@@ -70,7 +99,7 @@ def unit_days(unit: str, step_days: float | None) -> float:
 
 def has_unit(written: Any) -> bool:
     match = _MEASURE.fullmatch(str(written).strip())
-    return bool(match and match[3])
+    return bool(match and match[3]) or bool(_SPATIAL["diffusion"].fullmatch(str(written).strip().lower()))
 
 
 def parse_length(written: Any) -> float:
@@ -80,23 +109,3 @@ def parse_length(written: Any) -> float:
     if per or unit not in scales or not 0 <= amount < math.inf:
         raise Problem(f"expected a length such as '120 cm'; found '{written}'.")
     return amount * scales[unit]
-
-
-def parse_moment(written: Any, order: str | None = None) -> datetime:
-    """A date or a time, in UTC unless it gives an offset. `order` settles dates such as 03/04/2027."""
-    text = str(written).strip().removesuffix(" UTC")
-    if match := re.fullmatch(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)([ T].*)?", text):
-        text = f"{match[1]}-{match[2]:0>2}-{match[3]:0>2}{match[4] or ''}"
-    elif match := re.fullmatch(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})([ T].*)?", text):
-        if order is None:
-            raise Problem(
-                f"'{written}' may have the day or the month first. Write it as year-month-day or, for a table of "
-                "releases, set date_order to day-first or month-first."
-            )
-        day, month = (match[1], match[2]) if order == "day-first" else (match[2], match[1])
-        text = f"{match[3]}-{month:0>2}-{day:0>2}{match[4] or ''}"
-    try:
-        moment = datetime.fromisoformat(re.sub(r"([ T])(\d:)", r"\g<1>0\2", text))
-        return (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)).replace(microsecond=0)
-    except (ValueError, OverflowError):
-        raise Problem(f"expected a date such as 2027-01-31 or 2027-01-31 14:30; found '{written!s:.60}'.") from None

@@ -5,21 +5,26 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import Problem, TagsimError, listing, unknown, within
-from ..text import column_key, decimal_point, read_table
+from ..tabular.sheets import read_table
+from ..text import column_key, decimal_point
 from .calendar import Calendar
 from .distributions import FAMILIES, Dirichlet, Distribution, check_keys, parse_number
 from .names import check_name, format_index, kit_label
 from .units import ELAPSED, YEAR, Quantity, has_unit, parse_length
 
+if TYPE_CHECKING:
+    from .space.space import Space
+
 TIME = ("year", "season", "time")
 CLASSES = ("age", "length")  # Labelled by the lower bound of each class: years, and centimetres.
-DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type", "fleet", "group")
+DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type", "fleet", "group", "axis")
+AXES = ("east", "north")
 
 
 @dataclass
@@ -31,6 +36,7 @@ class Context:
     calendar: Calendar | None = None
     spare: Mapping[str, Sequence[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    space: "Space | None" = None
 
     @property
     def step_days(self) -> float | None:
@@ -40,6 +46,19 @@ class Context:
         if (name := check_name(written)) not in self.levels[dimension]:
             raise Problem(unknown(dimension.replace("_", " "), name, self.levels[dimension]))
         return name
+
+    def area_at(self, longitude: float, latitude: float) -> str:
+        if not self.space:
+            raise Problem("a longitude and latitude need a map. Add the section `space`, or name an `area`.")
+        place, where = (
+            self.space.plane.place([longitude], [latitude]),
+            f"longitude {longitude:g}, latitude {latitude:g}",
+        )
+        if not self.space.plane.holds(place)[0]:
+            raise Problem(f"{where} is outside the space ({self.space.plane.describe()}). Move it.")
+        if not self.space.is_sea(place)[0]:
+            raise Problem(f"{where} is on land. Move it.")
+        return self.space.areas[self.space.area_of(place)[0]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +200,9 @@ class _Reader:
         self.cells: dict[tuple[str, ...], Any] = {}
 
     def levels(self, dimension: str) -> Sequence[str]:
-        return self.context.levels.get("area" if dimension == "from" else dimension, ())
+        return (
+            AXES if dimension == "axis" else self.context.levels.get("area" if dimension == "from" else dimension, ())
+        )
 
     def label(self, dimension: str, written: str) -> str:
         if dimension in CLASSES:
@@ -213,7 +234,7 @@ class _Reader:
     def table(self, node: dict[str, Any], allowed: Sequence[str], rows: bool) -> tuple[str, ...]:
         check_keys(node, ("table",), ("unit",))
         with within("table"):
-            table = read_table(table_path(node["table"], self.context))
+            table = read_table(file_path(node["table"], self.context.folder))
         # The column of each destination, in a table with a row for each origin.
         wide = {area: column_key(area) for area in self.levels("area") if rows and "to" not in table.columns}
         wide = {area: column for area, column in wide.items() if column in table.columns}
@@ -263,10 +284,10 @@ class _Reader:
         return Varying(by, labels, cells)
 
 
-def table_path(written: Any, context: Context) -> Path:
-    path = context.folder / check_name(written)
+def file_path(written: Any, folder: Path) -> Path:
+    path = folder / check_name(written)
     if not path.is_file():
-        raise Problem(f"there is no file '{written}' in {context.folder}. Paths start at the file that names them.")
+        raise Problem(f"there is no file '{written}' in {folder}. Paths start at the file that names them.")
     return path
 
 
@@ -276,6 +297,6 @@ def written_with_unit(node: Any, context: Context) -> bool:
         return has_unit(node)
     if "table" in node:
         with within("table"):
-            rows = read_table(table_path(node["table"], context)).rows
+            rows = read_table(file_path(node["table"], context.folder)).rows
         return "unit" in node or any(has_unit(row.get("value")) for row in rows)
     return any(written_with_unit(child, context) for child in node.values())

@@ -105,8 +105,6 @@ class Job:
             for source in set(estimator._model.sources.values()) & set(self.estimators) - set(fits):
                 raise TagsimError(f"its prior comes from '{source}', whose fit failed.")
             fit = estimator.fit(world.run(), seed=seed, **({"after": fits} if estimator._model.sources else {}))
-            if not isinstance(fit, Fit):
-                raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
             is_rival = any(name in rivals for rivals in self.scenario._file.comparisons.values())
             fits[name], criteria = fit, fit.criteria if is_rival else fit.diagnostics
         except Exception as error:  # Whatever an estimator raises, the replicate is counted and the study goes on.

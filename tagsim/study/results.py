@@ -1,5 +1,6 @@
 """`Results`: a finished study, read from its folder."""
 
+import json
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
@@ -76,7 +77,7 @@ class Results:
         estimator: str | None = None,
     ) -> "Figure":
         """A plot of the report: `error`, `coverage`, `posterior`, `sweep`, `change`, or of the fish: `fates`,
-        `occupancy` or `timelines`.
+        `occupancy` or `timelines`, or of a space: `map`, `preference` or `length`.
 
         The first five show one value of one estimator, by default the first of the headline table.
         """
@@ -109,6 +110,7 @@ class Results:
             counts=self._stored("counts", self._count),
             occupancy=self._stored("occupancy", lambda: pd.DataFrame(columns=list(RESULT_COLUMNS["occupancy"]))),
             data=self.data,
+            charts=json.loads(path.read_text("utf-8")) if (path := self.folder / "map.json").exists() else {},
         )
 
     def _stored(self, name: str, otherwise: Callable[[], pd.DataFrame]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """`Study`: every design, case, replicate and estimator of a scenario."""
 
+import json
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
@@ -13,6 +14,7 @@ from .. import folders
 from ..errors import TagsimError
 from ..observations.tables import write_parquet
 from ..progress import progress_bar
+from ..report.maps import chart_of
 from ..scenario.describe import describe_world
 from ..scenario.scenario import Scenario
 from ..text import write_csv
@@ -69,6 +71,9 @@ class Study:
         settings = scenario._file.study.model_dump(exclude_none=True)
         settings |= {"replicates": self.replicates, "seed": self.seed}
         scenario._save(folder / "scenario.yaml", scenario._content | {"study": settings})
+        spaces = {design: scenario._setting(design).space for design in scenario._written_designs}
+        if charts := {design: chart_of(space) for design, space in spaces.items() if space}:
+            (folder / "map.json").write_text(json.dumps(charts), encoding="utf-8")
 
         tables = Job(scenario, self.seed, folder.resolve(), events).results(replicates, workers, bar, description)
         tables["occupancy"]["days"] /= self.replicates

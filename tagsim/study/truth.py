@@ -16,13 +16,14 @@ from scipy.special import exprel
 
 from ..scenario.calendar import Calendar
 from ..scenario.names import kit_label, parse_index
-from ..scenario.sections import ONE, TagSection
+from ..scenario.sections import TagSection
 from ..scenario.units import DURATION, YEAR
 from ..scenario.values import CLASSES, TIME, Varying, positions
 from ..world.cohorts import Cohort
 from ..world.fleets import Fleet
 from ..world.movement import Movement
 from ..world.world import Replicate
+from .truth_in_space import IN_SPACE, in_space
 
 Grid = NDArray[np.float64]
 # Values and weights [step, area] for one cohort, with the labels that they alone carry.
@@ -45,7 +46,9 @@ _AT_RELEASE = {"immediate_shedding": _LASTING, "dead_on_release": ("acoustic",),
 class Truth:
     """`calendar` is the estimator's, if it has its own. Of a fit's `diagnostics`, `classes` gives the bounds of age and
     length classes, `pools` the labels that share a value, `areas: 1` marks a model that ignores areas, and
-    `reporting_by: tag` one whose reporting belongs to a tag and not to a fish."""
+    `reporting_by: tag` one whose reporting belongs to a tag and not to a fish. With `grows`, a length class holds the
+    fish of that length at the time, and not at release. `lorenzen_length` is the length that natural mortality is
+    for."""
 
     def __init__(
         self, world: Replicate, calendar: Calendar | None = None, diagnostics: Mapping[str, Any] | None = None
@@ -70,6 +73,11 @@ class Truth:
         """The columns `truth` and `truth_is_mean`, which says that the world varies what the estimate pools."""
         found = np.full((len(estimates), 2), np.nan)
         for parameter, rows in estimates.groupby("parameter").indices.items():
+            if parameter.partition(".")[0] in IN_SPACE:
+                found[rows] = [
+                    in_space(self._world, parameter, parse_index(own)) for own in estimates["index"].iloc[rows]
+                ]
+                continue
             if parameter.endswith(_PER_STEP) and not (self._same_steps or (parameter == "movement" and self._is_daily)):
                 continue
             indexes = [parse_index(index) for index in estimates["index"].iloc[rows]]
@@ -99,9 +107,10 @@ class Truth:
                     steps = steps & self._steps_with(name, members)
                 elif name in ("area", "from"):
                     areas = [n for n in areas if cohort.areas[n] in members]
-                elif label in classes.get(name, ()):
-                    trait = np.ravel(cohort.where()[name])
-                    steps = steps & (positions(name, classes[name], trait) == classes[name].index(label))
+                elif label in (bounds := _bounds(classes.get(name, ()), index)):
+                    grows = self._diagnostics.get("grows")
+                    trait = cohort.ages if name == "age" else cohort.lengths if grows else cohort.length
+                    steps = steps & (positions(name, bounds, trait) == bounds.index(label))
                 else:
                     areas = []
             for area in areas:
@@ -113,7 +122,7 @@ class Truth:
             value, weight = value[weight > 0], weight[weight > 0]
         if not value.size or np.isnan(value).any():
             return np.nan, False
-        if np.ptp(value) < 1e-14:
+        if np.ptp(value) < 1e-14 * max(1, abs(value[0])):
             return value[0], False
         return np.average(value, weights=weight if weight.any() else None), True
 
@@ -150,8 +159,20 @@ class Truth:
                     yield cohort, {"steps": steps}, np.full(weights.shape, chance * known), weights
 
     def _of_fish(self, parameter: str, cohort: Cohort, by: Collection[str]) -> Iterator[Piece]:
-        world, exposure, rates = self._world, self._world.exposure.days[cohort], self._world.mortality[cohort].rates
+        world, exposure, mortality = self._world, self._world.exposure.days[cohort], self._world.mortality[cohort]
+        rates, curve = mortality.rates * mortality.effort, self._setting.population.lorenzen
         match parameter:
+            case "natural_mortality" if length := self._diagnostics.get("lorenzen_length"):
+                scale = (cohort.lengths[:, None] / length) ** (curve.exponent if curve else 0)
+                yield cohort, {}, rates[..., 0] * scale, exposure
+            case "lorenzen_exponent":
+                flat = "length" not in self._setting.population.natural_mortality.by
+                yield (
+                    cohort,
+                    {},
+                    np.full(exposure.shape, (curve.exponent if curve else 0) if flat else np.nan),
+                    exposure,
+                )
             case "natural_mortality":
                 yield cohort, {}, rates[..., 0], exposure
             case "survival":
@@ -169,12 +190,16 @@ class Truth:
                 for n, fleet in enumerate(world.fleets, 1):
                     yield cohort, {"fleet": fleet.name}, rates[..., n], exposure
             case "fishing_pattern" | "fishing_multiplier" | "catchability" if "fleet" in by or len(world.fleets) == 1:
-                for fleet in world.fleets:
+                for n, fleet in enumerate(world.fleets, 1):
                     value = fleet._section.factors.get(parameter) or Varying.constant(np.nan)
-                    yield cohort, {"fleet": fleet.name}, cohort.grid(value, fleet=fleet.name), exposure
+                    yield (
+                        cohort,
+                        {"fleet": fleet.name},
+                        cohort.grid(value, fleet=fleet.name),
+                        exposure * mortality.effort[..., n],
+                    )
             case "mixing_factor":
-                mixing = self._setting.population.mixing
-                yield cohort, {}, cohort.grid(mixing.factor if mixing else ONE), world.exposure.released[cohort]
+                yield cohort, {}, mortality.mixing_factor, world.exposure.released[cohort]
             case "reporting":
                 by_tag = "tag_type" in by and self._diagnostics.get("reporting_by") == "tag"
                 for (n, fleet), tag in product(enumerate(world.fleets, 1), cohort.tags if by_tag else [None]):
@@ -244,6 +269,10 @@ def _field(life: str, field: str) -> Callable[[TagSection], Varying | None]:
         return lifetime.fields.get(field) if (lifetime := getattr(tag, life)) and not also_shed else None
 
     return value_of
+
+
+def _bounds(classes: Any, index: dict[str, str]) -> list[str]:
+    return list(classes[index["fleet"]] if isinstance(classes, Mapping) else classes)
 
 
 def _class_bounds(name: str, indexes: list[dict[str, str]]) -> list[str]:

@@ -18,14 +18,20 @@ class Cohort:
     areas: tuple[str, ...]
     tags: tuple[str, ...]
     ages: NDArray[np.float64]
-    length: float
+    length: float  # At release.
+    lengths: NDArray[np.float64]  # Like `ages`, halfway through each step.
     # What each part of the world has worked out for these fish, under that part as the key.
     tables: dict[Any, Any] = field(default_factory=dict)
 
     def where(self) -> dict[str, Any]:
         """Labels that broadcast to [step, area]."""
         times = {name: labels[:, None] for name, labels in self.calendar.labels.items()}
-        return times | {"area": self.areas, "from": self.areas, "age": self.ages[:, None], "length": self.length}
+        return times | {
+            "area": self.areas,
+            "from": self.areas,
+            "age": self.ages[:, None],
+            "length": self.lengths[:, None],
+        }
 
     def grid(self, value: Varying, **labels: str) -> NDArray[np.float64]:
         """A value as an array [step, area]. Of a fish's several tags, the one with the highest value counts."""
@@ -43,13 +49,15 @@ class Cohort:
 
 
 def form_cohorts(setting: Setting) -> dict[Release, Cohort]:
-    calendar = setting.calendar
+    calendar, growth = setting.calendar, setting.population.growth
     cohorts: dict[tuple[Any, ...], Cohort] = {}
     cohort_of = {}
     for release in setting.releases:
-        key = (release.tags, release.length, None if release.age is None else (release.age, release.day))
+        key = (release.tags, release.length, release.age, release.day if growth or release.age is not None else None)
         if key not in cohorts:
             age, length = (np.nan if trait is None else trait for trait in (release.age, release.length))
-            cohorts[key] = Cohort(calendar, setting.areas, release.tags, calendar.ages(age, release.day), length)
+            years = calendar.ages(0, release.day)
+            lengths = growth.grown(length, years) if growth else np.full(calendar.steps, length)
+            cohorts[key] = Cohort(calendar, setting.areas, release.tags, age + years, length, lengths)
         cohort_of[release] = cohorts[key]
     return cohort_of

@@ -9,9 +9,12 @@ import simpy
 from numpy.typing import ArrayLike, NDArray
 
 from ..scenario.releases import Release
+from ..scenario.sections import ZERO
+from ..scenario.values import Varying
 from .cohorts import Cohort
 from .fleets import Fleet
 from .mortality import Lifespan, Mortality, SchoolingLifespan
+from .swimming import Journey
 from .tags import Tag
 
 if TYPE_CHECKING:
@@ -24,8 +27,8 @@ class Fish:
     """`area` is a position in the scenario's areas. The fish entered `move_areas[n]` on `move_days[n]`."""
 
     __slots__ = (
-        "_leader", "_luck", "area", "cohort", "fate", "fleet", "id", "move_areas", "move_days", "movement_draws",
-        "now", "number", "release", "tags", "world",
+        "area", "cohort", "dies_of_tagging", "fate", "fleet", "id", "journey", "leader", "luck", "move_areas",
+        "move_days", "movement_draws", "now", "number", "release", "tags", "world",
     )  # fmt: skip
 
     def __init__(
@@ -37,6 +40,7 @@ class Fish:
         cohort: Cohort,
         luck: list[float],
         leader: int,
+        tagging_mortality: float,
     ) -> None:
         """`leader` is the number of the first fish of its school, which is its own if it is alone."""
         self.world, self.number, self.id, self.release, self.cohort = world, number, identifier, release, cohort
@@ -46,19 +50,18 @@ class Fish:
         self.fate = "alive"
         self.fleet: str | None = None
         self.movement_draws = world.streams.sequence("movement", leader)
-        self._luck, self._leader = luck, leader
+        self.luck, self.leader, self.dies_of_tagging = luck, leader, luck[0] < tagging_mortality
+        self.journey: Journey | None = None  # In a space.
 
-    def live(
-        self, env: simpy.Environment, mortality: Mortality, tagging_mortality: float
-    ) -> Generator[simpy.Event, None, None]:
+    def live(self, env: simpy.Environment, mortality: Mortality) -> Generator[simpy.Event, None, None]:
         """Be released, then sleep from one event to the next until death or the end of the study."""
-        handling, when, how, reporting = self._luck
+        _, when, how, reporting = self.luck
         world, end = self.world, self.world.calendar.end
         yield env.timeout(self.now)
         self.log("released")
-        if handling < tagging_mortality:
+        if self.dies_of_tagging:
             return self._die("tagging")
-        lifespan = self._lifespan(mortality, when, how)
+        lifespan = self.journey or self._lifespan(mortality, when, how)
         while True:
             moves, destination = world.movement.next_move(self)
             until = moves if moves < end else end
@@ -96,6 +99,15 @@ class Fish:
         """Where the fish was on each of these days."""
         return np.array(self.move_areas)[np.maximum(np.searchsorted(self.move_days, days, side="right") - 1, 0)]
 
+    def _located(self, days: ArrayLike, error: Varying = ZERO, purpose: str = "") -> NDArray[np.float64] | None:
+        """In a space: where the fish is said to have been on these days."""
+        if not self.journey:
+            return None
+        places = self.journey.places_at(days)
+        return (
+            places + error.numbers * self.random(purpose).normal(size=places.shape) if error.numbers.any() else places
+        )
+
     def log(self, event: str, tag: Tag | None = None, detail: str | None = None) -> None:
         if self.world.logging:
             self.world.records.events.append((self.now, self.id, event, self.area, tag.id if tag else None, detail))
@@ -104,7 +116,7 @@ class Fish:
         mixed = self.now + mortality.mixing_days
         if not self.world.setting.population.schools:
             return Lifespan(mortality.whole, mixed, when, how)
-        (natural, fishing), shared = mortality.natural_and_fishing, self.world.streams.sequence("school", self._leader)
+        (natural, fishing), shared = mortality.natural_and_fishing, self.world.streams.sequence("school", self.leader)
         return SchoolingLifespan(
             Lifespan(natural, mixed, when, how), Lifespan(fishing, mixed, next(shared), next(shared))
         )
@@ -115,8 +127,7 @@ class Fish:
         tags = [tag for tag in self.tags if tag._attached]
         if not tags or uniform >= fleet.reporting(self, tags):
             return self._leave("death")
-        for tag in tags:
-            self.world.records.add("recaptures", tag, [self.now], [self.area], fleet.name)
+        fleet._report(self, tags)
         return self._leave("recovered")
 
     def _die(self, fate: str) -> None:

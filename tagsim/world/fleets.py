@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.sections import FleetSection
+from ..scenario.sections import CandidatesSection, FleetSection
 from ..scenario.units import YEAR
 from .cohorts import Cohort
 
@@ -27,6 +27,34 @@ class Fleet:
         """The probability that a fish caught just now, with these tags still on it, is reported."""
         step = fish.world.step_at(fish.now)
         return max(self._reporting(fish.cohort, tag.tag_type)[step, fish.area] for tag in tags)
+
+    def _report(self, fish: "Fish", tags: Sequence["Tag"]) -> None:
+        """An electronic tag shows when it left the water, so only a fish without one can have several candidates."""
+        records, doubt, days = fish.world.records, self._section.candidates, np.array([fish.now])
+        places = fish._located(days, self._section.recapture_error, "recapture")
+        if (
+            doubt
+            and all(tag.kind == "conventional" for tag in fish.tags)
+            and fish.random("doubt").random() < doubt.share
+        ):
+            days, places = self._candidates(fish, doubt)
+            for tag in tags if len(days) > 1 else ():
+                records.add("candidates", tag, days, fish.area, self.name, places)
+        for tag in tags:
+            records.add("recaptures", tag, days[:1], fish.area, self.name, None if places is None else places[:1])
+
+    def _candidates(self, fish: "Fish", doubt: CandidatesSection) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """In random order. They scatter about one centre, so that nothing marks the true one."""
+        random, world = fish.random("doubt"), fish.world
+        assert world.setting.space
+        assert fish.journey
+        offsets = random.normal(size=(random.integers(2, doubt.most + 1), 3))
+        offsets = random.permutation(offsets - offsets[0])
+        days = fish.now + doubt.duration * offsets[:, 0]
+        places = fish.journey.places_at([fish.now]) + doubt.distance * offsets[:, 1:]
+        possible = (days >= fish.release.day) & (days < world.calendar.end) & world.setting.space.is_sea(places)
+        places += self._section.recapture_error.numbers * random.normal(size=places.shape)
+        return days[possible], places[possible]
 
     def _reporting(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
         if (self, tag_type) not in cohort.tables:

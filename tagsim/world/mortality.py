@@ -4,12 +4,13 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..scenario.calendar import Calendar
-from ..scenario.sections import PopulationSection
+from ..scenario.sections import ONE, PopulationSection
 from .cohorts import Cohort
 from .fleets import Fleet
 from .hazards import Hazard, exponential
@@ -35,8 +36,22 @@ class Mortality:
     def __init__(self, cohort: Cohort, population: PopulationSection, fleets: Sequence[Fleet]) -> None:
         self.causes: list[Fleet | None] = [None, *fleets]
         rates = [cohort.grid(population.natural_mortality), *(fleet._mortality(cohort) for fleet in fleets)]
+        if curve := population.lorenzen:
+            rates[0] = rates[0] * (curve.length / cohort.lengths[:, None]) ** curve.exponent
         self.rates, self._cohort, self._mixing = np.stack(rates, axis=-1), cohort, population.mixing
         self.mixing_days = float(self._mixing.duration.numbers) if self._mixing else 0.0
+        #: In a space: the days that these fish lived, and for each fleet those days times its effort where they were.
+        self.effort_days: Any = 0.0
+
+    @property
+    def mixing_factor(self) -> NDArray[np.float64]:
+        return self._cohort.grid(self._mixing.factor if self._mixing else ONE)
+
+    @cached_property
+    def effort(self) -> NDArray[np.float64]:
+        """What `rates` was multiplied by, on average, where these fish swam."""
+        days = np.broadcast_to(self.effort_days, self.rates.shape)
+        return np.divide(days, days[..., :1], out=np.ones(days.shape), where=days[..., :1] > 0)
 
     @cached_property
     def whole(self) -> Risks:
@@ -51,7 +66,7 @@ class Mortality:
         if not self._mixing:
             return Risks(self._cohort.calendar, rates)
         unmixed = rates.copy()
-        unmixed[..., 1:] *= self._cohort.grid(self._mixing.factor)[..., None]
+        unmixed[..., 1:] *= self.mixing_factor[..., None]
         return Risks(self._cohort.calendar, rates, unmixed)
 
 

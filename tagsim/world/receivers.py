@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from ..scenario.calendar import Calendar
 from ..scenario.sections import ReceiverSection
@@ -50,7 +51,14 @@ class Receiver:
         for tag in tags:
             days = np.fromiter(self.hear(tag), dtype=float)
             days = days[self._deployed(days)]
-            world.records.add("detections", tag, days, tag.fish.areas_at(days), self.name)
+            areas = self.areas[0] if self._section.range else tag.fish.areas_at(days)
+            world.records.add("detections", tag, days, areas, self.name)
+
+    def _encounters(self, tag: Tag, starts: Any, lengths: Any, rates: Any) -> NDArray[np.float64]:
+        """A Poisson process with a rate a year in each period."""
+        random = tag.fish.random(f"stream/{self.name}/{tag._batch.stream}")
+        counts = random.poisson(rates * lengths / YEAR)
+        return np.repeat(starts, counts) + random.random(counts.sum()) * np.repeat(lengths, counts)
 
     def _deployed(self, days: NDArray[np.float64]) -> NDArray[np.bool_]:
         return np.searchsorted(self._periods.ravel(), days, side="right") % 2 == 1
@@ -107,12 +115,26 @@ class Stream(Receiver):
         cuts = np.unique(np.concatenate([fish.move_days, calendar.edges]).clip(fish.move_days[0], tag.last_day))
         starts, lengths = cuts[:-1], np.diff(cuts)
         rates = self.detection(tag)[calendar.step_of(starts), self.areas[0]] * (fish.areas_at(starts) == self.areas[0])
-        random = fish.random(f"stream/{self.name}/{tag._batch.stream}")
-        counts = random.poisson(rates * lengths / YEAR)
-        return np.repeat(starts, counts) + random.random(counts.sum()) * np.repeat(lengths, counts)
+        return self._encounters(tag, starts, lengths, rates)
 
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
         return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * self._days_deployed() / YEAR)
+
+
+class Point(Receiver):
+    """Transmissions as a Poisson process, each heard with a probability that falls with distance."""
+
+    def hear(self, tag: Tag) -> NDArray[np.float64]:
+        fish, section, calendar = tag.fish, self._section, self._calendar
+        journey, space = fish.journey, fish.world.setting.space
+        assert journey and space and section.range  # noqa: PT018
+        here = space.plane.place(float(section.longitude or 0), float(section.latitude or 0))
+        ticks = (journey.first_tick + np.arange(len(journey.path) + 1)) * journey.every
+        ticks = ticks.clip(fish.move_days[0], tag.last_day)
+        starts, lengths = ticks[:-1], np.diff(ticks)
+        chance = expit((section.range.midpoint - np.hypot(*(journey.path - here).T)) / max(section.range.scale, 1e-9))
+        rates = self.detection(tag)[calendar.step_of(starts).clip(max=calendar.steps - 1), self.areas[0]]
+        return self._encounters(tag, starts, lengths, rates * chance)
 
 
 class Gate(Receiver):
@@ -126,4 +148,4 @@ class Gate(Receiver):
         return days[uniforms < self.detection(tag)[self._calendar.step_of(days), entered]]
 
 
-RECEIVER_CLASSES: dict[str, type[Receiver]] = {"survey": Survey, "stream": Stream, "gate": Gate}
+RECEIVER_CLASSES: dict[str, type[Receiver]] = {"survey": Survey, "stream": Stream, "gate": Gate, "point": Point}

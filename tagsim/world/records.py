@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from ..observations.tables import TEXT, make_table
+from ..observations.tables import PLACE, TEXT, make_table
 from ..scenario.calendar import Calendar
+from ..scenario.space.space import Space
 
 if TYPE_CHECKING:
     from .fish import Fish
     from .receivers import Receiver
     from .tags import Tag
 
-_NAMED_BY = {"detections": "receiver", "positions": None, "popups": None, "recaptures": "fleet"}
+_NAMED_BY = {"detections": "receiver", "positions": None, "popups": None, "recaptures": "fleet", "candidates": "fleet"}
 _EVENT_OF = {"detections": "detected", "popups": "popped_up", "recaptures": "reported"}
 
 
@@ -54,15 +55,20 @@ class Stays:
 
 
 class Records:
-    def __init__(self, calendar: Calendar, areas: tuple[str, ...]) -> None:
-        self._calendar, self._areas = calendar, pd.array(areas, dtype=TEXT)
+    def __init__(self, calendar: Calendar, areas: tuple[str, ...], space: Space | None) -> None:
+        self._calendar, self._areas, self._space = calendar, pd.array(areas, dtype=TEXT), space
         self._tags: list[str] = []
         self._names: dict[str | None, int] = {}
         self._parts: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _NAMED_BY}
+        self._places: dict[str, list[NDArray[np.float64]]] = {name: [] for name in _NAMED_BY}
         self.events: list[tuple[float, str, str, int, str | None, str | None]] = []
 
-    def add(self, table: str, tag: "Tag", days: ArrayLike, areas: ArrayLike, name: str | None = None) -> None:
-        """Rows for one tag. `name` is the receiver or the fleet."""
+    def add(
+        self, table: str, tag: "Tag", days: ArrayLike, areas: ArrayLike, name: str | None = None, places: Any = None
+    ) -> None:
+        """Rows for one tag. `name` is the receiver or the fleet. A row with a place gets the area of that place."""
+        if places is not None:
+            self._places[table].append(places)
         self.add_many(table, [tag], np.zeros(np.size(days), np.intp), days, areas, name)
 
     def add_many(
@@ -84,11 +90,15 @@ class Records:
         tables = {}
         for table, named_by in _NAMED_BY.items():
             if not self._parts[table]:
-                tables[table] = make_table(table)
+                placed = self._space and table != "detections"
+                tables[table] = make_table(table, dict.fromkeys(PLACE, ()) if placed else None)
                 continue
             tag, day, area, name = map(np.concatenate, zip(*self._parts[table], strict=True))
             order = np.argsort(day, kind="stable")
             columns = {"tag": tags.take(tag[order]), "time": self._calendar.timestamps(day[order])}
+            if self._space and self._places[table]:
+                area = self._space.area_of(places := np.concatenate(self._places[table]))
+                columns |= self._space.plane.degrees(places[order])
             columns |= {"area": self._areas.take(area[order])} | (
                 {named_by: names.take(name[order])} if named_by else {}
             )
@@ -105,7 +115,8 @@ class Records:
                 "time": self._calendar.timestamps([batch.release.day for batch in batches]),
                 **{name: [getattr(batch.release, name) for batch in batches] for name in ("area", "age", "length")},
                 **{name: [getattr(batch, name) for batch in batches] for name in ("tag_life", "programmed")},
-            },
+            }
+            | self._degrees([batch.release.place for batch in batches]),
         )
         row_of = {batch: row for row, batch in enumerate(batches)}
         table = shared.take([row_of[tag._batch] for tag in tags]).reset_index(drop=True)
@@ -121,7 +132,8 @@ class Records:
                 "mode": [row[0]._section.mode for row in rows],
                 "start": self._calendar.timestamps([row[2] for row in rows]),
                 "end": self._calendar.timestamps([row[3] for row in rows]),
-            },
+            }
+            | self._degrees([(row[0]._section.longitude, row[0]._section.latitude) for row in rows]),
         )
 
     def fates(self, fishes: Sequence["Fish"]) -> pd.DataFrame:
@@ -133,8 +145,17 @@ class Records:
                 "time": self._calendar.timestamps([fish.now for fish in fishes]),
                 "area": self._areas.take([fish.area for fish in fishes]),
                 "fleet": [fish.fleet for fish in fishes],
-            },
+            }
+            | (
+                self._space.plane.degrees(np.array([fish._located(fish.now) for fish in fishes])) if self._space else {}
+            ),
         )
+
+    def _degrees(self, written: Sequence[Any]) -> dict[str, Any]:
+        """Longitudes and latitudes from the scenario, in the tables' convention."""
+        if not self._space:
+            return {}
+        return self._space.plane.degrees(self._space.plane.place(*np.array(written, dtype=float).reshape(-1, 2).T))
 
     def event_log(self, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         """The fishes' own events, with every detection, pop-up and report among them."""

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Numbers are drawn in blocks of this many fish by this many draws. Changing either changes every simulation.
-_FISH, _DRAWS = 256, 16
+_FISH, DRAWS = 256, 16
 
 
 class Streams:
@@ -26,10 +26,15 @@ class Streams:
     def table(self, purpose: str, fish: int, draws: int = 1) -> NDArray[np.float64]:
         """The first uniform numbers of the first `fish` fish, as an array [fish, draw]."""
         blocks = [
-            [self._block(purpose, group, part)[:, :draws] for part in range(-(-draws // _DRAWS))]
+            [self._block(purpose, group, part)[:, :draws] for part in range(-(-draws // DRAWS))]
             for group in range(-(-fish // _FISH))
         ]
         return np.block(blocks)[:fish, :draws]
+
+    def rows(self, purpose: str, fish: NDArray[np.intp], part: int) -> NDArray[np.float64]:
+        """One block's width of the uniform numbers of these fish, as an array [fish, draw]."""
+        groups, group = np.unique(fish // _FISH, return_inverse=True)
+        return np.array([self._block(purpose, own, part) for own in groups.tolist()])[group, fish % _FISH]
 
     def sequence(self, purpose: str, fish: int) -> Iterator[float]:
         """One fish's uniform numbers, without end."""
@@ -41,4 +46,4 @@ class Streams:
             yield from self._blocks[key][row].data
 
     def _block(self, purpose: str, group: int, part: int) -> NDArray[np.float64]:
-        return self.generator(purpose, group, part).random((_FISH, _DRAWS))
+        return self.generator(purpose, group, part).random((_FISH, DRAWS))

@@ -119,11 +119,17 @@ class Tag:
             chance = self.fish.cohort.grid(value, tag_type=self.tag_type)[steps, areas]
             fixed = self.fish.random(f"positions/{self._batch.stream}").random(calendar.steps)[steps] < chance
             days, areas = calendar.last_instants()[steps[fixed]], areas[fixed]
-        world.records.add("positions", self, days, areas)
+        places = self.fish._located(days, self._batch.section.position_error, f"position error/{self._batch.stream}")
+        world.records.add("positions", self, days, areas, None, places)
 
     def record_popup(self) -> None:
         """Add a row to `popups`, here and now."""
-        self.fish.world.records.add("popups", self, [self.fish.now], [self.fish.area])
+        fish = self.fish
+        fish.world.records.add("popups", self, [fish.now], [fish.area], None, fish._located([fish.now]))
+
+    @property
+    def _needs_path(self) -> bool:
+        return type(self) is not Tag
 
     def _events(self, area: int, start: float, end: float) -> list[tuple[float, Callable[[], None]]]:
         """What befalls the tag while its fish stays in this area from `start` until before `end`."""

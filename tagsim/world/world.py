@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from itertools import count
+from itertools import count, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -33,10 +33,12 @@ from .movement import MatrixMovement, Movement, RateMovement
 from .receivers import RECEIVER_CLASSES, Receiver
 from .records import Records, Stays
 from .streams import Streams
+from .swimming import Shoal, Swimming
 from .tags import DRAWS_PER_TAG, TAG_CLASSES, Tag, TagBatch
 
 Part = TypeVar("Part")
 _BATCH = 1024  # A short queue of events stays in the processor's cache, which keeps the cost a fish level.
+_SHOAL = 16_384  # Fish that swim as arrays need longer batches.
 
 
 @contextmanager
@@ -130,10 +132,10 @@ class Replicate:
         self.setting = setting = setting.drawn(lambda name: streams.generator(f"value/{name}"))
         self.streams, self.logging, self.calendar = streams, logging, setting.calendar
         self.generators: dict[tuple[str, int], np.random.Generator] = {}
-        self.records = Records(self.calendar, setting.areas)
+        self.records = Records(self.calendar, setting.areas, setting.space)
         self._starts: list[float] = self.calendar.edges[:-1].tolist()
         self._assemble()
-        self.fish = list(self._live())
+        self.fish = self._live()
         self.stays = Stays.of(self.fish)
         tags = [tag for fish in self.fish for tag in fish.tags]
         acoustic = [tag for tag in tags if tag.kind == "acoustic"]
@@ -141,7 +143,9 @@ class Replicate:
             receiver._listen(self, acoustic, self.stays)
         tables = self.records.sightings()
         tables |= {"releases": self.records.releases(tags), "deployments": self.records.deployments(self.receivers)}
-        self.observations = Observations._simulated(tables, self.calendar, setting.areas, list(setting.fleets))
+        self.observations = Observations._simulated(
+            tables, self.calendar, setting.areas, list(setting.fleets), setting.space
+        )
 
     @cached_property
     def exposure(self) -> Exposure:
@@ -154,7 +158,11 @@ class Replicate:
         setting, frame = self.setting, (self.calendar, self.setting.areas)
         section = setting.population.movement or MovementSection.model_construct()
         built_in = MatrixMovement if section.matrix else RateMovement if section.rates else Movement
-        self.movement = self._class(section, Movement, built_in, "population", "movement")(section, *frame)
+        self.movement = (
+            Swimming(section, self.calendar, setting.space)
+            if setting.space
+            else self._class(section, Movement, built_in, "population", "movement")(section, *frame)
+        )
         self.fleets = [
             self._class(own, Fleet, Fleet, "fleets", name)(name, own) for name, own in setting.fleets.items()
         ]
@@ -182,16 +190,27 @@ class Replicate:
                 raise Problem(f"{plugin.__name__}.kind must be one of: {listing(TAG_KINDS)}.", "kind")
         return plugin
 
-    def _live(self) -> Iterator[Fish]:
-        """Make each fish and let it live. Fish share only their luck, so each batch has its own SimPy environment."""
-        env = simpy.Environment()
+    def _live(self) -> list[Fish]:
+        """Fish share only their luck, so each batch has its own SimPy environment."""
+        released, lived = self._release(), []
+        while batch := list(islice(released, _SHOAL if self.setting.space else _BATCH)):
+            if isinstance(self.movement, Swimming):
+                Shoal(self, self.movement, batch)
+            env = simpy.Environment()
+            for fish in batch:
+                env.process(fish.live(env, self.mortality[fish.cohort]))
+            env.run()
+            lived += batch
+        return lived
+
+    def _release(self) -> Iterator[Fish]:
         setting, total = self.setting, self.setting.fish
         luck = self.streams.table("fish", total, DRAWS_PER_FISH).tolist()
         tag_luck: dict[str, Any] = {}
         taken = {release.fish_id for release in setting.releases}
         identifiers = (name for n in count(1) if (name := f"F{n:0{len(str(total))}}") not in taken)
         first, size = 0, setting.population.schools.size if setting.population.schools else 1
-        released: dict[tuple[float, str], list[int]] = {}  # Fish that were released together form schools in turn.
+        released: dict[tuple[Any, ...], list[int]] = {}  # Fish that were released together form schools in turn.
         for release in setting.releases:
             cohort, numbers = self.cohorts[release], range(first, first + release.count)
             first += release.count
@@ -204,15 +223,12 @@ class Replicate:
                 batches.append(TagBatch(name, stream, setting.tags[name], release, cohort, tag_luck[stream][numbers]))
             place = self.step_at(release.day), setting.areas.index(release.area)
             handling = float(cohort.grid(setting.population.tagging_mortality)[place])
-            together = released.setdefault((release.day, release.area), [])
+            together = released.setdefault((release.day, release.area, release.place), [])
             for number in numbers:
                 together.append(number)
                 leader = together[(len(together) - 1) // size * size]
-                fish = Fish(self, number, release.fish_id or next(identifiers), release, cohort, luck[number], leader)
+                fish = Fish(
+                    self, number, release.fish_id or next(identifiers), release, cohort, luck[number], leader, handling
+                )
                 fish.tags = [self._tag_classes[b.name](f"{fish.id}-{b.stream}", fish, b) for b in batches]
-                env.process(fish.live(env, self.mortality[cohort], handling))
                 yield fish
-                if (number + 1) % _BATCH == 0:
-                    env.run()
-                    env = simpy.Environment()
-        env.run()

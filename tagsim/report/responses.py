@@ -1,0 +1,121 @@
+"""Estimated curves over the true ones: preference and diffusion against a field, and mortality against length."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..scenario.names import format_index, parse_index
+from ..scenario.space.grids import spline
+from ..scenario.units import parse_length
+from .findings import LORENZEN
+from .style import INK, colour, panels
+from .words import label, sentence, unit
+
+_MOST_CURVES = 40
+
+
+def of_fields(estimates: Mapping[str, pd.DataFrame], values: pd.DataFrame | None = None) -> Figure | None:
+    """A panel for each curve and each titled table of estimates. `values` holds a replicate's true values."""
+    cells = [
+        (title, str(name), rows)
+        for title, table in estimates.items()
+        for name, rows in table[table.parameter.str.match(r"(preference|diffusion)\.")].groupby("parameter")
+    ]
+    if not cells:
+        return None
+    figure, axes = _grid(len(cells), sharey=len({name for _, name, _ in cells}) == 1)
+    for axis, (title, name, rows) in zip(axes, cells, strict=False):
+        kind, _, field = name.partition(".")
+        where = pd.DataFrame(list(map(parse_index, rows["index"])), index=rows.index).astype(float)
+        rows = rows.assign(knot=where["to" if kind == "preference" else "at"])
+        zero = {where["from"].iloc[0]: 0.0} if kind == "preference" else {}
+        at = np.linspace(min([*zero, rows.knot.min()]), rows.knot.max(), 100)
+        fits = [own for _, own in rows.groupby("replicate")][:_MOST_CURVES] if "replicate" in rows else [rows]
+        for own in fits:
+            curve = _through(zero | dict(zip(own.knot, own.estimate, strict=True)), at, kind)
+            axis.plot(at, curve, color=colour(0), linewidth=1, alpha=0.45 if len(fits) > 1 else 1)
+        if len(fits) == 1:
+            axis.vlines(fits[0].knot, fits[0].lower, fits[0].upper, color=colour(0))
+        if values is not None and len(true := values[values.path == f"population.movement.{name}"]):
+            knots = [float(parse_index(index)["knot"]) for index in true["index"]]
+            curve = _through(dict(zip(knots, true.value, strict=True)), at, kind)
+            axis.plot(at, curve - curve[0] * bool(zero), color=INK, linewidth=1.6, linestyle="--")
+        axis.set(title=title, xlabel=field, ylabel=f"{sentence(kind)},{unit(name)}")
+    _legend(figure, values is not None)
+    return figure
+
+
+def of_length(estimates: Mapping[str, pd.DataFrame], models: Mapping[str, Any], longest: float) -> Figure | None:
+    """A panel for each rate that varies with length. `models` has the description of each table's estimator."""
+    cells: list[tuple[str, str, pd.DataFrame, str | None]] = []
+    for title, table in estimates.items():
+        if LORENZEN in models[title] and (own := table[table["index"] == ""]).parameter.eq("natural_mortality").any():
+            cells.append((title, "natural_mortality", own, models[title][LORENZEN]))
+        table = table[
+            table.parameter.str.endswith(("_mortality", "catchability")) & table["index"].str.contains("length=")
+        ]
+        where = list(map(parse_index, table["index"]))
+        table = table.assign(length=[float(own.pop("length", "nan")) for own in where])
+        for (name, rest), rows in table.groupby(
+            ["parameter", np.array([format_index(own, own.values()) for own in where], str)]
+        ):
+            if rows.length.nunique() > 1:
+                cells.append((", ".join(filter(None, (title, rest.replace("=", " ")))), name, rows, None))
+    if not (cells := cells[:12]):
+        return None
+    figure, axes = _grid(len(cells))
+    for axis, (title, name, rows, curve) in zip(axes, cells, strict=False):
+        fits = [own for _, own in rows.groupby("replicate")][:_MOST_CURVES] if "replicate" in rows else [rows]
+        truth = (
+            rows.groupby(["parameter", "index"], as_index=False).mean(numeric_only=True) if "truth" in rows else None
+        )
+        for own in fits:
+            look = {"color": colour(0), "linewidth": 1, "alpha": 0.45 if len(fits) > 1 else 1}
+            axis.plot(*_at_length(own, "estimate", curve, longest), **look)
+        if len(fits) == 1 and not curve:
+            (at, lower), (_, upper) = (_at_length(fits[0], end, None, longest) for end in ("lower", "upper"))
+            axis.fill_between(at, lower, upper, color=colour(0), alpha=0.2, linewidth=0)
+        if truth is not None:
+            axis.plot(*_at_length(truth, "truth", curve, longest), color=INK, linewidth=1.6, linestyle="--")
+        axis.set(title=title, xlabel="Length, cm", ylabel=f"{sentence(label(name))},{unit(name)}", ylim=(0, None))
+    _legend(figure, "truth" in cells[0][2])
+    return figure
+
+
+def _at_length(rows: pd.DataFrame, column: str, curve: str | None, longest: float) -> tuple[Any, Any]:
+    if curve:
+        reference, exponent = parse_length(curve.partition(",")[0]), float(curve.partition("exponent ")[2] or "nan")
+        value, at = rows.set_index("parameter")[column], np.linspace(min(reference, longest) / 2, longest, 50)
+        return at, value["natural_mortality"] * (reference / at) ** value.get("lorenzen_exponent", exponent)
+    rows = rows.sort_values("length")
+    edges = np.append(rows.length, max(longest, 1.1 * rows.length.max()))
+    return np.repeat(edges, 2)[1:-1], np.repeat(rows[column].to_numpy(), 2)
+
+
+def _through(heights: dict[float, float], at: Any, kind: str) -> Any:
+    knots, values = zip(*sorted(heights.items()), strict=True)
+    if len(knots) < 2:
+        return at * np.nan
+    return (
+        spline(knots, np.array(values), at)[0] if kind == "preference" else np.exp(spline(knots, np.log(values), at)[0])
+    )
+
+
+def _grid(count: int, **options: Any) -> tuple[Figure, Any]:
+    figure, axes = panels(-(-count // 3), min(count, 3), 2.6, **options)
+    for axis in axes.flat[count:]:
+        axis.set_visible(False)
+    return figure, axes.flat
+
+
+def _legend(figure: Figure, with_truth: bool) -> None:
+    keys = [
+        Line2D([], [], color=colour(0), label="estimate of one replicate"),
+        Line2D([], [], color=INK, linestyle="--", label="truth"),
+    ]
+    if with_truth:
+        figure.legend(handles=keys, loc="outside upper center", ncols=2)

@@ -1,0 +1,1 @@
+"""Continuous space: a flat map with its land, named areas, environmental fields and effort."""
