@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tagsim import Observations
-from tagsim.observations.binning import SOURCES, bin_histories
+from tagsim.observations.binning import SOURCES, bin_histories, listening
 from tagsim.scenario.names import kit_label
 
 from .inference.parameters import Block
@@ -67,27 +67,7 @@ def bin_fish(data: Observations) -> Binned:
     if data.deployments.empty and data.detections.empty and (releases.kind == "acoustic").any():
         notes.append("There are no detections and no deployments, so no receiver is taken to have listened.")
     first, origin = calendar.step_of(day).astype(np.int32), areas.get_indexer(fish.area).astype(np.int32)
-    return Binned(fish, day, first, origin, area, seen, traits, _listening(data), notes)
-
-
-def _listening(data: Observations) -> NDArray[np.bool_]:
-    """Where and when some receiver could hear a fish.
-
-    Without deployments that is always and everywhere, or nowhere if nothing was heard either.
-    """
-    calendar, table, areas = data.calendar, data.deployments, pd.Index(data.areas)
-    if table.empty:
-        return np.full((calendar.steps, len(areas)), not data.detections.empty)
-    opens = np.where((table["mode"] == "survey").to_numpy()[:, None], calendar.last_instants(), calendar.edges[:-1])
-    active = (calendar.days(table.start)[:, None] < calendar.edges[1:]) & (calendar.days(table.end)[:, None] > opens)
-    listening = active.T @ (areas.get_indexer(table.area)[:, None] == np.arange(len(areas)))
-    step = calendar.step_of(calendar.days(data.detections.time))
-    deaf = ~listening[step.clip(0, calendar.steps - 1), areas.get_indexer(data.detections.area)] & (
-        step < calendar.steps
-    )
-    cause = "tag '{tag}' is heard in {area} at {time}, when no receiver is deployed there. Correct the deployments."
-    data._origins["detections"].refuse(data.detections, deaf, cause)
-    return listening
+    return Binned(fish, day, first, origin, area, seen, traits, listening(data), notes)
 
 
 def fix_unheard(block: Block, cells: NDArray[np.int32], listening: NDArray[np.bool_]) -> None:

@@ -32,7 +32,7 @@ population:
     diffusion: 4.2 deg2 / month
     advection: 0.1
     preference:
-      sst: {18: 0 km2 / day, 22: 5000 km2 / day, 25: 6500 km2 / day, 29: 3500 km2 / day}
+      sst: {22: 0 km2 / day, 24: 1400 km2 / day, 26: 1400 km2 / day, 28: -300 km2 / day}
 
 fleets:
   OBJ:
@@ -103,7 +103,7 @@ estimators:
     parameters:
       <<: &with-effort
         <<: &movement
-          preference: {knots: {sst: [18, 22, 25, 29]}}
+          preference: {knots: {sst: [22, 24, 26, 28]}}  # Within the temperatures that tagged fish meet.
           advection: {}
           position_error: {by: axis}
           recapture_error: {fixed: 30 km}

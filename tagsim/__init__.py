@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .design.size import size
     from .errors import TagsimError
     from .estimator import Estimator
+    from .field.importing import import_files
     from .fit import Fit
     from .observations.observations import Observations
     from .scenario.scenario import Scenario
@@ -37,6 +38,7 @@ __all__ = [
     "TagsimError",
     "World",
     "compare",
+    "import_files",
     "optimize",
     "preview",
     "size",
@@ -58,6 +60,7 @@ _HOMES = {
     "TagsimError": "errors",
     "World": "world.world",
     "compare": "comparison",
+    "import_files": "field.importing",
     "optimize": "design.optimize",
     "preview": "design.preview",
     "size": "design.size",

@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -14,11 +16,11 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
 _OWN_FILES = {
-    "observations": "*.parquet truth inputs",
+    "observations": "*.parquet truth inputs quality report.html",
     "run": "data truth inputs *.parquet scenario.yaml map.json report.html "
     "performance.csv differences.csv power.csv comparisons.csv sweep.csv advice.csv search.csv",
     "preview": "advice.parquet advice.csv search.parquet report.html",
-    "fit": "estimates.csv pointwise.csv checks.csv fit.json posterior.nc report.html",
+    "fit": "estimates.csv pointwise.csv checks.csv fit.json pilot.json inputs posterior.nc report.html",
 }
 
 
@@ -76,7 +78,20 @@ def read_manifest(folder: Path, *holds: str) -> dict[str, Any]:
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
-    path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+    with replacing(path) as unfinished:
+        unfinished.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A hidden file to write, which takes the place of `path` once it is whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".{path.name}.part")
+    try:
+        yield unfinished
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def _read(folder: Path) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from tagsim.scenario.values import AXES, CLASSES, TIME
 
 from ..inference.estimator import LikelihoodEstimator, Prepared
 from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Block, Curve, Parameter, Scalar, fill_in, is_free
+from .blurring import blurred_drift
 from .data import arrange, join_fields
 from .likelihood import Likelihood
 from .options import Options
@@ -101,7 +102,9 @@ class Diffusion(LikelihoodEstimator):
             options.effort,
             options.average,
         )
-        arranged, tallies = arrange(records, blocks, space, fields, fleets, options)
+        drifts = options.average and (currents or curves["preference"])
+        drift = blurred_drift(space, curves["preference"], currents) if drifts else None
+        arranged, tallies = arrange(records, blocks, space, fields, drift, fleets, options)
         facts = {
             "animals": len(records.fish),
             "returns": int(arranged.seen.sum()),
@@ -110,7 +113,9 @@ class Diffusion(LikelihoodEstimator):
             "grows": options.growth is not None,
         } | ({"lorenzen_length": options.lorenzen_length} if options.lorenzen_length else {})
         notes = records.notes + _notes(records, blocks, space, fleets)
-        return Prepared(blocks, likelihood, arranged, facts, notes, _remarks(records, blocks, options), tallies)
+        return Prepared(
+            blocks, likelihood, arranged, facts, notes, _remarks(records, blocks, options), tallies, is_rough=True
+        )
 
     def _check(self, data: Observations, space: Space, options: Options, fleets: Sequence[str]) -> None:
         named = self._model.parameters

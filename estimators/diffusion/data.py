@@ -16,7 +16,7 @@ from tagsim.scenario.values import AXES
 from ..inference.parameters import Block
 from ..inference.tallies import Tallies
 from ..tree import bucket
-from .effort import blurred
+from .blurring import blurred_effort
 from .likelihood import Data, Endings, Groups, Tracks
 from .options import Options
 from .records import XY, Records
@@ -45,6 +45,7 @@ def arrange(
     blocks: dict[str, Block],
     space: Space,
     fields: list[Grid],
+    drift: Grid | None,
     fleets: Sequence[str],
     options: Options,
 ) -> tuple[Data, Tallies]:
@@ -81,10 +82,10 @@ def arrange(
         tallies.count(len(unseen), len(seen) + np.arange(len(some)), some),
     )
     cells, lengths = _cells(examples, blocks, calendar, fleets, options) if options.effort else ({}, np.ones(()))
-    effort = blurred(space, tuple(fleets))
+    effort = blurred_effort(space, tuple(fleets))
     least = 1e-6 * effort.values[..., 1:].mean(axis=(0, 1, 2), dtype=float)
     parts = groups, tracks, endings, examples.group.to_numpy(), cells, lengths, *counts
-    return Data(options.every, fields, effort, least, *parts), tallies
+    return Data(options.every, fields, drift, effort, least, *parts), tallies
 
 
 def _room(count: int) -> int:
@@ -184,7 +185,8 @@ def _endings(
         place=table[XY].fillna(0).to_numpy(),
         error=blocks["recapture_error"].cells_at({"axis": np.array(AXES)}, (len(table), 2)),
         is_caught=table.is_caught.to_numpy(bool) & options.effort,
-        fleets=table.fleet.isna().to_numpy()[:, None] | (table.fleet.to_numpy(str)[:, None] == np.array(fleets, str)),
+        fleets=table.fleet.isna().to_numpy()[:, None]
+        | (pd.Index(fleets).get_indexer(table.fleet)[:, None] == np.arange(len(fleets))),
     )
 
 

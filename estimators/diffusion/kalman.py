@@ -1,7 +1,6 @@
 """A Kalman filter for places on the map. Arrays end in [2] for a place and [2, 2] for its covariance."""
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -10,8 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-# From a step of the study and places, to the drift and the diffusion there.
-Motion = Callable[[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]
 _GOLDEN = math.pi * (3 - math.sqrt(5))
 _IDENTITY = np.eye(2)
 
@@ -31,6 +28,14 @@ class Belief(NamedTuple):
         """Places [..., point, 2], from points of a standard normal distribution."""
         root = _root(self.covariance)[..., None, :, :]
         return self.mean[..., None, :] + root[..., 0] * normal[..., :1] + root[..., 1] * normal[..., 1:]
+
+
+class Motion(NamedTuple):
+    """The drift [..., point, 2] at points that are scattered as `among`, and the mean diffusion."""
+
+    drift: Any
+    diffusion: Any
+    among: Belief
 
 
 def normal_points(count: int, turn: Any) -> jax.Array:
@@ -54,18 +59,18 @@ def _spiral(count: int) -> NDArray[np.float64]:
     return np.vstack([half, -half])
 
 
-def predict(belief: Belief, motion: Motion, step: Any, days: Any, tick: Any, normal: Any) -> Belief:
+def predict(belief: Belief, motion: Motion, days: Any, tick: Any, normal: Any) -> Belief:
     """Drift and diffusion are averaged over the belief, and the drift's regression on place shrinks or widens it.
 
     Over one tick this is an Euler step. A longer one is implicit, which keeps it stable. With the single point at
     the mean, it is the filter of Mildenberger et al. (2023).
     """
-    drift, diffusion = motion(step[..., None], belief.scatter(normal))
-    slope = _times((drift[..., :, None] * normal[..., None, :]).mean(axis=-3), _inverse(_root(belief.covariance)))
+    drift, diffusion, among = motion
+    slope = _times((drift[..., :, None] * normal[..., None, :]).mean(axis=-3), _inverse(_root(among.covariance)))
     days = days[..., None, None]
     implicit = _inverse(_IDENTITY - slope * jnp.maximum(days - tick, 0) / 2)
     stretch = _IDENTITY + _times(implicit, slope) * days
-    noise = 2 * diffusion.mean(axis=-1)[..., None, None] * days * _times(implicit, implicit.mT)
+    noise = 2 * diffusion[..., None, None] * days * _times(implicit, implicit.mT)
     mean = belief.mean + (implicit * days * drift.mean(axis=-2)[..., None, :]).sum(axis=-1)
     return Belief(mean, _times(_times(stretch, belief.covariance), stretch.mT) + noise)
 

@@ -9,11 +9,10 @@ import jax.numpy as jnp
 from tagsim.scenario.space.grids import Grid, interpolate, spline
 from tagsim.scenario.units import YEAR
 
-from .effort import averaged
+from .blurring import Curve, averaged, sample
 from .kalman import Belief, Motion, normal_points, predict, update
 
 Values = dict[str, jax.Array]
-Curve = tuple[str, tuple[float, ...]]  # A field, and its knots.
 _POINTS, _FEW_POINTS = 24, 6  # For a release's wide distribution, and for the narrow one after a position.
 _LEAST_SEA = 1e-4
 
@@ -65,6 +64,7 @@ class Data(NamedTuple):
 
     tick: Any
     fields: list[Grid]
+    drift: Grid | None
     effort: Grid
     least_effort: Any
     groups: Groups
@@ -106,8 +106,8 @@ class Likelihood:
 
         Both are conditional on the tag not having come back within the minimum time at liberty.
         """
-        motion, ends, count = self._motion(values, data), data.endings, len(data.seen)
-        edges = self._spread(motion, data)
+        ends, count = data.endings, len(data.seen)
+        edges = self._spread(values, data)
         legs = jax.tree.map(lambda own: (own[:-1] + own[1:]) / 2, edges) if self.average else _rows(edges, slice(-1))
         group, points = data.group[ends.cohort], self._points(_POINTS, data.groups.days.shape, 1)
         around = averaged(data.effort, legs, data.groups.step, points)
@@ -116,7 +116,7 @@ class Likelihood:
         belief = _mix(share, after, before)
         sea, of_tracks = around[ends.leg, group, 0], jnp.zeros(count)
         if data.tracks.step.size:
-            along, densities = self._follow(motion, values, data)
+            along, densities = self._follow(values, data)
             beside = averaged(data.effort, along, data.tracks.step.ravel(), self._points(_FEW_POINTS, densities.shape))
             belief = _mix(ends.on_track, _rows(along, ends.row), belief)
             sea = jnp.where(ends.on_track, beside[ends.row, 0], sea)
@@ -149,41 +149,58 @@ class Likelihood:
         logs += jnp.where(ends.is_caught, (kept - not_early)[ends.cohort] + survives + caught, 0.0)
         return of_tracks + _either(logs, ends, count), jnp.log1p(-returns.sum(axis=0)) - not_early
 
-    def _motion(self, values: Values, data: Data) -> Motion:
-        def motion(step: jax.Array, places: jax.Array) -> tuple[jax.Array, jax.Array]:
-            found = [interpolate(grid, step, places[..., 0], places[..., 1], jnp) for grid in data.fields]
-            field = {name: found[grid][..., first:] for name, grid, first in self.channels}
-            drift = jnp.zeros(places.shape)
-            for name, knots in self.preference:
-                slope = spline(knots, values[f"preference.{name}"], field[name][..., 0], jnp)[1]
-                drift += slope[..., None] * field[name][..., 1:3]
-            if self.currents:
-                drift += values["advection"] * jnp.stack([field[name][..., 0] * own for name, own in self.currents], -1)
-            if not self.diffusion:
-                return drift, jnp.broadcast_to(values["diffusion"], places.shape[:-1])
-            name, knots = self.diffusion
-            return drift, jnp.exp(spline(knots, jnp.log(values[f"diffusion.{name}"]), field[name][..., 0], jnp)[0])
+    def _motion(self, values: Values, data: Data, belief: Belief, step: jax.Array, normal: jax.Array) -> Motion:
+        places = belief.scatter(normal)
+        found = [interpolate(grid, step[..., None], places[..., 0], places[..., 1], jnp) for grid in data.fields]
+        field = {name: found[grid][..., first:] for name, grid, first in self.channels}
+        drift = jnp.zeros(places.shape)
+        for name, knots in self.preference:
+            slope = spline(knots, values[f"preference.{name}"], field[name][..., 0], jnp)[1]
+            drift += slope[..., None] * field[name][..., 1:3]
+        if self.currents:
+            drift += values["advection"] * jnp.stack([field[name][..., 0] * own for name, own in self.currents], -1)
+        if not self.diffusion:
+            return Motion(drift, jnp.broadcast_to(values["diffusion"], step.shape), belief)
+        name, knots = self.diffusion
+        logs = spline(knots, jnp.log(values[f"diffusion.{name}"]), field[name][..., 0], jnp)[0]
+        return Motion(drift, jnp.exp(logs).mean(axis=-1), belief)
 
-        return motion
+    def _wide_motion(self, values: Values, data: Data, belief: Belief, step: jax.Array, normal: jax.Array) -> Motion:
+        """For a belief that spans many cells, the drift comes from the blurred fields."""
+        motion = self._motion(values, data, belief, step, normal)
+        if data.drift is None:
+            return motion
+        heights = [values[f"preference.{name}"] for name, _ in self.preference]
+        weights = jnp.concatenate(
+            [*(own[1:] - own[0] for own in heights), *(values["advection"] for _ in self.currents[:1])]
+        )
+        channels, among = sample(data.drift, belief, step, normal)
+        return Motion(
+            (channels.reshape(*channels.shape[:-1], -1, 2) * weights[:, None]).sum(axis=-2), motion.diffusion, among
+        )
 
-    def _spread(self, motion: Motion, data: Data) -> Belief:
+    def _spread(self, values: Values, data: Data) -> Belief:
         """Where each group's fish may be as each leg begins, and as the last one ends."""
 
         def advance(belief: Belief, leg: Any) -> tuple[Belief, Belief]:
-            return predict(belief, motion, *leg[:2], data.tick, leg[2]), belief
+            step, days, normal = leg
+            return predict(
+                belief, self._wide_motion(values, data, belief, step, normal), days, data.tick, normal
+            ), belief
 
         legs = data.groups.step, data.groups.days, self._points(_POINTS, data.groups.days.shape)
         last, earlier = jax.lax.scan(advance, Belief.certain(data.groups.place), legs)
         return jax.tree.map(lambda rows, row: jnp.concatenate([rows, row[None]]), earlier, last)
 
-    def _follow(self, motion: Motion, values: Values, data: Data) -> tuple[Belief, jax.Array]:
+    def _follow(self, values: Values, data: Data) -> tuple[Belief, jax.Array]:
         """For each row of the tracks, flat: the belief once its position is seen, and that position's log density."""
 
         def advance(belief: Belief, row: Any) -> tuple[Belief, Any]:
             own, error, normal = row
             belief = _mix(own.starts, Belief.certain(own.release), belief)
             belief, density = update(belief, own.place, error, own.is_seen)
-            return predict(belief, motion, own.step, data.tick + 0 * density, data.tick, normal), (belief, density)
+            motion = self._motion(values, data, belief, own.step, normal)
+            return predict(belief, motion, data.tick, data.tick, normal), (belief, density)
 
         tracks = data.tracks
         rows = tracks, values["position_error"][tracks.error], self._points(_FEW_POINTS, tracks.step.shape)

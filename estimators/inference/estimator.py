@@ -52,9 +52,10 @@ class Prepared:
     tallies: Tallies  # Which made every count in `data`.
     check: Check | None = None
     fish_are_independent: bool = True
+    is_rough: bool = False
 
     def target(self) -> Target:
-        return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data))
+        return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data), self.is_rough)
 
 
 class LikelihoodEstimator(Estimator):

@@ -89,13 +89,21 @@ IMPOSSIBLE = (
 def curvature(target: Target, position: Vector, *, prior: bool) -> Vector:
     """Minus the Hessian, by differences of the exact gradient, which needs no further compilation."""
 
-    def gradients(step: float) -> Vector:
-        return np.array([target.evaluate(position + shift, prior=prior)[1] for shift in step * np.eye(len(position))])
+    def gradients(shifts: Vector) -> Vector:
+        return np.array([target.evaluate(position + shift, prior=prior)[1] for shift in shifts])
 
-    if prior:
-        hessian = (gradients(1e-6) - target.evaluate(position, prior=prior)[1]) / 1e-6
+    identity = np.eye(len(position))
+    if prior or target.is_rough:
+        step = 1e-2 if target.is_rough else 1e-6
+        hessian = (gradients(step * identity) - target.evaluate(position, prior=prior)[1]) / step
     else:  # Central differences, since telling a flat direction from a shallow one needs the digits.
-        hessian = (gradients(1e-4) - gradients(-1e-4)) / 2e-4
+        hessian = (gradients(1e-4 * identity) - gradients(-1e-4 * identity)) / 2e-4
+    if target.is_rough:  # Again, across about an SD along each axis of the first result, which evens out the jumps.
+        eigenvalues, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T) / 2)
+        steps = np.maximum(np.abs(eigenvalues), 25.0)[:, None] ** -0.5
+        axes = (gradients(steps * vectors.T) - gradients(-steps * vectors.T)) @ vectors / (2 * steps)
+        # Of the two estimates of each cross term, the one from the steeper axis's step errs the less.
+        hessian = vectors @ np.where(steps < steps.T, axes, axes.T) @ vectors.T
     return np.nan_to_num(-(hessian + hessian.T) / 2)
 
 

@@ -263,8 +263,8 @@ class Curve:
         self, name: str, given: ParameterSection, parts: Mapping[str, Parts], default: Any, context: Context
     ) -> list[Block]:
         known: dict[str, Any] = {}
-        for curve in (parts[key][name] for key in ("prior", "fixed") if name in parts[key]):
-            known |= zip(curve.labels[0], curve.cells, strict=True)
+        for own in (parts[key][name] for key in ("prior", "fixed") if name in parts[key]):
+            known |= zip(own.labels[0], own.cells, strict=True)
         with within(*["knots", name] * bool(given.knots)):
             knots = parse_knots(name, (given.knots or {}).get(name) or list(known), context)
             if stray := set(known) - set(knots):
@@ -381,7 +381,7 @@ def _merge(
 
 def _classes(name: str, given: ParameterSection, parts: Parts) -> tuple[str, ...]:
     with within("classes", name):
-        written = next((own for key, own in given.classes.items() if key == name), [])
+        written: Any = next((own for key, own in given.classes.items() if key == name), [])
         labels = {
             class_label(name, bound) for bound in (chain(*written.values()) if isinstance(written, dict) else written)
         }

@@ -43,6 +43,7 @@ class Target:
     layout: Layout
     likelihood: Likelihood
     data: Any
+    is_rough: bool = False  # Whether the gradient has many tiny jumps, as it does where a grid is interpolated.
 
     @cached_property
     def arguments(self) -> Any:

@@ -51,6 +51,24 @@ def bin_histories(data: "Observations", *, whole_steps: bool = False) -> pd.Data
     return pd.DataFrame(names | flags | {"recaptured": recaptured})
 
 
+def listening(data: "Observations") -> NDArray[np.bool_]:
+    """Where and when some receiver could hear a fish, as an array [step, area].
+
+    Without deployments that is always and everywhere, or nowhere if nothing was heard either.
+    """
+    calendar, table, areas = data.calendar, data.deployments, pd.Index(data.areas)
+    if table.empty:
+        return np.full((calendar.steps, len(areas)), not data.detections.empty)
+    opens = np.where((table["mode"] == "survey").to_numpy()[:, None], calendar.last_instants(), calendar.edges[:-1])
+    active = (calendar.days(table.start)[:, None] < calendar.edges[1:]) & (calendar.days(table.end)[:, None] > opens)
+    heard = active.T @ (areas.get_indexer(table.area)[:, None] == np.arange(len(areas)))
+    step = calendar.step_of(calendar.days(data.detections.time))
+    deaf = ~heard[step.clip(0, calendar.steps - 1), areas.get_indexer(data.detections.area)] & (step < calendar.steps)
+    cause = "tag '{tag}' is heard in {area} at {time}, when no receiver is deployed there. Correct the deployments."
+    data._origins["detections"].refuse(data.detections, deaf, cause)
+    return heard
+
+
 def _tally(rows: Columns, *keys: str) -> Columns:
     """The earliest row of each group, with the group's `count`."""
     rows = _take(rows, np.lexsort([rows["time"], *(rows[key] for key in keys)]))

@@ -110,7 +110,7 @@ def _declared(comments: str, what: str) -> int | None:
 def _refuse_live_dead(histories: list[str], occasions: object, declared: int | None, path: Path) -> None:
     """MARK writes dead recoveries and known fates as LDLD pairs, which would read as twice the occasions."""
     width = len(histories[0])
-    if occasions == width:
+    if width == (occasions or declared):
         return
     if occasions is not None and occasions != width / 2:
         raise Problem(

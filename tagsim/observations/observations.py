@@ -18,9 +18,10 @@ from ..scenario.sections import TAG_KINDS, TimeSection
 from ..scenario.space.space import Space, SpaceSection
 from ..tabular.sheets import SUFFIXES
 from .binning import bin_histories
+from .export import export
 from .tables import OBSERVED, Origin, conform, make_table, read_observed, write_parquet
 
-_MODES = ("survey", "stream", "gate", "point", "custom")
+MODES = ("survey", "stream", "gate", "point", "custom")
 _KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
 
 
@@ -113,6 +114,7 @@ class Observations:
             _origins={name: origin for name, (_, origin) in read.items()},
         )
         self._fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *self._fleets]))
+        self._notes += manifest.get("cautions", [])
         if "space" in manifest:
             with Source(folder / folders.MANIFEST).under("space").locating():
                 self._space = SpaceSection.model_validate(manifest["space"]).resolved(folder, self.calendar)
@@ -122,7 +124,11 @@ class Observations:
 
     def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write each table as Parquet, with a manifest that holds the time steps and the areas."""
-        self._write(Path(folder), overwrite=overwrite)
+        self._write(Path(folder), overwrite=overwrite, **({"cautions": self._notes} if self._notes else {}))
+
+    def export(self, path: str | PathLike[str], *, pool_areas: bool = False, overwrite: bool = False) -> None:
+        """Write MARK's input to an `.inp` file, the same as a table to a `.csv` file, or field files to a folder."""
+        export(self, Path(path), pool_areas=pool_areas, overwrite=overwrite)
 
     def histories(self) -> pd.DataFrame:
         """A row for each fish and step (from 1) in which it was seen: its area, and how it was seen there."""
@@ -249,8 +255,8 @@ class Observations:
             late = table.time.array > caught.reindex(own.fish).array
             origin.refuse(table, late, "tag '{tag}' is seen at {time}, after its fish was caught. Correct one.")
         modes = self.deployments["mode"]
-        cause = f"unknown mode '{{mode}}'. Choose from: {listing(_MODES)}."
-        self._origins["deployments"].refuse(self.deployments, modes.notna() & ~modes.isin(_MODES), cause)
+        cause = f"unknown mode '{{mode}}'. Choose from: {listing(MODES)}."
+        self._origins["deployments"].refuse(self.deployments, modes.notna() & ~modes.isin(MODES), cause)
         cause = "tag '{tag}' is not in recaptures. Add its likeliest place there, or remove the row."
         self._origins["candidates"].refuse(self.candidates, ~self.candidates.tag.isin(self.recaptures.tag), cause)
         cause = "tag '{tag}' pops up twice. Keep the first."

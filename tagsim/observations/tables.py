@@ -1,8 +1,9 @@
 """The columns of each table, and reading and writing them."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ..errors import TagsimError, listing
-from ..folders import FORMAT
+from ..folders import FORMAT, replacing
 from ..tabular.sheets import read_table
 from ..tabular.table import Table
 from ..text import column_key
@@ -61,13 +62,17 @@ def _typed_table(name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def write_parquet(table: pd.DataFrame, path: Path) -> None:
-    """Write a table, stamped with the format version. The file appears whole or not at all."""
-    arrow = pa.Table.from_pandas(table, preserve_index=False)
-    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, b"tagsim.format": str(FORMAT).encode()})
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{path.name}.part")
-    pq.write_table(arrow, unfinished)
-    unfinished.replace(path)
+    write_parquet_parts([table], path)
+
+
+def write_parquet_parts(parts: Iterable[pd.DataFrame], path: Path) -> None:
+    """Write one table from its parts, stamped with the format version. The file appears whole or not at all."""
+    tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
+    first = next(tables)
+    schema = first.schema.with_metadata({**first.schema.metadata, b"tagsim.format": str(FORMAT).encode()})
+    with replacing(path) as unfinished, pq.ParquetWriter(unfinished, schema) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table)
 
 
 def read_parquet(path: Path, **options: Any) -> pd.DataFrame:

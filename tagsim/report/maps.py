@@ -35,7 +35,7 @@ def chart_of(space: Space) -> dict[str, Any]:
     effort = {}
     for name, grid in space.effort.items():
         steps, counts = np.unique(grid.slices, return_index=True, return_counts=True)[1:]
-        mean = sum(space.effort_at(name, step, places) * n for step, n in zip(steps, counts, strict=True)) / sum(counts)
+        mean = np.average([space.effort_at(name, step, places) for step in steps], axis=0, weights=counts)
         effort[name] = [[float(f"{cell:.3g}") for cell in row] for row in mean]
     areas = {name: rings(own) for name, own in space.polygons.items()}
     return {"plane": asdict(plane), "land": rings(space.land) if space.land else [], "areas": areas, "effort": effort}

@@ -1,6 +1,7 @@
 """Tables of text, for the page and the terminal alike."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -156,6 +157,19 @@ def fit_problems(findings: Findings) -> TextTable:
         [row.estimator, row.case, row.design, str(row.replicate), row.status, row.message] for row in fits.itertuples()
     ]
     return TextTable(["Estimator", "Case", "Design", "Replicate", "Status", "Message"], rows, 6)
+
+
+def outcomes(summary: pd.DataFrame) -> TextTable:
+    """Of an import."""
+    rows = []
+    for file, own in summary.groupby("file", sort=False):
+        first = own.iloc[0]
+        tags = f" of {first.file_tags:,} tag{'s' * int(first.file_tags > 1)}" * bool(first.file_tags)
+        about = [Path(file).name, f"{first.file_rows:,} {first.holds}{tags} ({first.layout})"]
+        for row in own.itertuples():
+            rows.append([*about, row.outcome, f"{row.rows:,}"])
+            about = ["", ""]
+    return TextTable(["File", "Holds", "Outcome", "Rows"], rows, 3)
 
 
 def estimates(table: pd.DataFrame) -> TextTable:

@@ -108,7 +108,7 @@ def test_releases_from_a_table_survive_saving(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "changes", "message"),
     [
-        (RELEASES, {"date_order": None}, "line 2: column date: .* day or the month first"),
+        (RELEASES.replace("13/01", "12/01"), {"date_order": None}, "line 2: column date: .* day or the month first"),
         (RELEASES, {"units": None}, "line 2: column tag_life: a duration needs its unit"),
         (RELEASES.replace("3E5", "007"), {}, "line 3: column fish: '007' is already on line 2"),
         (RELEASES.replace("Boat", "lenght"), {}, "line 1: the column 'lenght' looks like 'length'"),

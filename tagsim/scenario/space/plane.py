@@ -52,7 +52,7 @@ class Plane:
         return {"longitude": ((longitude + 180) % 360 - 180).round(9), "latitude": latitude.clip(-90, 90).round(9)}
 
     def holds(self, places: Array) -> NDArray[np.bool_]:
-        return ((places >= -1e-9) & (places <= self.size + 1e-9)).all(axis=-1)
+        return np.asarray(((places >= -1e-9) & (places <= self.size + 1e-9)).all(axis=-1))
 
     def describe(self) -> str:
         east = (self.east + 180) % 360 - 180

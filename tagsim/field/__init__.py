@@ -1,0 +1,1 @@
+"""Field files in, observation tables out, with every row accounted for."""
