@@ -5,7 +5,7 @@ conditional on first release. A step is the interval between two occasions.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
 from typing import Any, ClassVar, NamedTuple
@@ -19,6 +19,7 @@ from tagsim import Observations, TagsimError
 from tagsim.comparison import BASIS
 from tagsim.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
+from tagsim.observations.experiment import plain_experiment
 from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
 from tagsim.scenario.values import CLASSES, TIME
@@ -107,7 +108,12 @@ class Multistate(LikelihoodEstimator):
                 data = read_captures(path, self._model.histories)
             encounters = self._from_file(data)
             with within("parameters"):
-                return self._assemble(encounters)
+                prepared = self._assemble(encounters)
+        first = np.append(0, encounters.periods.cumsum())[encounters.first].astype(int)
+        frame = encounters.areas, encounters.period_days, max(round(encounters.periods.sum()), first.max() + 1)
+        return replace(
+            prepared, experiment=plain_experiment("acoustic", *frame, first, encounters.origin, abs(encounters.counts))
+        )
 
     def _assemble(self, given: Encounters) -> Prepared:
         steps, areas = given.listening.shape

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from .comparison import compare
     from .design.advice import Advice
     from .design.optimize import optimize
+    from .design.pilot import scenario_from_fit
     from .design.preview import preview
     from .design.size import size
     from .errors import TagsimError
@@ -41,6 +42,7 @@ __all__ = [
     "import_files",
     "optimize",
     "preview",
+    "scenario_from_fit",
     "size",
 ]
 
@@ -63,6 +65,7 @@ _HOMES = {
     "import_files": "field.importing",
     "optimize": "design.optimize",
     "preview": "design.preview",
+    "scenario_from_fit": "design.pilot",
     "size": "design.size",
 }
 

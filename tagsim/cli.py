@@ -139,7 +139,7 @@ def import_(
     if len(plans) > 1:
         raise TagsimError("an import has one plan. Merge them.", plans[1])
     if areas and Path(areas).suffix.lower() in SUFFIXES:
-        areas, stations = None, [*(stations or ()), Path(areas)]
+        stations, areas = [*(stations or ()), Path(areas)], None
     if areas and plans and Path(areas).exists():
         areas = str(Path(areas).resolve())
     named = {
@@ -273,14 +273,22 @@ def list_scenarios() -> None:
 
 @app.command()
 def new(
-    name: Annotated[str, Argument(help="A name from `tagsim list`.")],
+    name: Annotated[str | None, Argument(help="A name from `tagsim list`.")] = None,
+    from_fit: Annotated[Path | None, Option(metavar="DIR", help="The output folder of `tagsim fit`.")] = None,
     out: Annotated[Path | None, Option(help="The file to write. By default NAME.yaml.")] = None,
 ) -> None:
-    """Copy a shipped scenario, with its tables, to edit."""
+    """Copy a shipped scenario, with its tables, to edit. Or write one whose truth is drawn from a fit."""
+    from . import scenario_from_fit
     from .scenario.document import read_document
     from .scenario.inputs import table_references
     from .scenario.scenario import shipped
 
+    if from_fit:
+        out = out or Path(name or "next-study").with_suffix(".yaml")
+        scenario_from_fit(from_fit, out := out / "next-study.yaml" if out.is_dir() or not out.suffix else out)
+        return print(f"Wrote {out}. Add your prices and your own question, then run `tagsim size {out}`.")
+    if name is None:
+        raise TagsimError("name a scenario from `tagsim list`, or a fit with --from-fit DIR.")
     if name not in shipped():
         raise TagsimError(f"{unknown('shipped scenario', name, shipped())} To name the copy, add --out FILE.")
     original, out = shipped()[name], out or Path(f"{name}.yaml")

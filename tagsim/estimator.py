@@ -3,6 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -12,9 +13,11 @@ import pandas as pd
 from .errors import TagsimError
 from .fit import Fit
 from .information import Information
+from .observations.experiment import experiment_of
 from .observations.observations import Observations
 from .plugins import find_class, require_subclass
 from .scenario.document import Source, plain, read_document
+from .scenario.inputs import copy_inputs
 from .scenario.model import Model
 
 Data = Observations | str | PathLike[str]
@@ -54,12 +57,14 @@ class Estimator(ABC):
             if not isinstance(fit := informed.estimate(framed, seed), Fit):
                 raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
             fit._data = framed
+            fit._pilot.append(partial(self._experiment, framed, fit.diagnostics.get("areas") == 1))
         elif not path.exists():
             raise TagsimError("no such file or folder. Check the path.", path)
         elif self._model.tags is not None:
             raise self._source.error("this key is for observation tables. Remove it.", "tags")
         else:
             fit = informed._estimate_file(path, seed)
+        fit._pilot.append(self._written)
         for name in {self._model.sources[key] for key, earlier in informed.earlier.items() if not earlier.converged}:
             fit.converged = False
             fit.warnings.append(f"Its prior comes from '{name}', which did not converge.")
@@ -89,6 +94,22 @@ class Estimator(ABC):
     def _estimate_file(self, path: Path, seed: int) -> Fit:
         remedy = "For capture histories use cjs or multistate, and for a matrix of returns use tag-return."
         raise TagsimError(f"{self._model.kind} needs a folder of observation tables. {remedy}", path)
+
+    def _written(self, folder: Path) -> dict[str, Any]:
+        """Its block as a scenario would have it, with copies of its tables."""
+        kept = {"kind", "method", "parameters", "tags", "options"}
+        model = plain(self._model.model_dump(include=kept, exclude_unset=True, warnings=False))
+        copy_inputs(model, self._source.folder, folder)
+        return {"model": model}
+
+    def _experiment(self, data: Observations, one_area: bool, folder: Path) -> dict[str, Any]:
+        if not data._calendar:
+            return {}
+        used = data._of_tags(data.releases.tag_type.isin(types)) if (types := self._tag_types(data)) else data
+        experiment = plain(experiment_of(used, one_area=one_area))
+        if data._space:
+            copy_inputs(experiment.get("space"), data._space.folder, folder)
+        return {"experiment": experiment}
 
     def _after(self, fits: Mapping[str, Fit]) -> Self:
         if not self._model.sources:

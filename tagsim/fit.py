@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
 PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
 CRITERIA = ("dic", "waic", "loo", "aic")
+PILOT = "pilot.json"
 _TEXTS = dict.fromkeys(("parameter", "index", "note", "check", "label"), "str")
 
 
@@ -56,6 +57,8 @@ class Fit:
     prior: "xr.Dataset | None" = None
     _assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
     _data: "Observations | None" = field(default=None, init=False, repr=False, compare=False)  # For the report's maps.
+    # Parts of what repeating the experiment needs. Each is worked out only for a fit that is written.
+    _pilot: list[Callable[[Path], dict[str, Any]]] = field(default_factory=list, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         table = pd.DataFrame(self.estimates).reset_index(drop=True)
@@ -133,6 +136,9 @@ class Fit:
         for n, (name, draws) in enumerate(groups.items()):
             stamped = draws.assign_attrs(tagsim_format=folders.FORMAT)
             stamped.to_netcdf(folder / "posterior.nc", group=name, mode="a" if n else "w", engine="h5netcdf")
+        pilot = {key: own for part in self._pilot if self.posterior for key, own in part(folder).items()}
+        if "experiment" in pilot:
+            folders.write_json(_jsonable({"format": folders.FORMAT, "fixed": {}} | pilot), folder / PILOT)
         write_fit_page(self, folder / "report.html")
 
 

@@ -29,7 +29,7 @@ from .layout import Layout
 from .mle import fit_mle
 from .modes import IMPOSSIBLE
 from .nuts import fit_nuts
-from .parameters import Block, Parameter, resolve
+from .parameters import Block, Parameter, is_free, resolve
 from .sequential import informed
 from .summaries import estimates_table
 from .tallies import Tallies
@@ -53,6 +53,7 @@ class Prepared:
     check: Check | None = None
     fish_are_independent: bool = True
     is_rough: bool = False
+    experiment: dict[str, Any] | None = None  # For a file, which has no tables to describe it.
 
     def target(self) -> Target:
         return Target(shared(Layout(self.blocks.values())), self.likelihood, jax.device_put(self.data), self.is_rough)
@@ -155,7 +156,22 @@ class LikelihoodEstimator(Estimator):
         fit.warnings += prepared.notes
         about = {"kind": self._model.kind, "method": self.method, "seed": seed} | self._facts(prepared)
         fit.diagnostics = about | fit.diagnostics | {"model": self._describe(prepared), "data_digest": digest}
+        fit._pilot.append(partial(_pilot, prepared))
         if fit.posterior and len(prepared.tallies.weights):
             model = shared(Layout(prepared.blocks.values())), prepared.likelihood, prepared.data
             fit._assess = partial(assess, *model, prepared.tallies, prepared.check, fit.posterior)
         return fit
+
+
+def _pilot(prepared: Prepared, _: Path) -> dict[str, Any]:
+    fixed: dict[str, dict[str, float]] = {}
+    for name, block in prepared.blocks.items():
+        if not block.formula and not any(map(is_free, block.value.cells.flat)):
+            for index, cell in block.value.items():
+                entries = (
+                    [f"{index},{block.columns[0]}={own}" for own in block.columns[1]] if block.columns else [index]
+                )
+                fixed.setdefault(name, {}).update(
+                    zip((own.lstrip(",") for own in entries), np.ravel(cell), strict=True)
+                )
+    return {"fixed": fixed} | ({"experiment": prepared.experiment} if prepared.experiment else {})

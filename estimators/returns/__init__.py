@@ -10,6 +10,7 @@ import numpy as np
 from tagsim import Observations
 from tagsim.comparison import BASIS
 from tagsim.errors import Problem, listing
+from tagsim.observations.experiment import plain_experiment
 from tagsim.observations.returns import read_returns
 from tagsim.scenario.distributions import Distribution
 from tagsim.scenario.model import ParameterSection
@@ -120,7 +121,11 @@ class TagReturn(LikelihoodEstimator):
         with self._source.locating():
             records = from_matrix(matrix, self._calendar)
         with self._source.under("parameters").locating():
-            return self._assemble(records)
+            prepared = self._assemble(records)
+        frame = records.areas, records.step_years * YEAR, len(records.years)
+        return replace(
+            prepared, experiment=plain_experiment("conventional", *frame, records.first, records.origin, records.fish)
+        )
 
     def _assemble(self, records: Records) -> Prepared:
         options, named = self._options(Options), self._model.parameters

@@ -194,7 +194,7 @@ class _Import:
             columns = [*OBSERVED[name], *(PLACE if rows.longitude.notna().any() else ())]
             tables[name] = rows[list(dict.fromkeys(columns))]
         calendar = self._calendar(tables["releases"].time.min(), last)
-        data = Observations(**tables, time=calendar and calendar.written, areas=areas)
+        data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)
         data._fleets = tuple(dict.fromkeys([*self._plan.fleets, *data._fleets]))
         with self._source.under("space").locating():
             data = data._in_space(self._plan.space, self._source.folder)
@@ -211,9 +211,9 @@ class _Import:
             write_csv(pd.concat(ledger.set_aside()), folder / "quality" / "set-aside.csv")
         write_csv(summary, folder / "quality" / "summary.csv")
         examples = pd.concat(own.groupby(["file", "outcome"]).head(5) for own in ledger.set_aside())
-        columns = {str(own.sheet.path): (own.headers_used, own.unused) for own in ledger.inputs}
+        headers = {str(own.sheet.path): (own.headers_used, own.unused) for own in ledger.inputs}
         write_import_page(
-            folder / "report.html", data, self._days_heard(), summary, examples, columns, ledger.cautions, ledger.notes
+            folder / "report.html", data, self._days_heard(), summary, examples, headers, ledger.cautions, ledger.notes
         )
         self._bar.advance(self._line)
         summary.attrs = {"cautions": ledger.cautions + ledger.notes}

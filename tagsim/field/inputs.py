@@ -82,7 +82,7 @@ class Input:
         for prefix in ("", "release_"):
             if (longitude := f"{prefix}longitude") in found:
                 pair = found[[longitude, f"{prefix}latitude"]]
-                table.refuse((pair.abs() > (360, 90)).any(axis=1), "this is not a longitude and a latitude in degrees.")
+                table.refuse((pair.abs() > [360, 90]).any(axis=1), "this is not a longitude and a latitude in degrees.")
                 found.loc[
                     (pair == 0).all(axis=1) & (self.layout.name == "Innovasea VUE") | pair.isna().any(axis=1),
                     pair.columns,

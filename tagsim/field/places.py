@@ -32,9 +32,8 @@ class Places:
             self._elsewhere = plan.areas.elsewhere
         self._stations = self._distinct(stations)
         named = self._polygons or any((self._named(own) != "").any() for own in [stations, *rows])
-        self._only = (
-            "" if named else self._listed[0] if len(self._listed or ()) == 1 else "" if self._listed else ONE_AREA
-        )  # type: ignore[index]
+        only, *others = self._listed or [ONE_AREA]
+        self._only = "" if named or others else only
         if self._only and self._field != "area":
             raise Problem(f"no file has a column for the {self._field}. Choose another.", "areas")
 
@@ -48,7 +47,7 @@ class Places:
         # A release site often names only the array that it is near.
         of_array = stations[(stations.area != "") & (stations.array != "")].drop_duplicates(["array", "area"])
         of_array = of_array.drop_duplicates("array", keep=False).set_index("array").area
-        area = stations.area.where(stations.area != "", stations.array.map(of_array).fillna(""))
+        area = stations.area.where(stations.area != "", stations.array.map(of_array).astype("str").fillna(""))
         return stations.assign(area=area).set_index("station")
 
     def locate(self, rows: pd.DataFrame) -> pd.DataFrame:

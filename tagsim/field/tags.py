@@ -131,7 +131,9 @@ class Tags:
             [is_in["popups"], is_in["positions"], is_in["detections"]], ["popup", "archival", "acoustic"], ""
         )
         of_type = pd.Series(shown)[(shown != "") & (table.tag_type != "")].groupby(table.tag_type).first()
-        kind = kind.where(kind != "", shown).mask(lambda own: own == "", table.tag_type.map(of_type).fillna(""))
+        kind = kind.where(kind != "", shown).mask(
+            lambda own: own == "", table.tag_type.map(of_type).astype("str").fillna("")
+        )
         usual = "acoustic" if listening else "popup" if is_in["popups"].any() else "conventional"
         if guessed := int((kind == "").sum()):
             self._ledger.notes.append(

@@ -68,7 +68,7 @@ _SCALARS: dict[str, dict[str, Any]] = {
 def _varying(name: str, *leaves: dict[str, Any]) -> dict[str, Any]:
     dimension = {"enum": list(DIMENSIONS)}
     by = {"anyOf": [dimension, {"type": "array", "items": dimension}]}
-    table = _block({"table": {"type": "string"}, "unit": {"type": "string"}}, "table")
+    table = _block({key: {"type": "string"} for key in ("table", "unit", "draws")}, "table")
     return {
         name: {"anyOf": [*leaves, _block({"by": by, "values": _ref(f"{name}_values")}, "by", "values"), table]},
         f"{name}_values": {"anyOf": [*leaves, {"type": "object", "additionalProperties": _ref(f"{name}_values")}]},

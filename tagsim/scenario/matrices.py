@@ -26,7 +26,7 @@ def parse_matrix(
                 return _dirichlet(written["dirichlet"], areas)
         return _shares(written, areas, slack, ", with the probability of staying")
 
-    return parse_varying(node, row, allowed, context, partial=partial, rows=True)
+    return parse_varying(node, row, allowed, context, partial=partial, rows=True, drawable=not partial)
 
 
 def parse_counts(node: Any, context: Context) -> Varying:

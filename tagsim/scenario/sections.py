@@ -9,6 +9,7 @@ from pydantic import Field, ValidationInfo, WithJsonSchema, field_validator, mod
 
 from ..errors import Problem, listing
 from .calendar import Calendar
+from .draws import is_drawn, row_cell
 from .fields import (
     Area,
     Cost,
@@ -44,7 +45,7 @@ from .lifetimes import LIFETIMES
 from .matrices import parse_offsets
 from .movement import MovementSection
 from .units import DIFFUSION, DISTANCE, DURATION, NUMBER, PREFERENCE, RATE, Quantity
-from .values import TIME, Context, Varying, parse_value
+from .values import TIME, Context, Varying, drawn_columns, parse_value
 
 ZERO, ONE = Varying.constant(0.0), Varying.constant(1.0)
 _EVERY_TAG = ("kind", "cost", "reward", "immediate_shedding", "shedding")
@@ -107,7 +108,11 @@ class SchoolsSection(Section):
     size: Annotated[int, Field(ge=1, strict=True)] = Field(description="Tagged fish in a school.")
 
 
-def _steps_early(node: Any, _: Context) -> Varying:
+def _steps_early(node: Any, context: Context) -> Varying:
+    if is_drawn(node):
+        columns = {index["steps"]: own for index, own in drawn_columns(node, context, "steps")}
+        labels, _ = parse_offsets({"dirichlet": dict.fromkeys(columns, 1)})
+        return Varying.constant(row_cell([columns[label] for label in labels], str(node["table"])), labels)
     labels, row = parse_offsets(node)
     return Varying.constant(row, labels)
 

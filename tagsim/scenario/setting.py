@@ -12,6 +12,7 @@ from ..errors import Problem, unknown
 from .calendar import Calendar
 from .distributions import Dirichlet, Distribution
 from .document import Source
+from .draws import Draws
 from .lifetimes import Lifetime
 from .releases import MOST_FISH, Release
 from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
@@ -73,7 +74,11 @@ class Setting:
 
     def drawn(self, generator: Callable[[str], np.random.Generator]) -> "Setting":
         """A copy with every distribution drawn. Each cell has its own stream, so cases share their luck."""
-        drawn = self._map(lambda path, value: value.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]")))
+        if self.is_uncertain:
+            row = generator("draws").random()
+            drawn = self._map(lambda path, own: own.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]"), row))
+        else:
+            drawn = self
         if not (movement := drawn.population.movement) or not movement.multiply:
             return drawn
         return replace(drawn, population=drawn.population.model_copy(update={"movement": movement.multiplied()}))
@@ -82,9 +87,10 @@ class Setting:
         """A copy with every distribution at its centre."""
         return self._map(lambda _, value: value.centred())
 
-    @property
+    @cached_property
     def is_uncertain(self) -> bool:
-        return any(isinstance(cell, Distribution | Dirichlet) for _, own in self.values() for cell in own.cells.flat)
+        cells = (cell for _, own in self.values() for cell in own.cells.flat)
+        return any(isinstance(cell, Distribution | Dirichlet | Draws) for cell in cells)
 
     def _map(self, change: Callable[[tuple[str, ...], Varying], Varying]) -> "Setting":
         return replace(self, **{part: _mapped(getattr(self, part), (part,), change) for part in _PARTS})

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import Problem, unknown, within
 from .distributions import Dirichlet, check_keys
+from .draws import Draws
 from .names import format_index, parse_index
 from .units import NUMBER
 from .values import TIME, Context, Varying, parse_value
@@ -33,14 +34,14 @@ def allowed_moves(moves: Mapping[str, Sequence[str]] | None, areas: Sequence[str
 def refuse_forbidden(matrix: Varying, allowed: Allowed) -> None:
     areas = matrix.labels[-1]
     for n, (index, row) in enumerate(matrix.items()):
-        weights = np.array(row.concentration if isinstance(row, Dirichlet) else row)
+        weights = np.array(row.centre() if isinstance(row, Draws) else getattr(row, "concentration", row))
         for to in np.flatnonzero((weights > 0) & ~allowed[n % len(areas)]):
             raise Problem(f"the row {index} moves fish to {areas[to]}, which `moves` does not allow. Change one.")
 
 
 def shortened(matrix: Varying, times: float, allowed: Allowed) -> tuple[Varying, float]:
     """The matrices that, applied this many times, come nearest to `matrix`; and the largest difference left."""
-    if any(isinstance(row, Dirichlet) for row in matrix.cells.flat):
+    if any(isinstance(row, Dirichlet | Draws) for row in matrix.cells.flat):
         raise Problem("a matrix with `over` must hold numbers. For its uncertainty use `sample_size`.")
     cells, worst = matrix.cells.copy(), 0.0
     for position in np.ndindex(cells.shape[:-1]):
@@ -84,8 +85,8 @@ def _root(rows: Rows, times: float, allowed: tuple[tuple[bool, ...], ...]) -> tu
 
 def posterior(matrix: Varying, sample_size: Varying, allowed: Allowed, context: Context) -> Varying:
     """Each row as its posterior after `sample_size` times its entries were counted, from a uniform prior."""
-    if any(isinstance(row, Dirichlet) for row in matrix.cells.flat):
-        raise Problem("a `dirichlet` row already has its uncertainty. Remove it, or remove this key.")
+    if any(isinstance(row, Dirichlet | Draws) for row in matrix.cells.flat):
+        raise Problem("a drawn row already has its uncertainty. Remove it, or remove this key.")
     matrix = matrix.expanded({name: context.levels[name] for name in sample_size.by if name != "area"})
     cells = matrix.cells.copy()
     for n, (index, row) in enumerate(matrix.items()):

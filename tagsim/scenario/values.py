@@ -15,6 +15,7 @@ from ..tabular.sheets import read_table
 from ..text import column_key, decimal_point
 from .calendar import Calendar
 from .distributions import FAMILIES, Dirichlet, Distribution, check_keys, parse_number
+from .draws import Columns, Draws, is_drawn, read_draws, row_cell, scalar_cell
 from .names import check_name, format_index, kit_label
 from .units import ELAPSED, YEAR, Quantity, has_unit, parse_length
 
@@ -97,14 +98,16 @@ class Varying:
             labels = (labels[n] for labels, n in zip(self.labels, position, strict=True))
             yield format_index(self.by, labels), self.cells[position]
 
-    def drawn(self, generator: Callable[[str], np.random.Generator]) -> "Varying":
-        """A copy in which each distribution is replaced by a draw from the generator of its index."""
+    def drawn(self, generator: Callable[[str], np.random.Generator], shared: float) -> "Varying":
+        """A copy with each distribution drawn by its index's generator. `shared` picks the row of a table of draws."""
         cells = self.cells.copy()
         for n, (index, cell) in enumerate(self.items()):
             if isinstance(cell, Distribution):
                 cells.flat[n] = float(cell.quantile(generator(index).random()))
             elif isinstance(cell, Dirichlet):
                 cells.flat[n] = tuple(generator(index).dirichlet(cell.concentration))
+            elif isinstance(cell, Draws):
+                cells.flat[n] = cell.pick(shared)
         return replace(self, cells=cells)
 
     def centred(self) -> "Varying":
@@ -115,6 +118,8 @@ class Varying:
                 cells.flat[n] = float(cell.quantile(0.5))
             elif isinstance(cell, Dirichlet):
                 cells.flat[n] = tuple(weight / sum(cell.concentration) for weight in cell.concentration)
+            elif isinstance(cell, Draws):
+                cells.flat[n] = cell.centre()
         return replace(self, cells=cells)
 
     def expanded(self, levels: Mapping[str, Sequence[str]]) -> "Varying":
@@ -163,7 +168,7 @@ def parse_value(
     def leaf(written: Any) -> Any:
         return parse_number(written, quantity, context.step_days)
 
-    return parse_varying(node, leaf, allowed, context, partial=partial)
+    return parse_varying(node, leaf, allowed, context, partial=partial, drawable=not partial)
 
 
 def parse_varying(
@@ -174,12 +179,17 @@ def parse_varying(
     *,
     partial: bool = False,
     rows: bool = False,
+    drawable: bool = False,
 ) -> Varying:
-    """Parse any of the three forms. With `rows`, the innermost keys are areas of origin and a leaf is a row."""
+    """Parse any form. With `rows`, the innermost keys are areas of origin and a leaf is a row."""
     reader = _Reader(leaf, context)
     inner = ("from",) if rows else ()
     by: tuple[str, ...] = ()
-    if isinstance(node, dict) and "table" in node and not (rows and "table" in context.levels["area"]):
+    if is_drawn(node):
+        if not drawable:
+            raise Problem("this value cannot come from a table of draws. Write it out.", "draws")
+        by = reader.draws(node, allowed, rows)
+    elif isinstance(node, dict) and "table" in node and not (rows and "table" in context.levels["area"]):
         by = reader.table(node, allowed, rows)
     elif isinstance(node, dict) and ("by" in node or "values" in node):
         check_keys(node, ("by", "values"))
@@ -266,6 +276,25 @@ class _Reader:
                 self.cells[key] = self.leaf(group if rows else group[""])
         return by
 
+    def draws(self, node: dict[str, Any], allowed: Sequence[str], rows: bool) -> tuple[str, ...]:
+        columns, file = drawn_columns(node, self.context), Path(node["table"]).name
+        entries: dict[tuple[str, ...], dict[str, Any]] = {}
+        with within("draws"):
+            if rows and not {"from", "to"} <= set(columns[0][0]):
+                raise Problem(f"the columns of a matrix are named like {node['draws']}[from=bay,to=shelf].")
+            by = parse_by(
+                [own for own in columns[0][0] if not rows or own not in ("from", "to")], allowed, self.context
+            )
+            for index, values in columns:
+                key = tuple(self.label(name, index[name]) for name in (*by, *["from"] * rows))
+                if rows:
+                    entries.setdefault(key, {})[self.label("area", index["to"])] = values
+                else:
+                    self.cells[key] = scalar_cell(values, self.leaf, node.get("unit", ""), file)
+        for key, row in entries.items():
+            self.cells[key] = row_cell([row.get(area, 0 * values) for area in self.levels("area")], file)
+        return by
+
     def assemble(self, by: tuple[str, ...], partial: bool) -> Varying:
         labels = tuple(
             tuple(sorted({key[n] for key in self.cells if len(key) > n}, key=float) or ["0"])
@@ -284,6 +313,17 @@ class _Reader:
         return Varying(by, labels, cells)
 
 
+def drawn_columns(node: dict[str, Any], context: Context, dimension: str | None = None) -> Columns:
+    """With a `dimension`, the columns must vary by that alone."""
+    check_keys(node, ("table", "draws"), ("unit",))
+    with within("table"):
+        path = file_path(node["table"], context.folder)
+    columns = read_draws(path, str(node["draws"]))
+    if dimension and list(columns[0][0]) != [dimension]:
+        raise Problem(f"these columns must be named like {node['draws']}[{dimension}=1].", "draws")
+    return columns
+
+
 def file_path(written: Any, folder: Path) -> Path:
     path = folder / check_name(written)
     if not path.is_file():
@@ -295,6 +335,8 @@ def written_with_unit(node: Any, context: Context) -> bool:
     """Whether any number of a value carries a unit."""
     if not isinstance(node, dict):
         return has_unit(node)
+    if is_drawn(node):
+        return "unit" in node
     if "table" in node:
         with within("table"):
             rows = read_table(file_path(node["table"], context.folder)).rows

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tagsim import TagsimError
+from tagsim import Estimator, TagsimError
 from tagsim.observations.captures import read_captures
 from tagsim.scenario.model import HistoriesSection
 
@@ -49,6 +49,19 @@ def test_csv_with_a_column_an_occasion_or_one_for_the_history(tmp_path):
 def test_faults_are_located(tmp_path, name, text, message):
     with pytest.raises(TagsimError, match=message):
         read(tmp_path, name, text)
+
+
+def test_letter_states_intervals_and_an_animal_first_caught_last(tmp_path):
+    text = "AB0A 9; A0B0 7; BBAA 4; B000 12; 0AAB 6; 0B.B 3; A000 8;\n"
+    (tmp_path / "x.inp").write_text(text)
+    (tmp_path / "y.inp").write_text(text + "000A 25;\n")
+    model = {"kind": "multistate", "method": "mle", "sampler": {"starts": 2}}
+    first, second = (Estimator.load(model).fit(tmp_path / name).estimates for name in ("x.inp", "y.inp"))
+    assert first.equals(second)
+    assert "from=A,to=B" in set(first["index"])
+    (tmp_path / "model.yaml").write_text("kind: multistate\nhistories:\n  intervals: [1, 2]\n")
+    with pytest.raises(TagsimError, match=r"line 3: .* 4 occasions, so 3 intervals"):
+        Estimator.load(tmp_path / "model.yaml").fit(tmp_path / "x.inp")
 
 
 @given(st.sampled_from(["x.inp", "x.csv"]), st.text('01 2.;,\n/*-och"', max_size=30))

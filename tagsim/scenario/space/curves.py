@@ -7,14 +7,15 @@ import numpy as np
 
 from ...errors import Problem, within
 from ..distributions import FAMILIES, parse_number
+from ..draws import is_drawn, scalar_cell
 from ..units import SIGNED, Quantity
-from ..values import Context, Varying
+from ..values import Context, Varying, drawn_columns
 
 MOST_KNOTS = 20
 
 
 def is_curves(node: Any) -> bool:
-    return isinstance(node, dict) and not set(node) & set(FAMILIES)
+    return isinstance(node, dict) and not set(node) & set(FAMILIES) and not is_drawn(node)
 
 
 def parse_curves(node: Any, quantity: Quantity, context: Context, *, partial: bool = False) -> dict[str, Varying]:
@@ -24,11 +25,18 @@ def parse_curves(node: Any, quantity: Quantity, context: Context, *, partial: bo
     curves = {}
     for field, heights in node.items():
         with within(field):
+            drawn = is_drawn(heights) and not partial and heights
+            if drawn:
+                heights = {index["knot"]: own for index, own in drawn_columns(drawn, context, "knot")}
             labels = parse_knots(field, list(heights), context, partial=partial)
             cells = np.empty(len(labels), dtype=object)
             for knot, height in heights.items():
                 with within(knot):
-                    cells[labels.index(_label(knot))] = parse_number(height, quantity, None)
+                    cells[labels.index(_label(knot))] = (
+                        scalar_cell(height, quantity.parse, drawn.get("unit", ""), drawn["table"])
+                        if drawn
+                        else parse_number(height, quantity, None)
+                    )
             curves[field] = Varying(("knot",), (labels,), cells)
     return curves
 
