@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import compare
     from .design.advice import Advice
+    from .design.calibration import calibrate
     from .design.optimize import optimize
     from .design.pilot import scenario_from_fit
     from .design.preview import preview
@@ -38,6 +39,7 @@ __all__ = [
     "Tag",
     "TagsimError",
     "World",
+    "calibrate",
     "compare",
     "import_files",
     "optimize",
@@ -61,6 +63,7 @@ _HOMES = {
     "Tag": "world.tags",
     "TagsimError": "errors",
     "World": "world.world",
+    "calibrate": "design.calibration",
     "compare": "comparison",
     "import_files": "field.importing",
     "optimize": "design.optimize",

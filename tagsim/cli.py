@@ -2,11 +2,12 @@
 
 import io
 import json
+import os
 import shutil
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -32,6 +33,9 @@ Replicates = Annotated[
     int | None,
     Option(min=1, max=1_000_000, help="Of the confirming study. By default the scenario's, and at least 100."),
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://head-node:8786.")
+]
 Events = Annotated[bool, Option("--events", help="Also write the full event log.")]
 
 
@@ -42,15 +46,52 @@ def run(
     replicates: Annotated[int | None, Option(min=1, max=1_000_000, help="By default the scenario's.")] = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    time_limit: Annotated[
+        str | None, Option(help="For one fit, such as '10 minutes'. A longer one has failed.")
+    ] = None,
+    mcse: Annotated[float | None, Option(help="Stop once Monte Carlo errors are this small, such as 0.05.")] = None,
     events: Events = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Simulate and refit every design, and write the report."""
+    """Simulate and refit every design, and write the report. The same command resumes."""
     from . import Scenario, Study
     from .terminal import show_results
 
     study = Study(Scenario.load(scenario), replicates=replicates, seed=seed)
-    show_results(study.run(out, workers=workers, overwrite=overwrite, events=events))
+    limits: dict[str, Any] = {"time_limit": time_limit, "mcse": mcse}
+    show_results(study.run(out, workers=workers, scheduler=scheduler, overwrite=overwrite, events=events, **limits))
+
+
+@app.command()
+def replay(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a study.")],
+    replicate: Annotated[int, Option(min=0, help="As in the study's tables, from 0.")],
+    design: Annotated[str | None, Option(help="By default the first.")] = None,
+    case: Annotated[str | None, Option(help="By default the first.")] = None,
+    estimator: Annotated[str | None, Option(help="By default the first.")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Play one replicate of a study again, and write its data and its fit. An estimator's error is shown in full."""
+    from .study.process import SINGLE_THREADED
+
+    os.environ.update(SINGLE_THREADED)  # As in a worker, before NumPy is imported.
+    from . import Scenario, Study, World
+    from .folders import check_free, default_folder, read_manifest
+    from .terminal import say, show_fit
+
+    read_manifest(folder, "run")
+    scenario = Scenario.load(folder / "scenario.yaml")
+    out = out or default_folder(f"{scenario.name}-replicate-{replicate}")
+    check_free(out / "fit", "fit", overwrite=overwrite)
+    World(scenario, design=design, case=case, replicate=replicate, events=True).write(out / "data", overwrite=overwrite)
+    say(f"Data: {out / 'data'}")
+    if estimator or scenario._file.estimators:
+        result = Study(scenario).replay(replicate, design=design, case=case, estimator=estimator)
+        result.write(out / "fit", overwrite=overwrite)
+        show_fit(result)
+        say(f"Report: {out / 'fit' / 'report.html'}")
 
 
 @app.command()
@@ -224,6 +265,7 @@ def size(
     replicates: Replicates = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Find the fewest fish that answer a question."""
@@ -232,7 +274,7 @@ def size(
 
     advice = size(
         Scenario.load(scenario), out, question=question, design=design, case=case, power=power, max_fish=max_fish,
-        replicates=replicates, seed=seed, workers=workers, overwrite=overwrite,
+        replicates=replicates, seed=seed, workers=workers, scheduler=scheduler, overwrite=overwrite,
     )  # fmt: skip
     show_advice(advice)
 
@@ -248,6 +290,7 @@ def optimize(
     replicates: Replicates = None,
     seed: Seed = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Find the best mix of releases for a budget."""
@@ -256,9 +299,34 @@ def optimize(
 
     advice = optimize(
         Scenario.load(scenario), out, budget=budget, question=question, case=case, finalists=finalists,
-        replicates=replicates, seed=seed, workers=workers, overwrite=overwrite,
+        replicates=replicates, seed=seed, workers=workers, scheduler=scheduler, overwrite=overwrite,
     )  # fmt: skip
     show_advice(advice)
+
+
+@app.command()
+def calibrate(
+    scenario: ScenarioName,
+    out: Out = None,
+    estimator: Annotated[str | None, Option(help="By default the first.")] = None,
+    design: Annotated[str | None, Option(help="By default the first.")] = None,
+    case: Annotated[str | None, Option(help="By default the first.")] = None,
+    replicates: Annotated[int, Option(min=20)] = 300,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Test an estimator against the world, with true values drawn from its prior. Exits with 1 if it fails."""
+    from . import Scenario, calibrate
+    from .terminal import show_advice
+
+    advice = calibrate(
+        Scenario.load(scenario), out, estimator=estimator, design=design, case=case, replicates=replicates, seed=seed,
+        workers=workers, scheduler=scheduler, overwrite=overwrite,
+    )  # fmt: skip
+    show_advice(advice)
+    raise typer.Exit(0 if advice.table.passed.all() else 1)
 
 
 @app.command("list")
@@ -306,7 +374,7 @@ def new(
 
 @app.command()
 def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a study or a preview.")]) -> None:
-    """Write a study's report again, and show its headline table."""
+    """Write a study's report, even before it has finished, and show its headline table."""
     from . import Advice, Results
     from .folders import read_manifest
     from .terminal import show_advice, show_results

@@ -1,9 +1,10 @@
 """Output folders: claiming one without losing anything, and the manifest that stamps it."""
 
 import json
+import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
 from itertools import count
@@ -13,22 +14,25 @@ from typing import Any
 from .errors import TagsimError
 
 FORMAT = 1
-MANIFEST = "manifest.json"
+MANIFEST, LOCK = "manifest.json", ".lock"
 _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
+SUMMARIES = (
+    "*.parquet report.html performance.csv differences.csv power.csv comparisons.csv ranking.csv sweep.csv advice.csv "
+    "search.csv calibration.csv"
+)
 _OWN_FILES = {
     "observations": "*.parquet truth inputs quality report.html",
-    "run": "data truth inputs *.parquet scenario.yaml map.json report.html "
-    "performance.csv differences.csv power.csv comparisons.csv sweep.csv advice.csv search.csv",
+    "run": f"parts data truth inputs trials scenario.yaml map.json {SUMMARIES}",
     "preview": "advice.parquet advice.csv search.parquet report.html",
     "fit": "estimates.csv pointwise.csv checks.csv fit.json pilot.json inputs posterior.nc report.html",
 }
 
 
-def default_folder(name: str) -> Path:
-    """`tagsim-output/NAME`, numbered if that is taken."""
-    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-") or "study"
+def default_folder(name: str, suits: Callable[[Path], bool] = lambda _: False) -> Path:
+    """`tagsim-output/NAME`, numbered if that is taken and does not suit."""
+    stem = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:60] or "study"
     candidates = (Path("tagsim-output") / (stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(folder for folder in candidates if not folder.exists())
+    return next(folder for folder in candidates if not folder.exists() or suits(folder))
 
 
 def check_free(folder: Path, holds: str, *, overwrite: bool) -> None:
@@ -37,7 +41,7 @@ def check_free(folder: Path, holds: str, *, overwrite: bool) -> None:
         return
     if not folder.is_dir():
         raise TagsimError("this is a file, and the output needs a folder. Choose another name.", folder)
-    if not any(folder.iterdir()):
+    if {own.name for own in folder.iterdir()} <= {LOCK, f".{MANIFEST}.part"}:
         return
     if not (folder / MANIFEST).exists() or _read(folder).get("holds") != holds:
         raise TagsimError("this folder already holds other files. Choose a new or empty folder.", folder)
@@ -50,13 +54,17 @@ def claim(folder: Path, holds: str, *, overwrite: bool, **details: Any) -> None:
     check_free(folder, holds, overwrite=overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for pattern in _OWN_FILES[holds].split():
-            for path in folder.glob(pattern):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+        remove(folder, _OWN_FILES[holds])
         manifest = {"format": FORMAT, "holds": holds, "versions": {name: version(name) for name in _PACKAGES}}
         write_json(manifest | details, folder / MANIFEST)
     except OSError as error:
         raise TagsimError(f"cannot write here: {error.strerror}. Choose another folder.", folder) from None
+
+
+def remove(folder: Path, patterns: str) -> None:
+    for pattern in patterns.split():
+        for path in folder.glob(pattern):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def amend(folder: Path, **details: Any) -> None:
@@ -78,8 +86,14 @@ def read_manifest(folder: Path, *holds: str) -> dict[str, Any]:
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:
-    with replacing(path) as unfinished:
-        unfinished.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+    write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", path)
+
+
+def write_text(text: str, path: Path) -> None:
+    with replacing(path) as unfinished, unfinished.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @contextmanager

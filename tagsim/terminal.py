@@ -84,7 +84,7 @@ def _show_answer(answer: Any, *, details: bool) -> None:
 
 
 def show_results(results: "Results") -> None:
-    from .report import tables
+    from .report import ranking, tables
     from .report.answer import answers, title_of
     from .report.comparisons import contest_table
     from .report.questions import reply
@@ -92,6 +92,8 @@ def show_results(results: "Results") -> None:
     findings = results._findings
     for subject in findings.shown:
         show_table(tables.headline(findings, subject), title_of(findings, subject))
+        if len(ranking.ranked(findings, subject)):
+            show_table(ranking.table(findings, subject), "Cases by the bias that they add")
         if len(findings.sweep):
             show_table(tables.points(findings, subject), "Sweep")
     for question in findings.questions:
@@ -109,6 +111,8 @@ def show_results(results: "Results") -> None:
             say(f"The estimator {name} gave no estimates. {fits.message.iloc[0]}", "bold red")
     if not findings.fitted:
         show_table(tables.designs(findings.about))
+    if stopping := findings.about.get("stopping"):
+        say(stopping, "bold")
     say(f"Report: {results.folder / 'report.html'}")
 
 

@@ -9,11 +9,11 @@ from making import content, tagsim
 
 def test_list_new_and_check_work_in_any_folder(tmp_path):
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
-    expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 estuary-budget high-reward pacific-bluefin skipjack"
-    assert names == [*expected.split(), "southern-bluefin", "two-bays"]
+    expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 broken-assumptions estuary-budget high-reward"
+    assert names == [*expected.split(), "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"]
     sizes, costs = (
-        ["50", "200", "200", "1,200", "300", "60", "8,000", "200"],
-        ["40,400", "440,000", "20,000", "30,000", "924,500", "319,400", "300,000", "260,000"],
+        ["50", "200", "1,100", "200", "1,200", "300", "60", "8,000", "200"],
+        ["40,400", "440,000", "320,000", "20,000", "30,000", "924,500", "319,400", "300,000", "260,000"],
     )
     for name, size, cost in zip(names, sizes, costs, strict=True):
         assert tagsim("new", name, cwd=tmp_path).returncode == 0

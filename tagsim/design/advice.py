@@ -51,6 +51,7 @@ def write_advice(folder: Path, words: Recommendation, table: pd.DataFrame, searc
         if len(own):
             write_csv(own, folder / f"{name}.csv")
     folders.amend(folder, advice=asdict(words))
+    folders.remove(folder, "trials")
     advice = Advice(folder)
     advice.report()
     return advice

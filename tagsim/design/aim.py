@@ -32,7 +32,8 @@ def narrowed(scenario: Scenario, question: str | None, case: str | None, power: 
                 raise TagsimError(problem.cause) from None
         sections["questions"] = {name: block | ({"case": case} if case else {})}
         estimator, cases = asked.estimator, [case] if case else asked.all_cases
-        sections["study"] = {key: value for key, value in (content.get("study") or {}).items() if key != "focus"}
+    dropped = ("reference_case", *["focus"] * bool(name))
+    sections["study"] = {key: value for key, value in (content.get("study") or {}).items() if key not in dropped}
     kept = {name: overrides for name, overrides in (content.get("cases") or {}).items() if name in cases}
     needed = {estimator}
     for name, model in reversed(scenario._file.estimators.items()):

@@ -19,8 +19,9 @@ from ..report.words import confounding, label, money, number, rounded, unit, wit
 from ..scenario.scenario import Scenario
 from ..study.costs import costs
 from ..study.results import Results
-from ..study.study import Study, free_folder
-from ..study.workers import Workers
+from ..study.run_folder import open_run
+from ..study.study import Study
+from ..study.workers import start_workers
 from .advice import Advice, write_advice
 from .aim import enough_replicates, narrowed
 from .allocation import Array, Market
@@ -45,6 +46,7 @@ def optimize(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    scheduler: Any = None,
 ) -> Advice:
     """Share the budget among the release options so that an estimate is as precise as it can be.
 
@@ -54,7 +56,6 @@ def optimize(
         raise TagsimError(f"the budget must be above zero; found {budget}.")
     if finalists < 1:
         raise TagsimError("confirm one finalist or more.")
-    folder = free_folder(scenario, out, "run", overwrite=overwrite, suffix="-optimize")
     scenario = narrowed(scenario, question, case)
     options, precision = Options(scenario), _Precision(scenario)
     market = options.market(precision.loss)
@@ -64,7 +65,11 @@ def optimize(
     replicates = enough_replicates(scenario, precision.question) if replicates is None else replicates
     seed = Study(options.scenario, replicates=replicates, seed=seed).seed
 
-    with Workers(workers) as pool, progress_bar(progress) as bar:
+    with (
+        start_workers(workers, scheduler) as pool,
+        open_run(scenario, out, "optimize", overwrite=overwrite) as folder,
+        progress_bar(progress) as bar,
+    ):
         even = np.clip(budget / len(options.blocks) / np.maximum(market.prices, 1e-9), 1, np.maximum(market.most, 1))
         mixes = [Mix(tuple(options.blocks), tuple(even), case) for case in scenario.cases]
         precision.learn({mix.case: own for mix, own in informations(options.scenario, mixes, seed, pool, bar).items()})
@@ -78,23 +83,24 @@ def optimize(
         }
         study = Study(scenario._with(designs=designs), replicates=replicates, seed=seed)
         study._costs = costs(study.scenario, [options.rewards @ fish for fish in chosen.values()])
-        results = study._run(folder, pool, bar, "Confirming the finalists", overwrite=overwrite)
+        results = study._run(folder, pool, bar, "Confirming the finalists")
 
-    table = _finalists(results, precision, options, market, chosen)
-    winner = _winner(results, precision, list(chosen))
-    table.insert(1, "recommended", table.design == winner)
-    words = Recommendation(
-        command="optimize",
-        verdict=f"With {money(budget)}, release {options.in_words(chosen[winner])}, "
-        f"for {money(market.cost(chosen[winner]))}. " + _outcome(table[table.recommended], results, precision, winner),
-        details=[
-            *_details(table, curve, precision, winner, budget, replicates),
-            *_enough(curve, results, precision, winner, budget),
-        ],
-        cautions=[*_cautions(table[table.recommended], precision, options, chosen[winner]), *options.notes],
-        table=_text(table, options, chosen),
-    )
-    return write_advice(folder, words, table, curve)
+        table = _finalists(results, precision, options, market, chosen)
+        winner = _winner(results, precision, list(chosen))
+        table.insert(1, "recommended", table.design == winner)
+        words = Recommendation(
+            command="optimize",
+            verdict=f"With {money(budget)}, release {options.in_words(chosen[winner])}, "
+            f"for {money(market.cost(chosen[winner]))}. "
+            + _outcome(table[table.recommended], results, precision, winner),
+            details=[
+                *_details(table, curve, precision, winner, budget, replicates),
+                *_enough(curve, results, precision, winner, budget),
+            ],
+            cautions=[*_cautions(table[table.recommended], precision, options, chosen[winner]), *options.notes],
+            table=_text(table, options, chosen),
+        )
+        return write_advice(folder.path, words, table, curve)
 
 
 class _Precision:

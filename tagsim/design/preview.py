@@ -20,7 +20,8 @@ from ..report.tables import TextTable
 from ..report.words import MISSING, confounding, label, money, number, rounded, unit
 from ..scenario.questions import Question
 from ..scenario.scenario import Scenario
-from ..study.study import Study, free_folder
+from ..study.run_folder import free_folder
+from ..study.study import Study
 from ..study.workers import Workers
 from .advice import Advice, write_advice
 from .forecast import Forecast

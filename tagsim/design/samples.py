@@ -1,5 +1,6 @@
 """Large simulated samples, and the information that an estimator finds in them."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from ..errors import TagsimError
 from ..information import Information
 from ..scenario.releases import scaled
 from ..scenario.scenario import Scenario
+from ..study.process import Watch
 from ..study.replicate import build_estimators
 from ..study.truth import Truth
 from ..study.workers import Workers
@@ -33,7 +35,9 @@ def informations(
     scenario: Scenario, mixes: Sequence[Mix], seed: int, workers: Workers, bar: Progress
 ) -> dict[Mix, Found]:
     """The `values` of each information also have their `truth`."""
-    groups = [[mix for mix in mixes if mix.designs == designs] for designs in dict.fromkeys(m.designs for m in mixes)]
+    groups = [
+        deque(mix for mix in mixes if mix.designs == designs) for designs in dict.fromkeys(m.designs for m in mixes)
+    ]
     found = dict(bar.track(workers.run(_Job(scenario, seed), groups), len(mixes), description="Measuring information"))
     return {mix: found[mix] for mix in mixes}
 
@@ -43,7 +47,7 @@ class _Job:
     scenario: Scenario
     seed: int
 
-    def run(self, mix: Mix) -> Found:
+    def run(self, mix: Mix, _: Watch) -> Found:
         if self.scenario._setting(mix.designs[0], mix.case).population.schools:
             return dict.fromkeys(
                 self.scenario._file.estimators, "information does not add over fish that live in schools."

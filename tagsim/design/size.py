@@ -19,10 +19,14 @@ from ..report.words import MISSING, money, rounded, sentence
 from ..scenario.releases import MOST_FISH, scaled
 from ..scenario.scenario import Scenario
 from ..scenario.sweep import name_of
+from ..study.backlog import complete
+from ..study.identity import identity
 from ..study.power import power as power_of
 from ..study.replicate import Job
-from ..study.study import Study, free_folder
-from ..study.workers import Workers
+from ..study.run_folder import RunFolder, open_run
+from ..study.study import Study, seconds_allowed
+from ..study.summaries import stored_table
+from ..study.workers import Workers, start_workers
 from .advice import Advice, write_advice
 from .aim import enough_replicates, narrowed
 from .crossing import Crossing, Trial, find_crossing
@@ -50,6 +54,7 @@ def size(
     workers: int | None = None,
     overwrite: bool = False,
     progress: bool = True,
+    scheduler: Any = None,
 ) -> Advice:
     """Scale a design until it answers a question, then confirm that number on fresh replicates.
 
@@ -63,7 +68,6 @@ def size(
         raise TagsimError(f"the most fish must be from 2 to {MOST_FISH:,}; found {max_fish}.")
     if replicates is not None and replicates < 20:
         raise TagsimError(f"a search needs 20 replicates or more; found {replicates}.")
-    folder = free_folder(scenario, out, "run", overwrite=overwrite, suffix="-size")
     has_cases = len(scenario.cases) > 1
     scenario = narrowed(scenario, question, case, power)
     blocks = {name: scenario._content["designs"][name] for name in ([design] if design else _distinct(scenario))}
@@ -71,27 +75,33 @@ def size(
     (asked,) = scenario._questions.values()
     study = Study(scenario, replicates=replicates or enough_replicates(scenario, asked), seed=seed)
 
-    with Workers(workers) as pool, progress_bar(progress) as bar:
+    with (
+        start_workers(workers, scheduler) as pool,
+        open_run(scenario, out, "size", overwrite=overwrite) as folder,
+        progress_bar(progress) as bar,
+    ):
         mixes = [Mix((name,), (scenario._setting(name).fish,), case) for name, case in product(blocks, scenario.cases)]
         known = informations(scenario, mixes, study.seed, pool, bar)
-        searches = [_Search(study, name, Forecast.of(asked, name, known), max_fish, pool, bar).run() for name in blocks]
+        searches = [
+            _Search(study, name, Forecast.of(asked, name, known), max_fish, folder, pool, bar).run() for name in blocks
+        ]
         # A design that no number suffices for is run as it is written.
         confirming = scenario._with(designs={own.final_name: own.final_block for own in searches})
         confirmation = Study(confirming, replicates=study.replicates, seed=study.seed)
-        results = confirmation._run(folder, pool, bar, "Confirming", overwrite=overwrite)
+        results = confirmation._run(folder, pool, bar, "Confirming")
 
-    costs, confirmed = confirmation.costs().set_index("design"), hardest(results.power).set_index("design")
-    table = pd.DataFrame(
-        [own.row(costs.loc[own.final_name], confirmed.loc[own.final_name]) for own in searches]
-    ).sort_values("cost", kind="stable", ignore_index=True)
-    words = Recommendation(
-        command="size",
-        verdict=_verdict(table, goal(asked) + in_cases(asked) * has_cases),
-        details=[text for row in table.itertuples() for text in _details(row, asked, study.replicates, max_fish)],
-        cautions=[text for own in searches for text in own.cautions(confirmed.loc[own.final_name])],
-        table=_text(table, max_fish),
-    )
-    return write_advice(folder, words, table, pd.DataFrame([row for own in searches for row in own.trials]))
+        costs, confirmed = confirmation.costs().set_index("design"), hardest(results.power).set_index("design")
+        table = pd.DataFrame(
+            [own.row(costs.loc[own.final_name], confirmed.loc[own.final_name]) for own in searches]
+        ).sort_values("cost", kind="stable", ignore_index=True)
+        words = Recommendation(
+            command="size",
+            verdict=_verdict(table, goal(asked) + in_cases(asked) * has_cases),
+            details=[text for row in table.itertuples() for text in _details(row, asked, study.replicates, max_fish)],
+            cautions=[text for own in searches for text in own.cautions(confirmed.loc[own.final_name])],
+            table=_text(table, max_fish),
+        )
+        return write_advice(folder.path, words, table, pd.DataFrame([row for own in searches for row in own.trials]))
 
 
 def _distinct(scenario: Scenario) -> list[str]:
@@ -111,6 +121,7 @@ class _Search:
     design: str
     forecast: Forecast | None
     most: int
+    folder: RunFolder
     workers: Workers
     bar: Progress
     found: Crossing = field(default=Crossing(math.inf, math.inf, math.inf))
@@ -158,8 +169,13 @@ class _Search:
         scenario, first = self.study.scenario, _FIRST_REPLICATE + sum(own["replicates"] for own in self.trials)
         scenario = scenario._with(designs={self.design: scenario._content["designs"][self.design] | {"fish": fish}})
         chosen = range(first, first + replicates)
-        tables = Job(scenario, self.study.seed).results(chosen, self.workers, self.bar, f"{self.design}: {fish:,} fish")
-        estimates, self._fits = tables["estimates"], tables["fits"]
+        store, job = (
+            self.folder.trial(identity(scenario, self.study.seed)),
+            Job(scenario, self.study.seed, keeps_data=False),
+        )
+        complete(store, job, chosen, self.workers, self.bar, f"{self.design}: {fish:,} fish", seconds_allowed(scenario))
+        about = {"designs": [{"design": self.design}], "cases": scenario.cases, "estimators": scenario._file.estimators}
+        estimates, self._fits = (stored_table(store, name, about, chosen) for name in ("estimates", "fits"))
         (question,) = scenario._questions.values()
         self._estimates = estimates[question.selects(estimates)]
         row = hardest(power_of(estimates, [question], scenario.designs, chosen)).iloc[0]

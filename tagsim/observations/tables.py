@@ -32,7 +32,7 @@ OBSERVED = {
     "candidates": {"tag": TEXT, "time": TIME} | PLACE | {"fleet": TEXT, "weight": NUMBER},
 }
 TRUTH = {
-    "fates": {"fish": TEXT, "fate": TEXT, "time": TIME, "area": TEXT, "fleet": TEXT},
+    "fates": {"fish": TEXT, "fate": TEXT, "time": TIME, "area": TEXT, "fleet": TEXT, "group": TEXT},
     "values": {"path": TEXT, "index": TEXT, "value": NUMBER},
     "events": {"time": TIME, "fish": TEXT, "event": TEXT, "area": TEXT, "tag": TEXT, "detail": TEXT},
 }
@@ -68,18 +68,23 @@ def write_parquet(table: pd.DataFrame, path: Path) -> None:
 def write_parquet_parts(parts: Iterable[pd.DataFrame], path: Path) -> None:
     """Write one table from its parts, stamped with the format version. The file appears whole or not at all."""
     tables = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
-    first = next(tables)
-    schema = first.schema.with_metadata({**first.schema.metadata, b"tagsim.format": str(FORMAT).encode()})
-    with replacing(path) as unfinished, pq.ParquetWriter(unfinished, schema) as writer:
+    first = stamped(next(tables))
+    with replacing(path) as unfinished, unfinished.open("wb") as file, pq.ParquetWriter(file, first.schema) as writer:
         for table in chain([first], tables):
             writer.write_table(table)
+
+
+def stamped(table: pa.Table) -> pa.Table:
+    return table.replace_schema_metadata((table.schema.metadata or {}) | {b"tagsim.format": str(FORMAT).encode()})
 
 
 def read_parquet(path: Path, **options: Any) -> pd.DataFrame:
     try:
         return pq.read_table(path, **options).to_pandas()
     except (OSError, pa.ArrowException) as error:
-        raise TagsimError(f"cannot read this as Parquet ({error}). Write it again.", path) from None
+        raise TagsimError(
+            f"cannot read this as Parquet ({error}). Run the command that wrote it again.", path
+        ) from None
 
 
 @dataclass(frozen=True)

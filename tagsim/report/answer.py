@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from ..errors import listing
+from . import ranking
 from .comparisons import contest_verdict
 from .findings import Findings, Subject, is_identified
 from .questions import reply
@@ -59,7 +60,8 @@ def answers(findings: Findings) -> list[Answer]:
     """What heads the report: a command's recommendation, or else the replies to questions and the other values."""
     general = {subject: answer(findings, subject) for subject in findings.shown}
     if advice := findings.about.get("advice"):
-        cautions = [text for own in general.values() for text in own.cautions]
+        # Errors under a prior are not those of the user's design.
+        cautions = [text for own in general.values() for text in own.cautions if advice["command"] != "calibrate"]
         return [Answer("", advice["verdict"], advice["details"], list(dict.fromkeys(advice["cautions"] + cautions)))]
     found = []
     for question in findings.questions:
@@ -70,6 +72,9 @@ def answers(findings: Findings) -> list[Answer]:
     for name, rows in findings.contests.items():
         verdict, *details = contest_verdict(findings, rows)
         found.append(Answer(name, verdict, details, []))
+    for subject in [own for own in general if len(ranking.ranked(findings, own))]:
+        usual, (verdict, *details) = general.pop(subject), ranking.verdict(findings, subject)
+        found.append(Answer(usual.title, verdict, details, usual.cautions))
     return found + list(general.values())
 
 

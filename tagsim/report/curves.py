@@ -1,6 +1,7 @@
 """The plots of design questions: two distributions, sweeps, a sample size, a budget and a preview."""
 
 from itertools import product
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -182,4 +183,21 @@ def preview(rows: pd.DataFrame) -> Figure:
     keys.append(Line2D([], [], color=INK, marker="o", markerfacecolor="white", linestyle="", label="not identified"))
     figure.legend(handles=keys, loc="outside upper center", ncols=min(len(keys), 5))
     figure.supxlabel("Expected CV of each value (cut off at 150%)")
+    return figure
+
+
+def calibration(ecdfs: pd.DataFrame, values: pd.DataFrame) -> Figure:
+    """The 24 values that are nearest to failing, in the order of the table."""
+    shown = values.loc[values.p_value.nsmallest(24).index.sort_values()]
+    columns = min(len(shown), 3)
+    figure, axes = panels(-(-len(shown) // columns), columns, 1.6, sharex=True, sharey=True)
+    for axis, row in zip(axes.flat, shown.to_dict("records"), strict=False):
+        own = ecdfs[(ecdfs.parameter == row["parameter"]) & (ecdfs["index"] == row["index"])]
+        axis.fill_between(own.level, own.lower - own.level, own.upper - own.level, color=GREY, alpha=0.5, linewidth=0)
+        axis.plot(own.level, own.ecdf - own.level, color=colour(0) if row["passed"] else ALERT)
+        axis.set_title(fill(label(row["parameter"], row["index"]), 42), fontsize=8.5)
+    for axis in axes.flat[len(shown) :]:
+        axis.set_visible(False)
+    figure.supxlabel("Rank of the truth, as a share of the draws")
+    figure.supylabel("Excess of lower ranks")
     return figure

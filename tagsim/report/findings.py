@@ -11,7 +11,10 @@ from ..scenario.questions import Question
 
 _MEASURES = ["truth", "mean_estimate", "bias", "relative_bias", "rmse", "coverage", "interval_width", "contraction"]
 STATUSES = ["ok", "unconverged", "failed"]
-YIELDS, FATES = ("detections", "recaptures", "popups", "tracks"), ("alive", "natural", "fishing", "tagging")
+YIELDS, FATES = (
+    ("detections", "recaptures", "popups", "tracks"),
+    ("alive", "natural", "fishing", "tagging", "emigrated"),
+)
 LORENZEN = "natural mortality is at"  # In a model's description: `50 cm`, or `50 cm, with the exponent 1` if fixed.
 MOST_SUBJECTS = 4  # Of one estimator's focus, in a report. The rest of its indexes are in the table of every parameter.
 
@@ -59,6 +62,7 @@ class Findings:
     differences: pd.DataFrame
     pooled: pd.DataFrame
     draws: pd.DataFrame
+    ranking: pd.DataFrame
     power: pd.DataFrame
     comparisons: pd.DataFrame
     counts: pd.DataFrame

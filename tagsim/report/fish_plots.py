@@ -15,17 +15,18 @@ from .style import GREY, INK, colour, panels
 
 _MOST_FISH = 45
 _FATES = {"alive": "alive at the end", "natural": "natural death", "fishing": "caught", "tagging": "died of tagging"}
-_ENDS = {"natural": "x", "fishing": "v", "tagging": "+"}
+_ENDS = {"natural": "x", "fishing": "v", "tagging": "+", "emigrated": ">"}
 
 
 def fates(findings: Findings) -> Figure:
     """What became of the fish, over all replicates."""
     cells = [(design, case) for case in findings.cases for design in findings.costs]
-    totals = findings.counts.groupby(["design", "case"])[list(_FATES)].sum().reindex(cells)
+    words = _FATES | ({"emigrated": "emigrated"} if np.any(findings.counts.get("emigrated", 0)) else {})
+    totals = findings.counts.groupby(["design", "case"])[list(words)].sum().reindex(cells)
     shares = totals.div(totals.sum(axis=1), axis=0)
     figure, ((axis,),) = panels(1, 1, 0.3 + 0.36 * len(cells))
     left = np.zeros(len(cells))
-    for n, (fate, text) in enumerate(_FATES.items()):
+    for n, (fate, text) in enumerate(words.items()):
         bars = axis.barh(range(len(cells)), shares[fate], left=left, color=colour(n), label=text)
         axis.bar_label(
             bars,
@@ -43,7 +44,7 @@ def fates(findings: Findings) -> Figure:
         xlabel="Share of released fish",
     )
     axis.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(loc="outside upper center", ncols=4)
+    figure.legend(loc="outside upper center", ncols=5)
     return figure
 
 

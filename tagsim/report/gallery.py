@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..errors import TagsimError, unknown
-from . import curves, fish_plots, maps, plots, responses
+from . import curves, fish_plots, maps, plots, ranking, responses
 from .findings import Findings, Subject
 from .style import style
 
@@ -21,6 +21,7 @@ def draw(findings: Findings, kind: str, estimator: str | None, parameter: str | 
         "posterior": plots.posterior,
         "sweep": _sweep,
         "change": _change,
+        "ranking": ranking.plot,
     }
     with style():
         if kind in _OF_FISH:

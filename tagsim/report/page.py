@@ -5,6 +5,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from ..folders import write_text
+
 
 def write_page(template: str, path: Path, **content: Any) -> None:
     environment = Environment(
@@ -14,4 +16,4 @@ def write_page(template: str, path: Path, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    path.write_text(environment.get_template(template).render(**content), encoding="utf-8")
+    write_text(environment.get_template(template).render(**content), path)

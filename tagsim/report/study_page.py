@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from . import curves, fish_plots, plots, tables
+from . import curves, fish_plots, plots, ranking, tables
 from .advice import Recommendation
 from .answer import answers, title_of
 from .comparisons import contest_table
@@ -33,7 +33,9 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
         maps = {design: data_uri(map_of(findings, design)) for design in list(findings.charts)[:_MOST_MAPS]}
         responses = {kind: data_uri(own) for kind in ("preference", "length") if (own := IN_SPACE[kind](findings))}
         search = None
-        if advice and len(tried := advised[0]):
+        if advice and advice.command == "calibrate":
+            search = data_uri(curves.calibration(*advised)) if len(advised[0]) else None
+        elif advice and len(tried := advised[0]):
             is_size = advice.command == "size"
             search = data_uri(
                 curves.size(tried, advised[1], findings.questions[0]) if is_size else curves.budget(tried, advised[1])
@@ -78,6 +80,9 @@ def _section(findings: Findings, subject: Subject) -> dict[str, Any]:
         "title": title_of(findings, subject),
         "sweep": data_uri(curves.sweep(findings, subject)) if len(findings.sweep) else None,
         "points": tables.points(findings, subject) if len(findings.sweep) else None,
+        "ranking": (data_uri(ranking.plot(findings, subject)), ranking.table(findings, subject))
+        if len(ranking.ranked(findings, subject))
+        else None,
         "table": tables.headline(findings, subject),
         "error": data_uri(plots.error(findings, subject)),
         "coverage": data_uri(plots.coverage(findings, subject)) if has_intervals else None,

@@ -45,6 +45,8 @@ def _lines(setting: Setting) -> dict[str, str]:
             movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates")
         )
         lines["population.movement"] = form or "none: fish stay where they are released"
+    if groups := setting.population.groups:
+        lines["population.groups"] = listing(f"{name} {share:.0%}" for name, share in groups.items())
     if schools := setting.population.schools:
         lines["population.schools"] = f"{schools.size} tagged fish move and are caught together"
     if growth := setting.population.growth:
@@ -68,6 +70,10 @@ def _lines(setting: Setting) -> dict[str, str]:
         lines[f"receivers.{name}"] = f"{_MODES[receiver.mode]} {place}" + (
             f", deployed {listing(periods)}" if periods else ""
         )
+        if outages := receiver.outages:
+            lines[f"receivers.{name}.outages"] = (
+                f"{outages.share:.0%} of the time, in spells of {outages.duration:.4g} days"
+            )
         lines[f"receivers.{name}"] += f", ${receiver.cost:,.10g} a year" * bool(receiver.cost)
     for name, tag in setting.tags.items():
         lives = [f"{life.family} {what}" for what in ("battery", "attachment") if (life := getattr(tag, what))]

@@ -25,8 +25,9 @@ class Draws:
     values: Array
     file: str
 
-    def pick(self, uniform: float) -> Any:
-        return _cell(self.values[int(uniform * len(self.values))])
+    def pick(self, seed: int, replicate: int) -> Any:
+        """Rows come in a random order, and none comes twice until all have."""
+        return _cell(self.values[_order(seed, len(self.values))[replicate % len(self.values)]])
 
     def centre(self) -> Any:
         return _cell(np.median(self.values) if self.values.ndim == 1 else self.values.mean(axis=0))
@@ -65,6 +66,11 @@ def row_cell(entries: list[Array], file: str) -> Any:
         raise Problem(f"in draw {wrong.argmax() + 1} of {file} these are not probabilities that sum to 1.", "draws")
     rows /= rows.sum(axis=1, keepdims=True)
     return Draws(rows, file) if np.ptp(rows, axis=0).any() else _cell(rows[0])
+
+
+@lru_cache(maxsize=4)
+def _order(seed: int, count: int) -> NDArray[np.int64]:
+    return np.random.default_rng(seed).permutation(count)
 
 
 def _cell(value: Any) -> Any:

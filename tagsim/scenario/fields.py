@@ -25,7 +25,7 @@ from .names import check_label, check_name
 from .units import DISTANCE, DURATION, LATITUDE, LONGITUDE, NUMBER, PROBABILITY, RATE, Quantity
 from .values import CLASSES, DIMENSIONS, TIME, Context, Varying, parse_value, parse_varying, written_with_unit
 
-FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type")
+FISH_DIMENSIONS = ("area", *TIME, *CLASSES, "tag_type", "group")
 
 
 class Section(BaseModel):

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from ..errors import Problem, unknown
-from .fields import Label, Name, Section, definitions
+from .fields import Days, Label, Name, Section, definitions
 from .model import Count, Model, check_areas
 from .questions import QuestionSection
 from .releases import FishCount, OptionSection, ReleaseSection
@@ -29,6 +29,10 @@ class StudySection(Section):
     replicates: Count = 50
     seed: Annotated[int, Field(ge=0, lt=2**63, strict=True)] = 1
     focus: Name | None = Field(None, description="The parameter that the report's answer is about.")
+    reference_case: Name | None = Field(None, description="The report ranks the other cases by the bias that they add.")
+    time_limit: Days | None = Field(
+        None, description="A fit that takes longer, such as `10 minutes`, counts as failed."
+    )
 
 
 class Frame(Section):

@@ -1,11 +1,14 @@
 """The files that a scenario names, and copies of them."""
 
 import filecmp
+import hashlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..folders import replacing
+from ..plugins import loose_modules
 from .units import has_unit
 
 
@@ -33,12 +36,37 @@ def table_references(node: Any) -> Iterator[tuple[dict[str, Any], str]]:
 
 
 def copy_fit(original: Path, folder: Path, number: int) -> str:
-    name = original.name
-    if (folder / name).resolve() != original.resolve():
-        while (folder / name).exists():
-            name = f"{original.name}-{(number := number + 1)}"
-        shutil.copytree(original, folder / name)
+    stem = name = original.resolve().name or "fit"
+    while (folder / name).exists() and digest(folder / name) != digest(original):
+        name = f"{stem}-{(number := number + 1)}"
+    (folder / name).mkdir(parents=True, exist_ok=True)
+    for file in _files(original):
+        if not (folder / name / file.name).exists():
+            _copy(file, folder / name / file.name)
     return name
+
+
+def copy_modules(names: Iterable[str], destination: Path) -> None:
+    for name, file in loose_modules(names).items():
+        _copy(file, destination / "inputs" / name)
+
+
+def digest(path: Path) -> str:
+    """Of a file, or of the files of a fit."""
+    found = hashlib.sha256()
+    for file in _files(path) if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            found.update(hashlib.file_digest(stream, "sha256").digest())
+    return found.hexdigest()[:16]
+
+
+def _files(fit: Path) -> list[Path]:
+    return sorted(own for own in fit.iterdir() if own.is_file() and not own.name.startswith("."))
+
+
+def _copy(original: Path, copy: Path) -> None:
+    with replacing(copy) as unfinished:
+        shutil.copyfile(original, unfinished)
 
 
 def _copy_table(original: Path, folder: Path) -> str:
@@ -49,5 +77,5 @@ def _copy_table(original: Path, folder: Path) -> str:
         number += 1
         name = f"{original.stem}-{number}{original.suffix}"
     if not (folder / name).exists():
-        shutil.copyfile(original, folder / name)
+        _copy(original, folder / name)
     return name

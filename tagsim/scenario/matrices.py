@@ -11,7 +11,7 @@ from .distributions import Dirichlet, parse_number
 from .units import NUMBER, POSITIVE, PROBABILITY, RATE, Quantity
 from .values import CLASSES, TIME, Context, Varying, parse_varying
 
-MOVEMENT_DIMENSIONS = (*TIME, *CLASSES)
+MOVEMENT_DIMENSIONS = (*TIME, *CLASSES, "group")
 
 
 def parse_matrix(

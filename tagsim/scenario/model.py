@@ -6,6 +6,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, mod
 
 from ..errors import Problem, unknown
 from .fields import Label, Name, Section, Written
+from .limits import MOST_AREAS
 from .sections import TimeSection
 from .space.space import SpaceSection
 
@@ -18,6 +19,8 @@ AsWritten = Annotated[Any, WithJsonSchema({})]
 def check_areas(areas: list[str]) -> list[str]:
     if not areas:
         raise Problem("name at least one area.")
+    if len(areas) > MOST_AREAS:
+        raise Problem(f"there are {len(areas):,} areas, and the limit is {MOST_AREAS:,}. Merge some.")
     for n, area in enumerate(areas):
         if area in areas[:n]:
             raise Problem(f"'{area}' is listed twice. Remove one.", n)

@@ -1,6 +1,7 @@
 """`Scenario`: a validated file, resolved for every design and case."""
 
 import json
+import math
 from collections.abc import Mapping
 from importlib.resources import files
 from itertools import product
@@ -11,11 +12,13 @@ from typing import Any
 import pandas as pd
 
 from ..errors import Problem, TagsimError, unknown, within
+from ..folders import write_text
 from . import sweep
 from .distributions import check_keys
 from .document import Source, plain, read_document, to_yaml
 from .format import FORMAT, Frame, ScenarioFile
-from .inputs import copy_fit, copy_inputs
+from .inputs import copy_fit, copy_inputs, copy_modules
+from .limits import MOST_SETTINGS
 from .model import STUDY_SAMPLER, Model
 from .names import kit_label
 from .overrides import SECTIONS, apply_overrides
@@ -58,8 +61,14 @@ class Scenario:
         self.description: str = self._file.description
         self.designs: tuple[str, ...] = tuple(designs)
         self.cases: tuple[str, ...] = tuple(self._file.cases) or (DEFAULT_CASE,)
+        if (count := len(designs) * len(self.cases) * math.prod(map(len, self._file.sweep.values()))) > MOST_SETTINGS:
+            cause = f"designs times cases times points of the sweep is {count:,}, and the limit is {MOST_SETTINGS:,}."
+            raise self._source.error(f"{cause} Split the study.", "sweep" if self._file.sweep else "designs")
+        if (reference := self._file.study.reference_case) and reference not in self.cases:
+            raise self._source.error(unknown("case", reference, self.cases), "study", "reference_case")
         self._settings = {(d, c): self._resolve(d, c)[1] for d in self.designs for c in self.cases}
         self._written_designs = self.designs
+        self._variants: dict[str, tuple[str, sweep.Point]] = {name: (name, {}) for name in self.designs}
         self._points: list[dict[str, Any]] = []
         self._add_sweep()
         self._check_options()
@@ -99,15 +108,27 @@ class Scenario:
         self._save(Path(path), self._content)
 
     def _save(self, path: Path, content: dict[str, Any]) -> None:
+        write_text(to_yaml(self._gathered(content, path.parent)), path)
+
+    def _gathered(self, content: dict[str, Any], folder: Path) -> dict[str, Any]:
+        """The content as it reads from a folder, to which all that it needs is copied."""
         content = plain({"format": FORMAT, "name": self.name} | content | {"name": self.name})
-        copies = copy_inputs(content, self._source.folder, path.parent)
+        copies = copy_inputs(content, self._source.folder, folder)
+        copy_modules(self._plugins(), folder)
         estimators = content.get("estimators") or {}
         for block in (own for model in estimators.values() for own in (model.get("parameters") or {}).values() if own):
             if (source := block.get("prior_from")) and str(source) not in estimators:
                 original = self._source.folder / str(source)
-                copies[original] = copies.get(original) or copy_fit(original, path.parent / "inputs", len(copies))
+                copies[original] = copies.get(original) or copy_fit(original, folder / "inputs", len(copies))
                 block["prior_from"] = f"inputs/{copies[original]}"
-        path.write_text(to_yaml(content), encoding="utf-8")
+        return content
+
+    def _plugins(self) -> list[str]:
+        """Each class that is named as `module:Class`."""
+        parts: list[Any] = list(self._file.estimators.values())
+        for own in self._settings.values():
+            parts += [own.population.movement, *own.fleets.values(), *own.receivers.values(), *own.tags.values()]
+        return list(dict.fromkeys(part.kind for part in parts if part and ":" in (part.kind or "")))
 
     def _setting(self, design: str | None = None, case: str | None = None) -> Setting:
         for what, name, valid in (("design", design, self.designs), ("case", case, self.cases)):
@@ -149,6 +170,7 @@ class Scenario:
                 if name in self.designs:
                     raise self._source.error(f"a point would be named '{name}', as a design is. Rename it.", "sweep")
                 self.designs += (name,)
+                self._variants[name] = design, point
                 self._settings |= {(name, case): self._resolve(design, case, point)[1] for case in self.cases}
             values = {path: sweep.text_of(value) for path, value in point.items()}
             self._points.append({"design": design, "variant": known[identity], "values": values})
@@ -192,6 +214,8 @@ class Scenario:
                 dimension: list(document[key]) if isinstance(document.get(key), dict) else []
                 for dimension, key in (("fleet", "fleets"), ("tag_type", "tags"))
             }
+            groups = own.get("groups") if isinstance(own := document.get("population"), dict) else None
+            names["group"] = list(groups) if isinstance(groups, dict) else []
             with within("space"):
                 space = frame.space.resolved(source.folder, calendar) if frame.space else None
             areas = space.areas if space else tuple(frame.areas)

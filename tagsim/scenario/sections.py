@@ -52,13 +52,14 @@ _EVERY_TAG = ("kind", "cost", "reward", "immediate_shedding", "shedding")
 TAG_KINDS = {
     "conventional": _EVERY_TAG,
     "acoustic": (*_EVERY_TAG, "dead_on_release", "battery"),
-    "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions", "position_error"),
+    "archival": (*_EVERY_TAG, "dead_on_release", "battery", "positions", "position_error", "wrong_area"),
     "popup": (
         *_EVERY_TAG,
         "non_reporting",
         "battery",
         "positions",
         "position_error",
+        "wrong_area",
         "programmed",
         "steps_early",
         "attachment",
@@ -70,6 +71,7 @@ FISHING_FORMS = (("fishing_mortality",), ("fishing_pattern", "fishing_multiplier
 QUANTITIES = dict.fromkeys(
     ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding", "rates"), RATE
 )
+QUANTITIES |= {"emigration": RATE, "false_detections": RATE, "tagging_delay": DURATION}
 QUANTITIES |= {"programmed": DURATION} | {name: own for fields in LIFETIMES.values() for name, own in fields.items()}
 QUANTITIES |= {
     "diffusion": DIFFUSION,
@@ -118,13 +120,23 @@ def _steps_early(node: Any, context: Context) -> Varying:
 
 
 class PopulationSection(Section):
+    groups: dict[Label, Share] = Field({}, description="The share of each hidden group. Any value may vary by group.")
     natural_mortality: Rate = ZERO
     tagging_mortality: Probability = Field(ZERO, description="Probability of dying at release.")
+    tagging_delay: Duration | None = Field(None, description="The mean time that a fish takes to die of tagging.")
+    emigration: Rate = Field(ZERO, description="Of leaving every area for good.")
     movement: MovementSection | None = Field(None, description="Without it, fish stay where they are released.")
     mixing: MixingSection | None = Field(None, description="Without it, a fish is mixed as soon as it is released.")
     schools: SchoolsSection | None = Field(None, description="Fish of a school move and are caught together.")
     growth: GrowthSection | None = Field(None, description="Without it, fish keep their length at release.")
     lorenzen: LorenzenSection | None = Field(None, description="Makes natural mortality fall with length.")
+
+    @field_validator("groups")
+    @classmethod
+    def _whole(cls, shares: dict[str, float]) -> dict[str, float]:
+        if shares and abs(sum(shares.values()) - 1) > 1e-3:
+            raise Problem(f"these shares sum to {sum(shares.values()):.4g}. Make them sum to 1.")
+        return shares
 
 
 class CandidatesSection(Section):
@@ -182,6 +194,13 @@ class RangeSection(Section):
     scale: Distance
 
 
+class OutagesSection(Section):
+    """Spells of silence that the deployments table does not show. Their lengths, and the gaps, are exponential."""
+
+    share: Share = Field(description="Of the time that is lost.")
+    duration: Days = Field(description="Of an outage, on average.")
+
+
 class ReceiverSection(Pluggable):
     area: Area | None = None
     longitude: Degrees | None = None
@@ -192,6 +211,8 @@ class ReceiverSection(Pluggable):
     )
     detection: RateOrProbability = Field(description="A probability a step or a crossing, or a rate of encounters.")
     deployed: list[Period] = Field([], description="When it is in the water. Without it, throughout the study.")
+    outages: OutagesSection | None = None
+    false_detections: Rate = Field(ZERO, description="For each released tag, wherever it is and even if it is dead.")
     cost: YearlyCost = Field(0.0, description="For its time in the water, such as `5000 / year`.")
 
     def periods(self, calendar: Calendar) -> NDArray[np.float64]:
@@ -261,6 +282,7 @@ class TagSection(Pluggable):
         (DURATION, ONE), description="Time between positions, or the probability of one at the end of each step."
     )
     position_error: Scatter = Field(ZERO, description="In a `space`: the SD of a track's positions.")
+    wrong_area: Probability = Field(ZERO, description="That a position is given to one of the other areas.")
 
     _built_in: ClassVar = TAG_KINDS
 

@@ -14,6 +14,7 @@ from .distributions import Dirichlet, Distribution
 from .document import Source
 from .draws import Draws
 from .lifetimes import Lifetime
+from .limits import check_size
 from .releases import MOST_FISH, Release
 from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
 from .space.space import Space
@@ -72,11 +73,10 @@ class Setting:
         self._map(collect)
         return iter(found)
 
-    def drawn(self, generator: Callable[[str], np.random.Generator]) -> "Setting":
+    def drawn(self, generator: Callable[[str], np.random.Generator], turn: tuple[int, int]) -> "Setting":
         """A copy with every distribution drawn. Each cell has its own stream, so cases share their luck."""
         if self.is_uncertain:
-            row = generator("draws").random()
-            drawn = self._map(lambda path, own: own.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]"), row))
+            drawn = self._map(lambda path, own: own.drawn(lambda index: generator(f"{'.'.join(path)}[{index}]"), turn))
         else:
             drawn = self
         if not (movement := drawn.population.movement) or not movement.multiply:
@@ -110,6 +110,7 @@ class Setting:
             if release.programmed and kinds <= {"conventional", "acoustic", "archival"}:
                 raise Problem("`programmed` is for pop-up tags, and this release has none.", *where)
         self._check_space()
+        check_size(self, design)
         for key in ("growth", "lorenzen"):
             if getattr(self.population, key) and not all(release.length for release in self.releases):
                 raise Problem(f"the population has `{key}`, so every release needs `length`.", *where)
@@ -134,6 +135,10 @@ class Setting:
             if name not in gridded and list(fleet.factors) == ["catchability"]:
                 cause = "the key 'effort' is missing. Fishing mortality is catchability times effort."
                 raise Problem(cause, "fleets", name)
+        for name in (name for name, own in self.tags.items() if self.space and "wrong_area" in own.model_fields_set):
+            raise Problem(
+                "in a `space`, an area follows from its place. Use `position_error`.", "tags", name, "wrong_area"
+            )
         for part in ("fleets", "tags") if not self.space else ():
             for name, own in getattr(self, part).items():
                 for key in own.model_fields_set & {"recapture_error", "candidates", "position_error"}:

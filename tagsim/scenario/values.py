@@ -98,8 +98,8 @@ class Varying:
             labels = (labels[n] for labels, n in zip(self.labels, position, strict=True))
             yield format_index(self.by, labels), self.cells[position]
 
-    def drawn(self, generator: Callable[[str], np.random.Generator], shared: float) -> "Varying":
-        """A copy with each distribution drawn by its index's generator. `shared` picks the row of a table of draws."""
+    def drawn(self, generator: Callable[[str], np.random.Generator], turn: tuple[int, int]) -> "Varying":
+        """A copy with each distribution drawn by its index's generator. `turn` is the seed and the replicate."""
         cells = self.cells.copy()
         for n, (index, cell) in enumerate(self.items()):
             if isinstance(cell, Distribution):
@@ -107,7 +107,7 @@ class Varying:
             elif isinstance(cell, Dirichlet):
                 cells.flat[n] = tuple(generator(index).dirichlet(cell.concentration))
             elif isinstance(cell, Draws):
-                cells.flat[n] = cell.pick(shared)
+                cells.flat[n] = cell.pick(*turn)
         return replace(self, cells=cells)
 
     def centred(self) -> "Varying":
@@ -145,6 +145,8 @@ def parse_by(written: Any, allowed: Sequence[str], context: Context) -> tuple[st
             raise Problem(f"this value cannot vary by {name} here. {remedy}")
         if name not in allowed:
             raise Problem(unknown("dimension", name, allowed))
+        if name == "group" and not context.levels.get(name):
+            raise Problem("there are no groups. Name them under `population.groups`.")
         if by.count(name) > 1:
             raise Problem(f"'{name}' is listed twice. Remove one.")
     calendar = context.calendar

@@ -51,6 +51,29 @@ def differences(estimates: pd.DataFrame) -> pd.DataFrame:
     return _table(rows, ["design", "reference", *KEYS[1:]])
 
 
+def ranking(estimates: pd.DataFrame, reference: str | None) -> pd.DataFrame:
+    """The bias that each case adds to that of the `reference` case, paired by replicate, and the largest first.
+
+    `relative_bias` is the case's own, and `added` the difference. Both are shares of the truth.
+    """
+    keys, rows = ["design", "estimator", "parameter", "index", "case"], []
+    tables = dict(_by_replicate(estimates, keys)) if reference else {}
+    for key, table in tables.items():
+        if base := tables.get((*key[:-1], str(reference))):
+            with np.errstate(all="ignore"):
+                own, other = (np.where(t["truth"] != 0, t["estimate"] / t["truth"] - 1, np.nan) for t in (table, base))
+                figures = [_mean(values) for values in (own, own - other)]
+            if not np.isnan(figures[1][0]):
+                errors = [_error(influence) for _, influence in figures]
+                rows.append((*key, figures[0][0], errors[0][0], figures[1][0], *errors[1]))
+    kinds = dict.fromkeys(keys, "str") | dict.fromkeys(
+        ("relative_bias", "relative_bias_mcse", "added", "added_mcse"), "float64"
+    )
+    found = pd.DataFrame(rows, columns=[*kinds, "n"]).astype(kinds | {"n": "int64"})
+    group = found.groupby(keys[:-1], sort=False).ngroup()
+    return found.take(np.lexsort((-found.added.abs(), group))).reset_index(drop=True)
+
+
 def measures(table: dict[str, Array]) -> dict[str, Measured]:
     """From arrays [replicate, index]. A measure that cannot be computed is left out."""
     truth, estimate, lower, upper = (table[name] for name in ("truth", "estimate", "lower", "upper"))

@@ -1,131 +1,142 @@
-"""The unit of work: simulate some replicates of one design and case, store their data, and fit every estimator."""
+"""The unit of work: simulate some replicates of one design and case, and fit their estimators."""
 
 import time
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, product
-from pathlib import Path
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from rich.progress import Progress
 
 from ..errors import TagsimError
 from ..estimator import Estimator, build_estimator
 from ..fit import CRITERIA, ESTIMATE_COLUMNS, PRIOR_COLUMNS, Fit, draws_by_index
-from ..observations.tables import write_parquet
 from ..report.findings import FATES, YIELDS, headline_rows
 from ..scenario.scenario import Scenario
 from ..world.streams import Streams
 from ..world.world import World
+from .process import Watch
+from .store import DATA, Batch, pack
 from .truth import Truth
-from .workers import Workers
 
-REPLICATES_WITH_DRAWS, KEPT_DRAWS = 10, 400
+REPLICATES_WITH_DRAWS, KEPT_DRAWS, RANKED_DRAWS = 10, 400, 99
 _REPLICATE = {"design": "str", "case": "str", "replicate": "int64"}
 _KEYS = _REPLICATE | {"estimator": "str"}
 _NUMBERS = dict.fromkeys(("truth", *ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), "float64")
 RESULT_COLUMNS = {
-    "estimates": _KEYS | {"parameter": "str", "index": "str"} | _NUMBERS | {"note": "str", "truth_is_mean": "bool"},
+    "estimates": _KEYS
+    | {"parameter": "str", "index": "str"}
+    | _NUMBERS
+    | {"note": "str", "truth_is_mean": "bool", "rank": "float64"},
     "fits": _KEYS
     | {"status": "str", "seconds": "float64", "message": "str", "log_likelihood": "float64", "divergences": "float64"}
     | dict.fromkeys(CRITERIA, "float64"),
     "draws": _KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
     "counts": _REPLICATE | dict.fromkeys((*YIELDS, *FATES), "int64"),
-    "occupancy": {"design": "str", "case": "str", "season": "str", "area": "str", "days": "float64"},
+    "occupancy": _REPLICATE | {"season": "str", "area": "str", "days": "float64"},
 }
-Tables = dict[str, pd.DataFrame]
+Columns = Mapping[str, Any]  # Of some rows, as arrays or single values.
 
 
 class Task(NamedTuple):
-    number: int
+    """`wanted` names estimators, and perhaps `DATA`."""
+
     design: str
     case: str
     replicates: range
+    wanted: tuple[str, ...]
 
 
 @dataclass
 class Job:
-    """What every task of a study shares. Without a `folder`, only the estimates and the fits' outcomes are kept."""
+    """What every task of a study shares. A search keeps no data. With `ranks`, each truth is ranked among the draws."""
 
     scenario: Scenario
     seed: int
-    folder: Path | None = None
+    keeps_data: bool = True
     events: bool = False
+    ranks: bool = False
 
     @cached_property
     def estimators(self) -> dict[str, Estimator]:
         return build_estimators(self.scenario)
 
-    def results(self, replicates: range, workers: Workers, bar: Progress, description: str) -> Tables:
-        """Run these replicates of every design and case."""
-        groups, numbers = [], count()
-        for design, case in product(self.scenario.designs, self.scenario.cases):
-            # A task writes one file for each table, so many cheap replicates go in batches.
-            size = max(min(len(replicates) // 40, 25, 20_000 // self.scenario._setting(design, case).fish), 1)
-            batches = (replicates[n : n + size] for n in range(0, len(replicates), size))
-            groups.append([Task(next(numbers), design, case, batch) for batch in batches])
-        line, done = bar.add_task(description, total=len(groups) * len(replicates)), {}
-        for task, tables in workers.run(self, groups):
-            done[task.number] = tables
-            bar.advance(line, len(task.replicates))
-        return {name: _joined(name, (done[n][name] for n in sorted(done))) for name in RESULT_COLUMNS}
-
-    def run(self, task: Task) -> Tables:
-        """The rows that this task adds to each table of results."""
-        keys = {"design": task.design, "case": task.case}
-        parts: dict[str, list[tuple[dict[str, Any], Any]]] = {name: [] for name in RESULT_COLUMNS}
-        stored: dict[str, list[tuple[dict[str, Any], Any]]] = {}
+    def run(self, task: Task, watch: Watch) -> tuple[bytes, float]:
+        """A batch for the store, and the seconds that it took."""
+        names, started = self.with_sources(task.wanted), time.perf_counter()
+        rows: dict[str, list[Columns]] = defaultdict(list)
+        data: dict[str, dict[int, pd.DataFrame]] = defaultdict(dict)
+        keys, stopped = {"design": task.design, "case": task.case}, []
         for replicate in task.replicates:
             world = World(self.scenario, **keys, replicate=replicate, seed=self.seed, events=self.events)
-            own = keys | {"replicate": replicate}
-            if self.folder:
-                for place, tables in (("data", world.run()._tables()), ("truth", world._truth_tables())):
+            observed, own = world.run(), keys | {"replicate": replicate}
+            if DATA in task.wanted:
+                for place, tables in (("data", observed._tables()), ("truth", world._truth_tables())):
                     for name, table in tables.items():
-                        stored.setdefault(f"{place}/{name}", []).append((own, table))
-                parts["counts"].append((own, _counts(world)))
-                parts["occupancy"].append((own, _occupancy(world)))
+                        data[f"{place}/{name}"][replicate] = table
+                rows["counts"].append(own | _counts(world))
+                rows["occupancy"].append(own | _occupancy(world))
             fits: dict[str, Fit] = {}
-            for name in self.estimators:
-                for kind, table in self._fit(name, world, replicate, fits).items():
-                    parts[kind].append((own | {"estimator": name}, table))
-        for place, own_parts in stored.items():
-            if self.folder and (len(table := _stacked(own_parts)) or task.number == 0):
-                write_parquet(table, self.folder / place / f"part-{task.number:06}.parquet")
-        return {name: _joined(name, [_stacked(own)] if own else []) for name, own in parts.items()}
+            for name in names:
+                if stop := watch.stopped.get((replicate, name)):
+                    found = {"fits": [{"status": "failed", "seconds": stop.seconds, "message": stop.message}]}
+                else:
+                    with watch((replicate, name)):
+                        found = self._attempt(name, world, replicate, fits)
+                for kind, parts in found.items() if name in task.wanted else ():
+                    rows[kind] += [own | {"estimator": name} | part for part in parts]
+                causes = [watch.stopped.get((replicate, source)) for source in self.with_sources([name])]
+                if name in task.wanted and any(causes):
+                    stopped.append([replicate, name, min(cause.limit for cause in causes if cause)])
+        tables = {name: _stacked(keys, own) for name, own in data.items()}
+        tables |= {name: _table(name, own) for name, own in rows.items() if own}
+        batch = Batch(task.design, task.case, task.replicates.start, task.replicates.stop, list(task.wanted), stopped)
+        return pack(batch, tables), time.perf_counter() - started
 
-    def _fit(self, name: str, world: World, replicate: int, fits: dict[str, Fit]) -> Tables:
-        """`fits` holds the replicate's earlier fits, and gains this one."""
-        estimator, started = self.estimators[name], time.perf_counter()
+    def with_sources(self, wanted: Iterable[str]) -> list[str]:
+        """These estimators and those that give them priors, in order."""
+        needed = set(wanted)
+        for name, estimator in reversed(self.estimators.items()):
+            needed |= set(estimator._model.sources.values()) if name in needed else set()
+        return [name for name in self.estimators if name in needed]
+
+    def fit(self, name: str, world: World, replicate: int, earlier: Mapping[str, Fit]) -> Fit:
+        estimator = self.estimators[name]
         seed = int(Streams(self.seed, replicate).generator(f"fit/{name}").integers(2**32))
+        for source in set(estimator._model.sources.values()) & set(self.estimators) - set(earlier):
+            raise TagsimError(f"its prior comes from '{source}', whose fit failed.")
+        return estimator.fit(world.run(), seed=seed, **({"after": earlier} if estimator._model.sources else {}))
+
+    def _attempt(self, name: str, world: World, replicate: int, fits: dict[str, Fit]) -> dict[str, list[Any]]:
+        """`fits` holds the replicate's earlier fits, and gains this one."""
+        started = time.perf_counter()
         try:
-            for source in set(estimator._model.sources.values()) & set(self.estimators) - set(fits):
-                raise TagsimError(f"its prior comes from '{source}', whose fit failed.")
-            fit = estimator.fit(world.run(), seed=seed, **({"after": fits} if estimator._model.sources else {}))
+            fit = self.fit(name, world, replicate, fits)
             is_rival = any(name in rivals for rivals in self.scenario._file.comparisons.values())
-            fits[name], criteria = fit, fit.criteria if is_rival else fit.diagnostics
-        except Exception as error:  # Whatever an estimator raises, the replicate is counted and the study goes on.
+            criteria = fit.criteria if is_rival else fit.diagnostics
+            summary = {
+                "status": "ok" if fit.converged else "unconverged",
+                "seconds": time.perf_counter() - started,
+                "message": " ".join(fit.warnings),
+                "log_likelihood": float(fit.log_likelihood),
+                "divergences": float(fit.diagnostics.get("divergences", np.nan)),
+            } | {name: float(criteria.get(name, np.nan)) for name in CRITERIA}
+        except (Exception, SystemExit) as error:  # Whatever an estimator raises, it is counted and the study goes on.
             message = str(error) if isinstance(error, TagsimError) else f"{type(error).__name__}: {error}"
-            failure = {"status": "failed", "seconds": time.perf_counter() - started, "message": message}
-            return {"fits": pd.DataFrame([failure])}
-        summary = {
-            "status": "ok" if fit.converged else "unconverged",
-            "seconds": time.perf_counter() - started,
-            "message": " ".join(fit.warnings),
-            "log_likelihood": fit.log_likelihood,
-            "divergences": fit.diagnostics.get("divergences", np.nan),
-        } | {name: criteria.get(name, np.nan) for name in CRITERIA}
-        truth = Truth(world._played, estimator._calendar, fit.diagnostics)
-        tables = {"fits": pd.DataFrame([summary]), "estimates": fit.estimates.assign(**truth.of(fit.estimates))}
-        if self.folder and replicate < REPLICATES_WITH_DRAWS:
+            return {"fits": [{"status": "failed", "seconds": time.perf_counter() - started, "message": message}]}
+        fits[name], truth = fit, Truth(world._played, self.estimators[name]._calendar, fit.diagnostics)
+        estimates = {key: own.to_numpy() for key, own in fit.estimates.items() if key in RESULT_COLUMNS["estimates"]}
+        estimates |= truth.of(estimates)
+        estimates["rank"] = _ranks(fit, estimates) if self.ranks else np.nan
+        found: dict[str, list[Any]] = {"fits": [summary], "estimates": [estimates]}
+        if self.keeps_data and replicate < REPLICATES_WITH_DRAWS:
             questions = [own for own in self.scenario._questions.values() if own.estimator == name]
-            tables["draws"] = _draws(
-                fit, headline_rows(fit.estimates, self.scenario._file.study.focus, questions), replicate == 0
-            )
-        return tables
+            headline = headline_rows(fit.estimates, self.scenario._file.study.focus, questions)
+            found["draws"] = _draws(fit, headline, replicate == 0)
+        return found
 
 
 def build_estimators(scenario: Scenario) -> dict[str, Estimator]:
@@ -133,43 +144,59 @@ def build_estimators(scenario: Scenario) -> dict[str, Estimator]:
     return {name: build_estimator(model, source, spare) for name, (model, source) in scenario._models().items()}
 
 
-def _stacked(parts: list[tuple[dict[str, Any], pd.DataFrame]]) -> pd.DataFrame:
-    """Tables under one another, each with its keys in front."""
-    keys = pd.DataFrame([own for own, _ in parts])
-    keys = keys.astype({name: _KEYS[name] for name in keys}).take(keys.index.repeat([len(own) for _, own in parts]))
-    return pd.concat([keys.reset_index(drop=True), pd.concat([own for _, own in parts], ignore_index=True)], axis=1)
+def _stacked(keys: dict[str, str], tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
+    """The replicates' tables under one another, with their keys in front."""
+    replicate = np.repeat(list(tables), [len(own) for own in tables.values()])
+    filled = [own for own in tables.values() if len(own)] or list(tables.values())[:1]
+    front = pd.DataFrame(keys | {"replicate": replicate}).astype(_REPLICATE)
+    return pd.concat([front, pd.concat(filled, ignore_index=True)], axis=1)
 
 
-def _joined(name: str, parts: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    kinds = RESULT_COLUMNS[name]
-    table = pd.concat([pd.DataFrame(), *parts], ignore_index=True).reindex(columns=list(kinds)).astype(kinds)
-    if name == "occupancy":
-        return table.groupby(list(kinds)[:-1], sort=False, as_index=False).days.sum()
-    return table
+def _table(name: str, parts: list[Columns]) -> pd.DataFrame:
+    lengths = [next((len(own) for own in part.values() if isinstance(own, np.ndarray)), 1) for part in parts]
+    columns = {}
+    for key, kind in RESULT_COLUMNS[name].items():
+        values: list[Any] = []
+        for part, length in zip(parts, lengths, strict=True):
+            own = part.get(key, np.nan)
+            values += own.tolist() if isinstance(own, np.ndarray) else [own] * length
+        columns[key] = pd.array(values, dtype=kind)
+    return pd.DataFrame(columns)
 
 
-def _counts(world: World) -> pd.DataFrame:
+def _counts(world: World) -> dict[str, Any]:
     data, fates = world.run(), Counter(fish.fate for fish in world._played.fish)
-    yields = len(data.detections), len(data.recaptures), len(data.popups), data.positions.tag.nunique()
-    return pd.DataFrame([dict(zip(YIELDS, yields, strict=True)) | {fate: fates[fate] for fate in FATES}])
+    tracks = data.positions.tag.nunique() if len(data.positions) else 0
+    yields = len(data.detections), len(data.recaptures), len(data.popups), tracks
+    return dict(zip(YIELDS, yields, strict=True)) | {fate: fates[fate] for fate in FATES}
 
 
-def _occupancy(world: World) -> pd.DataFrame:
+def _occupancy(world: World) -> dict[str, Any]:
     calendar, areas = world._played.calendar, world._played.setting.areas
     days, seasons = sum(world._played.exposure.days.values()), calendar.levels()["season"]
     by_season = (calendar.labels["season"] == np.array(seasons)[:, None]) @ days
-    return pd.DataFrame(
-        {"season": np.repeat(seasons, len(areas)), "area": areas * len(seasons), "days": by_season.ravel()}
-    )
+    return {"season": np.repeat(seasons, len(areas)), "area": np.tile(areas, len(seasons)), "days": by_season.ravel()}
 
 
-def _draws(fit: Fit, headline: pd.DataFrame, with_prior: bool) -> pd.DataFrame:
+def _draws(fit: Fit, headline: pd.DataFrame, with_prior: bool) -> list[Columns]:
     """Evenly spaced quantiles of the headline values, which draw a smoother curve than as many random draws."""
-    levels, parts = (np.arange(KEPT_DRAWS) + 0.5) / KEPT_DRAWS, [pd.DataFrame()]
+    levels, parts = (np.arange(KEPT_DRAWS) + 0.5) / KEPT_DRAWS, list[Columns]()
     datasets = {"posterior": fit.posterior, "prior": fit.prior if with_prior else None}
     for (source, dataset), (parameter, rows) in product(datasets.items(), headline.groupby("parameter", sort=False)):
         draws = draws_by_index(dataset, parameter)
         for index in (index for index in rows["index"] if index in draws):
             values = np.nanquantile(draws[index], levels)
-            parts.append(pd.DataFrame({"parameter": parameter, "index": index, "source": source, "value": values}))
-    return pd.concat(parts)
+            parts.append({"parameter": parameter, "index": index, "source": source, "value": values})
+    return parts
+
+
+def _ranks(fit: Fit, estimates: Columns) -> Any:
+    """How many of 99 draws lie below each truth. They are taken far apart, so as to be nearly independent."""
+    draws = {name: draws_by_index(fit.posterior, name) for name in set(estimates["parameter"])}
+    ranks = np.full(len(estimates["truth"]), np.nan)
+    for n, (name, index, truth) in enumerate(
+        zip(*(estimates[key] for key in ("parameter", "index", "truth")), strict=True)
+    ):
+        if len(own := draws[name].get(index, ())) >= RANKED_DRAWS and not np.isnan(truth):
+            ranks[n] = np.sum(np.take(own, np.arange(RANKED_DRAWS) * len(own) // RANKED_DRAWS) < truth)
+    return ranks

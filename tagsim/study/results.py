@@ -1,8 +1,9 @@
-"""`Results`: a finished study, read from its folder."""
+"""`Results`: a study, read from its folder."""
 
 import json
 from collections.abc import Callable
 from functools import cached_property
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,28 +14,31 @@ from .. import folders
 from ..errors import TagsimError, unknown
 from ..observations.tables import OBSERVED, TRUTH, read_parquet
 from ..report.findings import FATES, YIELDS, Findings
+from .backlog import gaps
 from .contests import contests
-from .performance import performance
+from .performance import performance, ranking
 from .power import power
 from .replicate import RESULT_COLUMNS
+from .store import DATA, Store
+from .summaries import in_order, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 class Results:
-    """The tables of a run. `estimates`, `fits`, `performance`, `differences`, `power`, `comparisons` and `sweep`
-    are DataFrames."""
+    """The tables of a run. `estimates`, `fits`, `performance`, `differences`, `power`, `comparisons`, `ranking`
+    and `sweep` are DataFrames. Of a run that is not `finished`, they hold the first replicates that are whole."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
         self._about = folders.read_manifest(self.folder, "run")
-        if not (self.folder / "differences.parquet").exists():
-            raise TagsimError("this run did not finish. Run it again with --overwrite.", self.folder)
-        self.estimates, self.fits, self.performance, self.differences = (
-            read_parquet(self.folder / f"{name}.parquet")
-            for name in ("estimates", "fits", "performance", "differences")
+        self.finished: bool = self._about.get("finished", (self.folder / "differences.parquet").exists())
+        self._partial = {} if self.finished else self._so_far()
+        self.estimates, self.fits, self.performance, self.differences = map(
+            self._stored, ("estimates", "fits", "performance", "differences")
         )
+        self.ranking = self._stored("ranking", lambda: ranking(self.estimates, None))
         self.power = self._stored("power", lambda: power(self.estimates, (), (), range(0)))
         self.comparisons = self._stored("comparisons", lambda: contests(self.fits, {}))
 
@@ -54,8 +58,8 @@ class Results:
         self, table: str, *, design: str | None = None, case: str | None = None, replicate: int | None = None
     ) -> pd.DataFrame:
         """An observation table, or `fates`, `values` or `events`, of all replicates or of those chosen."""
-        places = {name: self.folder / ("data" if name in OBSERVED else "truth") / name for name in OBSERVED | TRUTH}
-        stored = [name for name, place in places.items() if place.exists()]
+        places = {name: f"{'data' if name in OBSERVED else 'truth'}/{name}" for name in OBSERVED | TRUTH}
+        stored = [name for name, own in places.items() if (self.folder / own).exists() or not self.finished]
         designs = [row["design"] for row in self._about["designs"]]
         for what, name, valid in (
             ("table", table, stored),
@@ -66,7 +70,11 @@ class Results:
                 raise TagsimError(unknown(what, name, valid), self.folder)
         chosen: dict[str, Any] = {"design": design, "case": case, "replicate": replicate}
         filters = [(key, "=", value) for key, value in chosen.items() if value is not None]
-        return read_parquet(places[table], filters=filters or None)
+        filters.append(("replicate", "<", self._about["replicates"]))
+        if self.finished:
+            return in_order(read_parquet(self.folder / places[table], filters=filters), self._about)
+        found = self._store.table(places[table], filters)
+        return in_order(found, self._about) if len(found.columns) else found
 
     def plot(
         self,
@@ -76,10 +84,10 @@ class Results:
         index: str | None = None,
         estimator: str | None = None,
     ) -> "Figure":
-        """A plot of the report: `error`, `coverage`, `posterior`, `sweep`, `change`, or of the fish: `fates`,
-        `occupancy` or `timelines`, or of a space: `map`, `preference` or `length`.
+        """A plot of the report: `error`, `coverage`, `posterior`, `sweep`, `change` or `ranking`; of the fish:
+        `fates`, `occupancy` or `timelines`; or of a space: `map`, `preference` or `length`.
 
-        The first five show one value of one estimator, by default the first of the headline table.
+        The first six show one value of one estimator, by default the first of the headline table.
         """
         from ..report.gallery import draw
 
@@ -104,7 +112,8 @@ class Results:
             performance=self.performance,
             differences=self.differences,
             pooled=performance(self.estimates, pooled=True),
-            draws=read_parquet(self.folder / "draws.parquet"),
+            draws=self._stored("draws"),
+            ranking=self.ranking,
             power=self.power,
             comparisons=self.comparisons,
             counts=self._stored("counts", self._count),
@@ -113,10 +122,26 @@ class Results:
             charts=json.loads(path.read_text("utf-8")) if (path := self.folder / "map.json").exists() else {},
         )
 
-    def _stored(self, name: str, otherwise: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-        """A table that the first runs of this format did not write."""
+    def _stored(self, name: str, otherwise: Callable[[], pd.DataFrame] | None = None) -> pd.DataFrame:
+        """`otherwise` gives a table that the first runs of this format did not write."""
+        if not self.finished:
+            return self._partial[name]
         path = self.folder / f"{name}.parquet"
-        return read_parquet(path) if path.exists() else otherwise()
+        return otherwise() if otherwise and not path.exists() else read_parquet(path)
+
+    def _so_far(self) -> dict[str, pd.DataFrame]:
+        """Later replicates are left out even if they are whole, since those that finish early are no fair sample."""
+        about, self._store = self._about, Store(self.folder)
+        if "finished" not in about:
+            raise TagsimError("this run did not finish. Run it again with --overwrite.", self.folder)
+        cells = product([own["design"] for own in about.get("designs", ())], about.get("cases", ()))
+        missing = gaps(self._store, cells, [DATA, *about.get("estimators", ())], range(about.get("replicates", 0)))
+        if not (count := min((own[0][0].start if own else about["replicates"] for own in missing.values()), default=0)):
+            cause = "no replicate is whole yet in every design and case. Let the run go on, or run its command again."
+            raise TagsimError(cause, self.folder)
+        stopping = f"This run is not finished. These are the first {count:,} of {about['replicates']:,} replicates."
+        self._about = about | {"replicates": count, "stopping": stopping}
+        return summarise(self._store, self._about, range(count))
 
     def _count(self) -> pd.DataFrame:
         keys, fates = ["design", "case", "replicate"], self.data("fates")

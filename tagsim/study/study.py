@@ -1,31 +1,37 @@
 """`Study`: every design, case, replicate and estimator of a scenario."""
 
 import json
+import math
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from rich.progress import Progress
 
 from .. import folders
-from ..errors import TagsimError
+from ..errors import Problem, TagsimError, unknown
+from ..fit import Fit
 from ..observations.tables import write_parquet
 from ..progress import progress_bar
 from ..report.maps import chart_of
 from ..scenario.describe import describe_world
 from ..scenario.scenario import Scenario
+from ..scenario.units import DAY_SECONDS, DURATION
 from ..text import write_csv
-from .contests import contests
+from ..world.world import World
+from .backlog import complete
 from .costs import costs
-from .performance import differences, performance
-from .power import power
+from .identity import identity
 from .rehearsal import rehearse
-from .replicate import Job, build_estimators
+from .replicate import RESULT_COLUMNS, Job, build_estimators
 from .results import Results
-from .workers import Workers
+from .run_folder import RunFolder, open_run
+from .summaries import summarise, worst_error
+from .workers import Workers, start_workers
+
+_FIRST_LOOK, _MOST_TO_A_TARGET = 40, 10_000
 
 
 class Study:
@@ -35,7 +41,7 @@ class Study:
     """
 
     def __init__(self, scenario: Scenario, *, replicates: int | None = None, seed: int | None = None) -> None:
-        self.scenario = scenario
+        self.scenario, self._is_sized = scenario, replicates is not None
         self.replicates = scenario._file.study.replicates if replicates is None else replicates
         self.seed = scenario._file.study.seed if seed is None else seed
         if self.replicates < 1 or self.seed < 0:
@@ -55,44 +61,85 @@ class Study:
         overwrite: bool = False,
         events: bool = False,
         progress: bool = True,
+        scheduler: Any = None,
+        time_limit: str | None = None,
+        mcse: float | None = None,
     ) -> Results:
-        """Run on `workers` processes (by default, one a core), and write the results and the report to `out`."""
-        folder = free_folder(self.scenario, out, "run", overwrite=overwrite)
-        with Workers(workers) as pool, progress_bar(progress) as bar:
-            results = self._run(folder, pool, bar, "Simulating and fitting", overwrite=overwrite, events=events)
-        results.report()
+        """Do whatever work `out` still lacks, and write the results and the report there.
+
+        It runs on `workers` processes, by default one a core, or on the Dask cluster whose address or client is
+        `scheduler`. With `mcse`, it stops once the headline figures' Monte Carlo errors are that small.
+        """
+        if mcse is not None and not (0 < mcse < 1 and self._estimators):
+            raise TagsimError("a target for the Monte Carlo error needs an estimator, and is a share such as 0.05.")
+        most = max(self.replicates, _MOST_TO_A_TARGET) if mcse and not self._is_sized else self.replicates
+        wanted, limit = identity(self.scenario, self.seed, events=events), seconds_allowed(self.scenario, time_limit)
+        with (
+            start_workers(workers, scheduler) as pool,
+            open_run(self.scenario, out, "run", overwrite=overwrite, wanted=wanted, replicates=most) as folder,
+        ):
+            with progress_bar(progress) as bar:
+                job = Job(self.scenario, self.seed, events=events)
+                results = self._run(folder, pool, bar, "Simulating and fitting", job, limit, mcse, most)
+            results.report()
         return results
+
+    def replay(
+        self, replicate: int, *, design: str | None = None, case: str | None = None, estimator: str | None = None
+    ) -> Fit:
+        """One fit of the study again, in this process, so that whatever it raises can be debugged."""
+        if (name := estimator or next(iter(self._estimators), "")) not in self._estimators:
+            raise TagsimError(unknown("estimator", name, self._estimators), self.scenario._source.file)
+        world = World(self.scenario, design=design, case=case, replicate=replicate, seed=self.seed)
+        job, fits = Job(self.scenario, self.seed), dict[str, Fit]()
+        for own in job.with_sources([name]):
+            fits[own] = job.fit(own, world, replicate, fits)
+        return fits[name]
 
     def _run(
-        self, folder: Path, workers: Workers, bar: Progress, description: str, *, overwrite: bool, events: bool = False
+        self,
+        folder: RunFolder,
+        workers: Workers,
+        bar: Progress,
+        description: str,
+        job: Job | None = None,
+        limit: float | None = None,
+        target: float | None = None,
+        most: int = 0,
     ) -> Results:
-        scenario, replicates = self.scenario, range(self.replicates)
-        folders.claim(folder, "run", overwrite=overwrite, **self._about())
-        settings = scenario._file.study.model_dump(exclude_none=True)
-        settings |= {"replicates": self.replicates, "seed": self.seed}
-        scenario._save(folder / "scenario.yaml", scenario._content | {"study": settings})
+        """It looks at the Monte Carlo error at set numbers of replicates, so no stop depends on the workers."""
+        job, most = job or Job(self.scenario, self.seed), most or self.replicates
+        about, count = self._about() | {"replicates": most, "stopping": ""}, min(_FIRST_LOOK if target else most, most)
+        store = folder.begin(identity(self.scenario, self.seed, events=job.events), about)
+        self._describe(folder, most)
+        while True:
+            complete(store, job, range(count), workers, bar, description, limit or seconds_allowed(self.scenario))
+            tables = summarise(store, about, range(count))
+            if not target or (worst := worst_error(tables, about)) <= target or count == most:
+                break
+            count = min(math.ceil(count * min(max(1.05 * (worst / target) ** 2, 1.2), 3)), most)
+        stopping = ""
+        if target:
+            verdict = "within" if worst <= target else "short of"
+            stopping = f"After {count:,} replicates the largest Monte Carlo error is {worst:.3f}"
+            stopping += f", {verdict} the target of {target:g}."
+            self._describe(folder, count)
+        for name, table in tables.items():
+            write_parquet(table, folder.path / f"{name}.parquet")
+            if name in ("performance", "differences") or (len(table) and name not in RESULT_COLUMNS):
+                write_csv(table, folder.path / f"{name}.csv")
+        folder.finish(replicates=count, stopping=stopping)
+        if len((results := Results(folder.path)).sweep):
+            write_csv(results.sweep, folder.path / "sweep.csv")
+        return results
+
+    def _describe(self, folder: RunFolder, replicates: int) -> None:
+        scenario = self.scenario
+        settings = (scenario._content.get("study") or {}) | {"replicates": replicates, "seed": self.seed}
+        scenario._save(folder.path / "scenario.yaml", scenario._content | {"study": settings})
         spaces = {design: scenario._setting(design).space for design in scenario._written_designs}
         if charts := {design: chart_of(space) for design, space in spaces.items() if space}:
-            (folder / "map.json").write_text(json.dumps(charts), encoding="utf-8")
-
-        tables = Job(scenario, self.seed, folder.resolve(), events).results(replicates, workers, bar, description)
-        tables["occupancy"]["days"] /= self.replicates
-        estimates = tables["estimates"]
-        summaries = {
-            "power": power(estimates, scenario._questions.values(), scenario.designs, replicates),
-            "comparisons": contests(tables["fits"], scenario._file.comparisons),
-            "performance": performance(estimates),
-            "differences": differences(estimates[estimates.design.isin(scenario._written_designs)]),
-        }
-        for name, table in summaries.items():
-            if len(table) or name in ("performance", "differences"):
-                write_csv(table, folder / f"{name}.csv")
-        for name, table in (tables | summaries).items():  # The last file marks the run as finished.
-            write_parquet(table, folder / f"{name}.parquet")
-        results = Results(folder)
-        if len(results.sweep):
-            write_csv(results.sweep, folder / "sweep.csv")
-        return results
+            folders.write_text(json.dumps(charts), folder.path / "map.json")
 
     @cached_property
     def _costs(self) -> pd.DataFrame:
@@ -108,6 +155,7 @@ class Study:
             "seed": self.seed,
             "replicates": self.replicates,
             "focus": file.study.focus,
+            "reference_case": file.study.reference_case,
             "designs": [
                 row | {"description": str(notes.get(row["design"], "")), "swept": row["design"] not in notes}
                 for row in self._costs.to_dict("records")
@@ -117,6 +165,7 @@ class Study:
                 name: {"kind": model.kind, "method": self._estimators[name].method, "parameters": self._models[name]}
                 for name, model in file.estimators.items()
             },
+            "comparisons": file.comparisons,
             "questions": [asdict(question) for question in scenario._questions.values()],
             "sweep": scenario._points,
             "world": describe_world(scenario),
@@ -124,12 +173,10 @@ class Study:
         }
 
 
-def free_folder(
-    scenario: Scenario, out: str | PathLike[str] | None, holds: str, *, overwrite: bool, suffix: str = ""
-) -> Path:
-    """The folder for a command's output. It is checked before any work is done."""
-    folder = folders.default_folder(scenario.name + suffix) if out is None else Path(out)
-    if overwrite and scenario._source.file and folder.resolve() == scenario._source.folder:
-        raise TagsimError("the scenario lies in this folder, and would be replaced. Choose another folder.", folder)
-    folders.check_free(folder, holds, overwrite=overwrite)
-    return folder
+def seconds_allowed(scenario: Scenario, written: str | None = None) -> float | None:
+    """For one fit."""
+    try:
+        days = scenario._file.study.time_limit if written is None else DURATION.parse(written)
+    except Problem:
+        raise TagsimError(f"a time limit is written like '10 minutes'; found '{written}'.") from None
+    return days and round(days * DAY_SECONDS, 6)

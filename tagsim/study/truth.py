@@ -10,7 +10,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import exprel
 
@@ -69,18 +68,18 @@ class Truth:
             bool(np.isin(model.edges, world.calendar.edges + shift).all()) and self._modelled.sum() == model.steps
         )
 
-    def of(self, estimates: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    def of(self, estimates: Any) -> dict[str, NDArray[Any]]:
         """The columns `truth` and `truth_is_mean`, which says that the world varies what the estimate pools."""
-        found = np.full((len(estimates), 2), np.nan)
-        for parameter, rows in estimates.groupby("parameter").indices.items():
+        names, all_indexes = np.asarray(estimates["parameter"]), np.asarray(estimates["index"])
+        found = np.full((len(names), 2), np.nan)
+        for parameter in dict.fromkeys(names.tolist()):
+            rows = np.flatnonzero(names == parameter)
             if parameter.partition(".")[0] in IN_SPACE:
-                found[rows] = [
-                    in_space(self._world, parameter, parse_index(own)) for own in estimates["index"].iloc[rows]
-                ]
+                found[rows] = [in_space(self._world, parameter, parse_index(own)) for own in all_indexes[rows]]
                 continue
             if parameter.endswith(_PER_STEP) and not (self._same_steps or (parameter == "movement" and self._is_daily)):
                 continue
-            indexes = [parse_index(index) for index in estimates["index"].iloc[rows]]
+            indexes = [parse_index(index) for index in all_indexes[rows]]
             classes = {name: _class_bounds(name, indexes) for name in CLASSES}
             classes |= self._diagnostics.get("classes", {}).get(parameter, {})
             pieces = list(self._pieces(parameter, indexes[0]))

@@ -1,26 +1,42 @@
-"""Running tasks on local processes, one single-threaded process a core."""
+"""Handing tasks to workers: local processes, one a core, or those of a cluster."""
 
-import signal
-from collections import deque
+import pickle
+import sys
+import uuid
 from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, Protocol, Self
 
-from loky import BrokenProcessPool, ProcessPoolExecutor, cpu_count
+import cloudpickle
+from loky import cpu_count
 
 from ..errors import TagsimError
-
-# NPROC sizes XLA's thread pool, and the others those of BLAS and Arrow.
-SINGLE_THREADED = dict.fromkeys(
-    ("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+from ..scenario.scenario import Scenario
+from .process import Payload, Process, Watch
 
 
 class Runnable(Protocol):
-    def run(self, task: Any) -> Any: ...
+    scenario: Scenario
+
+    def run(self, task: Any, watch: Watch) -> Any: ...
 
 
-_job: Runnable
+class Queue(Protocol):
+    """Tasks that need the same compiled models. Its length is the work that is left."""
+
+    def __len__(self) -> int: ...
+
+    def popleft(self) -> Any: ...
+
+
+def start_workers(count: int | None, scheduler: Any = None) -> "Workers":
+    if scheduler is None:
+        return Workers(count)
+    if count is not None:
+        raise TagsimError("a cluster has its own workers. Give either --workers or --scheduler.")
+    from .cluster import Cluster
+
+    return Cluster(scheduler)
 
 
 class Workers:
@@ -32,57 +48,55 @@ class Workers:
     def __init__(self, count: int | None) -> None:
         if count is not None and count < 1:
             raise TagsimError("a study needs one worker or more.")
-        self._count = count or cpu_count()
-        self._processes: list[ProcessPoolExecutor] = []
+        self._processes = [Process() for _ in range(count or cpu_count())]
+        self._threads = ThreadPoolExecutor(len(self._processes))
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, failure: object, *_: object) -> None:
+    def __exit__(self, *_: object) -> None:
         for process in self._processes:
-            process.shutdown(wait=False, kill_workers=failure is not None)
+            process.close()
+        self._threads.shutdown()
 
-    def run(self, job: Runnable, groups: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, Any]]:
-        """Each task with its result, as they finish.
+    @property
+    def places(self) -> int:
+        """How many tasks may be under way."""
+        return len(self._processes)
 
-        The tasks of a group need the same compiled models. A worker stays with its group until that is done, so that
-        few workers compile each.
+    def run(self, job: Runnable, queues: Sequence[Queue], limit: float | None = None) -> Iterator[tuple[Any, Any]]:
+        """Each task with its result, as they finish. `limit` is the seconds that one fit may take.
+
+        The queues are shared out, so that few workers compile each model. A worker takes from the longest of its own,
+        so that all advance together, and then adopts another's.
         """
-        waiting = [deque(group) for group in groups]
-        count = min(self._count, sum(map(len, waiting)))
-        while len(self._processes) < count:
-            self._processes.append(ProcessPoolExecutor(1, initializer=_ignore_interrupts, env=SINGLE_THREADED))
-        group_of = [n * len(waiting) // count for n in range(count)]
-        running: dict[Future[Any], tuple[int, Any]] = {}
+        payload, running = self._pack(job), dict[Future[Any], tuple[int, Any]]()
+        owned: dict[int, list[Queue]] = {}
 
-        def start(worker: int, job: Runnable | None) -> None:
-            if not waiting[group := group_of[worker]]:
-                turn = [*range(group + 1, len(waiting)), *range(group)]
-                group_of[worker] = max(turn, key=lambda n: len(waiting[n]) / (1 + group_of.count(n)), default=group)
-            if queue := waiting[group_of[worker]]:
+        def refill() -> None:
+            places, count = self.places, len(queues)
+            for place in set(range(places)) - {own for own, _ in running.values()}:
+                first = place * count // places
+                own = owned.setdefault(place, list(queues[first : max((place + 1) * count // places, first + 1)]))
+                if not any(map(len, own)):
+                    own[:] = [max(queues, key=len)]
+                if not len(queue := max(own, key=len)):
+                    return
                 task = queue.popleft()
-                running[self._processes[worker].submit(_run, job, task)] = worker, task
+                running[self._submit(place, payload, task, limit)] = place, task
 
-        try:
-            for worker in range(count):
-                start(worker, job)
-            while running:
-                for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    (worker, task), result = running.pop(future), future.result()
-                    start(worker, None)
-                    yield task, result
-        except BrokenProcessPool as error:
-            raise TagsimError(
-                f"a worker process died, perhaps for lack of memory. Try fewer --workers. ({error})"
-            ) from error
+        while queues and (refill() or running):  # type: ignore[func-returns-value]
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future)[1], self._result(future)
 
+    def _pack(self, job: Any, scenario: Scenario | None = None) -> Any:
+        """A class that a notebook or the running script defines cannot be imported, so it travels whole."""
+        names = (kind.partition(":") for kind in (scenario or job.scenario)._plugins())
+        classes = {name: getattr(sys.modules[module], name) for module, _, name in names if module == "__main__"}
+        return Payload(uuid.uuid4().hex, cloudpickle.dumps((classes, pickle.dumps(job))))
 
-def _ignore_interrupts() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process, which stops the workers.
+    def _submit(self, place: int, payload: Any, task: Any, limit: float | None) -> Future[Any]:
+        return self._threads.submit(self._processes[place].run, payload, task, limit)
 
-
-def _run(job: Runnable | None, task: Any) -> Any:
-    """A job is sent once, with a worker's first task."""
-    global _job
-    _job = job or _job
-    return _job.run(task)
+    def _result(self, future: Future[Any]) -> Any:
+        return future.result()

@@ -20,6 +20,7 @@ class Cohort:
     ages: NDArray[np.float64]
     length: float  # At release.
     lengths: NDArray[np.float64]  # Like `ages`, halfway through each step.
+    group: str = ""
     # What each part of the world has worked out for these fish, under that part as the key.
     tables: dict[Any, Any] = field(default_factory=dict)
 
@@ -31,6 +32,7 @@ class Cohort:
             "from": self.areas,
             "age": self.ages[:, None],
             "length": self.lengths[:, None],
+            "group": self.group,
         }
 
     def grid(self, value: Varying, **labels: str) -> NDArray[np.float64]:
@@ -48,9 +50,10 @@ class Cohort:
         return np.broadcast_to(rows, (self.calendar.steps, len(self.areas), len(self.areas)))
 
 
-def form_cohorts(setting: Setting) -> dict[Release, Cohort]:
+def form_cohorts(setting: Setting) -> dict[Release, list[Cohort]]:
+    """Those of each release, with one for each group."""
     calendar, growth = setting.calendar, setting.population.growth
-    cohorts: dict[tuple[Any, ...], Cohort] = {}
+    cohorts: dict[tuple[Any, ...], list[Cohort]] = {}
     cohort_of = {}
     for release in setting.releases:
         key = (release.tags, release.length, release.age, release.day if growth or release.age is not None else None)
@@ -58,6 +61,9 @@ def form_cohorts(setting: Setting) -> dict[Release, Cohort]:
             age, length = (np.nan if trait is None else trait for trait in (release.age, release.length))
             years = calendar.ages(0, release.day)
             lengths = growth.grown(length, years) if growth else np.full(calendar.steps, length)
-            cohorts[key] = Cohort(calendar, setting.areas, release.tags, age + years, length, lengths)
+            cohorts[key] = [
+                Cohort(calendar, setting.areas, release.tags, age + years, length, lengths, group)
+                for group in setting.population.groups or [""]
+            ]
         cohort_of[release] = cohorts[key]
     return cohort_of

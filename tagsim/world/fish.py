@@ -1,5 +1,6 @@
 """A fish: one SimPy process."""
 
+import math
 from collections.abc import Generator
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from ..scenario.sections import ZERO
 from ..scenario.values import Varying
 from .cohorts import Cohort
 from .fleets import Fleet
+from .hazards import exponential
 from .mortality import Lifespan, Mortality, SchoolingLifespan
 from .swimming import Journey
 from .tags import Tag
@@ -27,8 +29,8 @@ class Fish:
     """`area` is a position in the scenario's areas. The fish entered `move_areas[n]` on `move_days[n]`."""
 
     __slots__ = (
-        "area", "cohort", "dies_of_tagging", "fate", "fleet", "id", "journey", "leader", "luck", "move_areas",
-        "move_days", "movement_draws", "now", "number", "release", "tags", "world",
+        "area", "cohort", "dies_of_tagging", "fate", "fleet", "id", "is_reported", "journey", "leader", "luck",
+        "move_areas", "move_days", "movement_draws", "now", "number", "release", "tags", "world",
     )  # fmt: skip
 
     def __init__(
@@ -47,10 +49,11 @@ class Fish:
         self.now, self.area = release.day, cohort.areas.index(release.area)
         self.move_days, self.move_areas = [self.now], [self.area]
         self.tags: list[Tag] = []
-        self.fate = "alive"
+        self.fate, self.is_reported = "alive", False
         self.fleet: str | None = None
         self.movement_draws = world.streams.sequence("movement", leader)
-        self.luck, self.leader, self.dies_of_tagging = luck, leader, luck[0] < tagging_mortality
+        self.luck, self.leader = luck, leader
+        self.dies_of_tagging = self.now + self._delay() if luck[0] < tagging_mortality else math.inf  # The day.
         self.journey: Journey | None = None  # In a space.
 
     def live(self, env: simpy.Environment, mortality: Mortality) -> Generator[simpy.Event, None, None]:
@@ -59,12 +62,18 @@ class Fish:
         world, end = self.world, self.world.calendar.end
         yield env.timeout(self.now)
         self.log("released")
-        if self.dies_of_tagging:
+        if self.dies_of_tagging == self.now:
             return self._die("tagging")
         lifespan = self.journey or self._lifespan(mortality, when, how)
+        last = min(end, self.dies_of_tagging)
+        staying = exponential(next(world.streams.sequence("emigration", self.number))) if mortality.emigration else 0.0
         while True:
             moves, destination = world.movement.next_move(self)
-            until = moves if moves < end else end
+            until = moves if moves < last else last
+            leaves = math.inf
+            if mortality.emigration:
+                leaves, staying = mortality.emigration.spend(staying, self.area, self.now, until)
+                until = min(leaves, until)
             dies = lifespan.ends(self.area, self.now, until)
             until = dies if dies < until else until
             events = []
@@ -79,6 +88,8 @@ class Fish:
             self.now = until
             if until == end:
                 return self._leave("study_end")
+            if until in (last, leaves):
+                return self._die("tagging") if until == last else self._emigrate()
             if until == dies:
                 fleet = mortality.causes[lifespan.cause(dies, world.step_at(dies), self.area)]
                 return self._be_caught(fleet, reporting) if fleet else self._die("natural")
@@ -127,6 +138,7 @@ class Fish:
         tags = [tag for tag in self.tags if tag._attached]
         if not tags or uniform >= fleet.reporting(self, tags):
             return self._leave("death")
+        self.is_reported = True
         fleet._report(self, tags)
         return self._leave("recovered")
 
@@ -134,6 +146,17 @@ class Fish:
         self.fate = fate
         self.log("died", detail=fate)
         self._leave("death")
+
+    def _emigrate(self) -> None:
+        self.fate = "emigrated"
+        self.log("emigrated")
+        self._leave("emigrated")
+
+    def _delay(self) -> float:
+        if not (mean := self.world.setting.population.tagging_delay):
+            return 0.0
+        days = self.cohort.grid(mean)[self.world.step_at(self.now), self.area]
+        return float(days) * exponential(next(self.world.streams.sequence("delay", self.number)))
 
     def _leave(self, reason: str) -> None:
         for tag in self.tags:

@@ -39,6 +39,8 @@ class Mortality:
         if curve := population.lorenzen:
             rates[0] = rates[0] * (curve.length / cohort.lengths[:, None]) ** curve.exponent
         self.rates, self._cohort, self._mixing = np.stack(rates, axis=-1), cohort, population.mixing
+        leaving = cohort.grid(population.emigration)
+        self.emigration = Hazard(cohort.calendar, leaving) if leaving.any() else None
         self.mixing_days = float(self._mixing.duration.numbers) if self._mixing else 0.0
         #: In a space: the days that these fish lived, and for each fleet those days times its effort where they were.
         self.effort_days: Any = 0.0

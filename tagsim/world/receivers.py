@@ -11,6 +11,7 @@ from ..scenario.calendar import Calendar
 from ..scenario.sections import ReceiverSection
 from ..scenario.units import YEAR
 from .cohorts import Cohort
+from .streams import Streams
 from .tags import Tag
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Receiver:
         self.areas = [areas.index(area) for area in section.between or [str(section.area)]]
         self.options: dict[str, Any] = section.options
         self._section, self._calendar = section, calendar
-        self._periods = section.periods(calendar)
+        self._periods = self._working = section.periods(calendar)
 
     def hear(self, tag: Tag) -> Iterable[float]:
         """The days on which this acoustic tag is heard, from its release until before `tag.last_day`.
@@ -50,26 +51,50 @@ class Receiver:
     def _listen(self, world: "Replicate", tags: Sequence[Tag], stays: "Stays") -> None:
         for tag in tags:
             days = np.fromiter(self.hear(tag), dtype=float)
-            days = days[self._deployed(days)]
+            days = days[_within(self._working, days)]
             areas = self.areas[0] if self._section.range else tag.fish.areas_at(days)
             world.records.add("detections", tag, days, areas, self.name)
 
-    def _encounters(self, tag: Tag, starts: Any, lengths: Any, rates: Any) -> NDArray[np.float64]:
+    def _break_down(self, streams: Streams) -> None:
+        """Take this replicate's outages out of the working periods."""
+        if not (outages := self._section.outages) or not outages.share:
+            return
+        random, end = streams.generator(f"outages/{self.name}"), self._calendar.end
+        is_down, changes = random.random() < outages.share, [0.0]
+        changes *= 1 + is_down
+        while changes[-1] < end:  # After an odd number of changes it works.
+            mean = outages.duration * (1 / outages.share - 1 if len(changes) % 2 else 1)
+            changes.append(changes[-1] + random.exponential(mean))
+        cuts = np.unique(np.append(changes, self._periods))
+        works = _within(self._periods, cuts[:-1]) & _within(np.array(changes), cuts[:-1])
+        self._working = np.column_stack([cuts[:-1], cuts[1:]])[works]
+
+    def _imagine(self, world: "Replicate", tags: Sequence[Tag]) -> None:
+        """False detections. Those after a tag has been returned would be found out, and are left out."""
+        calendar, rate, area = self._calendar, self._section.false_detections, self.areas[0]
+        for tag in tags if rate.numbers.any() else ():
+            fish = tag.fish
+            cuts = calendar.edges.clip(fish.move_days[0], fish.now if fish.is_reported else calendar.end)
+            rates = fish.cohort.grid(rate, tag_type=tag.tag_type)[:, area]
+            days = self._encounters(tag, cuts[:-1], np.diff(cuts), rates, "false")
+            world.records.add("detections", tag, days[_within(self._working, days)], area, self.name)
+
+    def _encounters(
+        self, tag: Tag, starts: Any, lengths: Any, rates: Any, purpose: str = "stream"
+    ) -> NDArray[np.float64]:
         """A Poisson process with a rate a year in each period."""
-        random = tag.fish.random(f"stream/{self.name}/{tag._batch.stream}")
+        random = tag.fish.random(f"{purpose}/{self.name}/{tag._batch.stream}")
         counts = random.poisson(rates * lengths / YEAR)
         return np.repeat(starts, counts) + random.random(counts.sum()) * np.repeat(lengths, counts)
 
-    def _deployed(self, days: NDArray[np.float64]) -> NDArray[np.bool_]:
-        return np.searchsorted(self._periods.ravel(), days, side="right") % 2 == 1
-
-    def _days_deployed(self) -> NDArray[np.float64]:
+    def _days_of(self, periods: NDArray[np.float64]) -> NDArray[np.float64]:
+        """In each step."""
         edges = self._calendar.edges
-        starts, ends = self._periods.T[:, :, None]
+        starts, ends = periods.T[:, :, None]
         return (np.minimum(ends, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0).sum(axis=0)
 
     def _steps_deployed(self) -> NDArray[np.bool_]:
-        return self._days_deployed() > 0
+        return self._days_of(self._periods) > 0
 
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
         """The chance of hearing a fish that spends each whole step in the receiver's area. NaN if there is none."""
@@ -83,7 +108,7 @@ class Survey(Receiver):
         calendar, (area,) = self._calendar, self.areas
         instants = calendar.last_instants()
         fish, steps = stays.at_step_ends(area, calendar)
-        deployed = self._steps_deployed()[steps]
+        deployed = _within(self._working, instants)[steps]
         fish, steps = fish[deployed], steps[deployed]
         for stream in dict.fromkeys(tag._batch.stream for tag in tags):
             own = [tag for tag in tags if tag._batch.stream == stream]
@@ -101,10 +126,10 @@ class Survey(Receiver):
             world.records.add_many("detections", own, which[heard], instants[steps[heard]], area, self.name)
 
     def _steps_deployed(self) -> NDArray[np.bool_]:
-        return self._deployed(self._calendar.last_instants())
+        return _within(self._periods, self._calendar.last_instants())
 
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
-        return self._grid(cohort, tag_type)[:, self.areas[0]] * self._steps_deployed()
+        return self._grid(cohort, tag_type)[:, self.areas[0]] * _within(self._working, self._calendar.last_instants())
 
 
 class Stream(Receiver):
@@ -118,7 +143,7 @@ class Stream(Receiver):
         return self._encounters(tag, starts, lengths, rates)
 
     def _step_probability(self, cohort: Cohort, tag_type: str) -> NDArray[np.float64]:
-        return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * self._days_deployed() / YEAR)
+        return -np.expm1(-self._grid(cohort, tag_type)[:, self.areas[0]] * self._days_of(self._working) / YEAR)
 
 
 class Point(Receiver):
@@ -146,6 +171,10 @@ class Gate(Receiver):
         days, entered = days[crossing], areas[1:][crossing]
         uniforms = tag.fish.random(f"gate/{self.name}/{tag._batch.stream}").random(len(days))
         return days[uniforms < self.detection(tag)[self._calendar.step_of(days), entered]]
+
+
+def _within(periods: NDArray[np.float64], days: NDArray[np.float64]) -> NDArray[np.bool_]:
+    return np.searchsorted(periods.ravel(), days, side="right") % 2 == 1
 
 
 RECEIVER_CLASSES: dict[str, type[Receiver]] = {"survey": Survey, "stream": Stream, "gate": Gate, "point": Point}

@@ -145,6 +145,7 @@ class Records:
                 "time": self._calendar.timestamps([fish.now for fish in fishes]),
                 "area": self._areas.take([fish.area for fish in fishes]),
                 "fleet": [fish.fleet for fish in fishes],
+                "group": [fish.cohort.group or None for fish in fishes],
             }
             | (
                 self._space.plane.degrees(np.array([fish._located(fish.now) for fish in fishes])) if self._space else {}

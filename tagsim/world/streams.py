@@ -16,7 +16,7 @@ _FISH, DRAWS = 256, 16
 
 class Streams:
     def __init__(self, seed: int, replicate: int) -> None:
-        self._root = f"{seed}/{replicate}"
+        self.turn, self._root = (seed, replicate), f"{seed}/{replicate}"
         self._blocks: dict[tuple[str, int, int], NDArray[np.float64]] = {}
 
     def generator(self, purpose: str, *numbers: int) -> np.random.Generator:

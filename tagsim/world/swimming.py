@@ -130,7 +130,7 @@ class Shoal:
         """The crossings of boundaries and the kept places, a tick at a time."""
         calendar, every, place = self._world.calendar, self._swimming.every, self._place
         is_tracked = np.array([any(tag._needs_path for tag in fish.tags) for fish in fishes])
-        alive = np.flatnonzero([not fish.dies_of_tagging for fish in fishes])
+        alive = np.flatnonzero([fish.dies_of_tagging > fish.now for fish in fishes])
         crossings, places = [], [(np.flatnonzero(is_tracked), place[is_tracked])]
         normal = np.zeros((len(fishes), DRAWS))
         for n in count():

@@ -102,7 +102,7 @@ class Tag:
     def ended(self, reason: str) -> None:
         """Called once, when the tag's time on a living fish ends.
 
-        The reason is `detached`, `recovered` (caught and reported), `death` (any other) or `study_end`.
+        The reason is `detached`, `recovered` (caught and reported), `death` (any other), `emigrated` or `study_end`.
         """
 
     def record_track(self) -> None:
@@ -119,6 +119,11 @@ class Tag:
             chance = self.fish.cohort.grid(value, tag_type=self.tag_type)[steps, areas]
             fixed = self.fish.random(f"positions/{self._batch.stream}").random(calendar.steps)[steps] < chance
             days, areas = calendar.last_instants()[steps[fixed]], areas[fixed]
+        if (others := len(self.fish.cohort.areas) - 1) and self._batch.section.wrong_area.numbers.any():
+            chance = self.fish.cohort.grid(self._batch.section.wrong_area, tag_type=self.tag_type)
+            random = self.fish.random(f"wrong area/{self._batch.stream}")
+            is_wrong = random.random(len(days)) < chance[calendar.step_of(days), areas]
+            areas = (areas + is_wrong * random.integers(1, others + 1, len(days))) % (others + 1)
         places = self.fish._located(days, self._batch.section.position_error, f"position error/{self._batch.stream}")
         world.records.add("positions", self, days, areas, None, places)
 
@@ -180,7 +185,7 @@ class PopupTag(Tag):
     def ended(self, reason: str) -> None:
         if reason == "recovered":
             self.record_track()
-        elif self.working and (reason != "death" or self._batch.section.release_on_death):
+        elif self.working and reason != "emigrated" and (reason != "death" or self._batch.section.release_on_death):
             self.record_track()
             self.record_popup()
 

@@ -2,11 +2,10 @@
 
 import gc
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
-from itertools import count, islice
+from functools import cache, cached_property
+from itertools import chain, count, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +23,7 @@ from ..scenario.movement import MovementSection
 from ..scenario.scenario import Scenario
 from ..scenario.sections import TAG_KINDS
 from ..scenario.setting import Setting
-from .cohorts import form_cohorts
+from .cohorts import Cohort, form_cohorts
 from .exposure import Exposure
 from .fish import DRAWS_PER_FISH, Fish
 from .fleets import Fleet
@@ -129,18 +128,22 @@ class Replicate:
 
     @_collector_paused()
     def __init__(self, setting: Setting, streams: Streams, logging: bool) -> None:
-        self.setting = setting = setting.drawn(lambda name: streams.generator(f"value/{name}"))
+        self.setting = setting = setting.drawn(lambda name: streams.generator(f"value/{name}"), streams.turn)
         self.streams, self.logging, self.calendar = streams, logging, setting.calendar
         self.generators: dict[tuple[str, int], np.random.Generator] = {}
         self.records = Records(self.calendar, setting.areas, setting.space)
         self._starts: list[float] = self.calendar.edges[:-1].tolist()
         self._assemble()
         self.fish = self._live()
+        for cohort in set(self.mortality) - {fish.cohort for fish in self.fish}:  # A small group may have no fish.
+            del self.mortality[cohort]
         self.stays = Stays.of(self.fish)
         tags = [tag for fish in self.fish for tag in fish.tags]
         acoustic = [tag for tag in tags if tag.kind == "acoustic"]
         for receiver in self.receivers:
+            receiver._break_down(streams)
             receiver._listen(self, acoustic, self.stays)
+            receiver._imagine(self, acoustic)
         tables = self.records.sightings()
         tables |= {"releases": self.records.releases(tags), "deployments": self.records.deployments(self.receivers)}
         self.observations = Observations._simulated(
@@ -175,9 +178,9 @@ class Replicate:
             for name, own in setting.tags.items()
         }
         self.cohorts = form_cohorts(setting)
-        self.mortality = {
+        self.mortality: dict[Cohort, Mortality] = {
             cohort: Mortality(cohort, setting.population, self.fleets)
-            for cohort in dict.fromkeys(self.cohorts.values())
+            for cohort in dict.fromkeys(chain.from_iterable(self.cohorts.values()))
         }
 
     def _class(self, section: Pluggable, base: type[Part], built_in: type[Part], *path: str) -> type[Part]:
@@ -206,29 +209,40 @@ class Replicate:
     def _release(self) -> Iterator[Fish]:
         setting, total = self.setting, self.setting.fish
         luck = self.streams.table("fish", total, DRAWS_PER_FISH).tolist()
-        tag_luck: dict[str, Any] = {}
+        tag_luck = cache(lambda stream: self.streams.table(f"tag/{stream}", total, DRAWS_PER_TAG))
         taken = {release.fish_id for release in setting.releases}
         identifiers = (name for n in count(1) if (name := f"F{n:0{len(str(total))}}") not in taken)
         first, size = 0, setting.population.schools.size if setting.population.schools else 1
+        bounds = np.cumsum(list(setting.population.groups.values()))[:-1]
+        groups = np.searchsorted(bounds, self.streams.table("group", total)[:, 0] if bounds.size else np.zeros(total))
         released: dict[tuple[Any, ...], list[int]] = {}  # Fish that were released together form schools in turn.
         for release in setting.releases:
-            cohort, numbers = self.cohorts[release], range(first, first + release.count)
-            first += release.count
-            batches, copies = [], Counter[str]()
-            for name in release.tags:
-                copies[name] += 1
-                stream = name if copies[name] == 1 else f"{name}-{copies[name]}"
-                if stream not in tag_luck:
-                    tag_luck[stream] = self.streams.table(f"tag/{stream}", total, DRAWS_PER_TAG)
-                batches.append(TagBatch(name, stream, setting.tags[name], release, cohort, tag_luck[stream][numbers]))
-            place = self.step_at(release.day), setting.areas.index(release.area)
-            handling = float(cohort.grid(setting.population.tagging_mortality)[place])
-            together = released.setdefault((release.day, release.area, release.place), [])
-            for number in numbers:
-                together.append(number)
-                leader = together[(len(together) - 1) // size * size]
+            numbers, together = (
+                range(first, first + release.count),
+                released.setdefault((release.day, release.area, release.place), []),
+            )
+            first, before = first + release.count, len(together)
+            together += numbers
+            leaders = [together[n // size * size] for n in range(before, len(together))]
+            group_of, place = groups[leaders], (self.step_at(release.day), setting.areas.index(release.area))
+            kits = []
+            for group, cohort in enumerate(self.cohorts[release]):
+                members = np.flatnonzero(group_of == group) + numbers.start
+                batches = [
+                    TagBatch(name, stream, setting.tags[name], release, cohort, tag_luck(stream)[members])
+                    for name, stream in _streams(release.tags)
+                ]
+                kits.append((cohort, batches, float(cohort.grid(setting.population.tagging_mortality)[place])))
+            for number, leader, group in zip(numbers, leaders, group_of.tolist(), strict=True):
+                cohort, batches, handling = kits[group]
                 fish = Fish(
                     self, number, release.fish_id or next(identifiers), release, cohort, luck[number], leader, handling
                 )
                 fish.tags = [self._tag_classes[b.name](f"{fish.id}-{b.stream}", fish, b) for b in batches]
                 yield fish
+
+
+def _streams(tags: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Each tag's type, and a name that tells it from another of that type on the same fish."""
+    for n, name in enumerate(tags):
+        yield name, f"{name}-{tags[:n].count(name) + 1}" if name in tags[:n] else name

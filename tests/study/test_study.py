@@ -94,7 +94,7 @@ def test_the_saved_scenario_repeats_the_study_on_any_number_of_workers(results, 
 
 def test_earlier_output_and_other_files_are_never_replaced_unasked(results, scenario, tmp_path):
     with pytest.raises(TagsimError, match="--overwrite"):
-        Study(scenario).run(results.folder)
+        Study(scenario, seed=2).run(results.folder)
     (tmp_path / "thesis.docx").touch()
     with pytest.raises(TagsimError, match="other files"):
         Study(scenario).run(tmp_path, overwrite=True)

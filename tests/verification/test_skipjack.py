@@ -30,11 +30,16 @@ def test_the_study_recovers(measures, parameter):
     assert (own.value.relative_bias.abs() < 0.05 + 3 * own.mcse.relative_bias).all()
 
 
-@pytest.mark.parametrize("worse", ["movement only", PAPER])
-def test_ignoring_effort_or_the_uncertainty_of_place_distorts_movement(measures, worse):
+def test_ignoring_effort_distorts_movement(measures):
     def distortion(estimator):
         own = measures.loc[estimator].loc[["diffusion", "preference.sst", "advection"]]
         return (own.value.bias.abs() / own.mcse.bias).max(), (own.value.bias / own.value.empirical_se).abs().mean()
 
-    assert distortion(worse)[0] > 4
-    assert distortion(worse)[1] > 2 * distortion(WHOLE)[1]
+    assert distortion("movement only")[0] > 4
+    assert distortion("movement only")[1] > 2 * distortion(WHOLE)[1]
+
+
+@pytest.mark.parametrize("parameter", ["diffusion", "catchability"])
+def test_averaging_over_the_uncertainty_of_place_cuts_the_error(measures, parameter):
+    """At the mean place most searches for the mode fail, so the harm shows as scatter more than as bias."""
+    assert (measures.loc[PAPER, parameter].value.rmse > 3 * measures.loc[WHOLE, parameter].value.rmse).all()

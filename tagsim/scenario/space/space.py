@@ -13,6 +13,7 @@ from ...errors import Problem, listing, unknown, within
 from ..calendar import Calendar
 from ..distributions import FAMILIES
 from ..fields import Degrees, Label, Name, Section
+from ..limits import MOST_AREAS
 from ..units import SIGNED
 from ..values import file_path
 from .grids import Array, Grid, interpolate
@@ -129,6 +130,8 @@ class Space:
         if section.areas:
             with within("areas"):
                 self._name_areas(section.areas)
+        if len(self.areas) > MOST_AREAS:
+            raise Problem(f"there are {len(self.areas):,} areas, and the limit is {MOST_AREAS:,}. Merge some.", "areas")
         self._inner_areas = len(self.areas)
         self.areas += (OUTSIDE,) * self.absorbs
 

@@ -1,0 +1,126 @@
+"""Workers on a Dask cluster. Each of its threads minds one `Process`, so fits run just as they do locally."""
+
+import os
+import sys
+import tempfile
+import threading
+import time
+import uuid
+import warnings
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..errors import TagsimError
+from ..scenario.document import Source
+from ..scenario.scenario import Scenario
+from .process import SCRATCH, Payload, Process
+from .workers import Workers
+
+_CONNECT_SECONDS = 20
+_processes: dict[int, tuple[str, Process]] = {}  # On a Dask worker: each thread's, with the study that it serves.
+
+
+class Cluster(Workers):
+    """`scheduler` is an address, or a client, which is left open."""
+
+    def __init__(self, scheduler: Any) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise TagsimError('a cluster needs Dask. Install it with `pip install ".[cluster]"`.') from None
+        self._is_own, self._name = not isinstance(scheduler, Client), uuid.uuid4().hex
+        try:
+            self._client = (
+                Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) if self._is_own else scheduler
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise TagsimError(f"no Dask scheduler answers at '{scheduler}' ({error}). Check the address.") from None
+        self._executor = self._client.get_executor(pure=False)
+        self._threads_seen, self._asked = -1, 0.0
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(Exception):  # The cluster may be gone.
+            self._executor.shutdown(wait=False)
+            self._client.run(_release, self._name, on_error="ignore", callback_timeout=5)
+        if self._is_own:
+            with suppress(Exception):
+                self._client.close(timeout=5)
+
+    @property
+    def places(self) -> int:
+        """Two tasks a thread, so that none waits for the coordinator. Workers may come and go."""
+        if time.monotonic() - self._asked > 1:
+            try:
+                threads = sum(self._client.nthreads().values())
+            except Exception as error:
+                raise _lost(error) from None
+            if not threads and self._threads_seen:
+                print("Waiting for the cluster's workers.", file=sys.stderr)
+            self._threads_seen, self._asked = threads, time.monotonic()
+        return max(2 * self._threads_seen, 1)
+
+    def _pack(self, job: Any, scenario: Scenario | None = None) -> Any:
+        payload = super()._pack(replace(job, scenario=_Parcel(job.scenario)), job.scenario)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # Unlike scattered data, this stays with the scheduler, and outlives any worker.
+            return self._client.submit(Payload, *payload, pure=False)
+
+    def _submit(self, place: int, payload: Any, task: Any, limit: float | None) -> Future[Any]:
+        return self._executor.submit(_attend, self._name, version("tagsim"), payload, task, limit)
+
+    def _result(self, future: Future[Any]) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return future.result()
+        except (KilledWorker, CancelledError, OSError, ImportError) as error:
+            raise _lost(error) from None
+
+
+class _Parcel:
+    """A scenario with its files and its own modules. It unpickles as the scenario."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        with tempfile.TemporaryDirectory() as name:
+            content = scenario._gathered(scenario._content, folder := Path(name))
+            files = {own.relative_to(folder).as_posix(): own.read_bytes() for own in folder.rglob("*") if own.is_file()}
+        self._parts = content, scenario._source, files
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, self._parts
+
+
+def _unpack(content: dict[str, Any], source: Source, files: dict[str, bytes]) -> Scenario:
+    folder = Path(tempfile.mkdtemp(dir=os.environ[SCRATCH]))
+    for name, data in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    return Scenario(content, _source=replace(source, folder=folder))
+
+
+def _attend(study: str, wanted: str, payload: Payload, task: Any, limit: float | None) -> Any:
+    if (found := version("tagsim")) != wanted:
+        raise TagsimError(f"a worker has tagsim {found}, and this is {wanted}. Install the same version on both.")
+    served, process = _processes.get(thread := threading.get_ident(), ("", Process()))
+    if served != study:  # Another study's modules may have the same names.
+        process.close()
+        _processes[thread] = study, (process := Process())
+    return process.run(payload, task, limit)
+
+
+def _release(study: str) -> None:
+    for served, process in list(_processes.values()):
+        if served == study:
+            process.close()
+
+
+def _lost(error: BaseException) -> TagsimError:
+    return TagsimError(
+        f"the cluster failed ({type(error).__name__}: {error}). Check that it is running and that its workers have "
+        "tagsim. Finished work is kept, and the same command resumes."
+    )

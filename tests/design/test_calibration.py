@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+from making import assert_binomial, content, tagsim
+from matched import matched
+
+from tagsim import Advice, TagsimError, calibrate
+from tagsim.design import uniformity
+
+CONJUGATE = '''
+import numpy as np, pandas as pd, xarray as xr
+import tagsim
+
+class Gamma(tagsim.Estimator):
+    """The exact posterior of a catch rate. `copies` counts each fish that often, which is wrong unless it is 1."""
+
+    def estimate(self, data, seed):
+        years = ((data.recaptures.time - data.releases.time[0]) / pd.Timedelta(days=365.25)).sum()
+        years += (len(data.releases) - len(data.recaptures)) * 800 / 365.25
+        copies, random = self.options["copies"], np.random.default_rng(seed)
+        draws = random.gamma(4 + copies * len(data.recaptures), 1 / (8 + copies * years), 500)
+        prior, posterior = (
+            xr.Dataset({"fishing_mortality": (("chain", "draw"), own[None])})
+            for own in (random.gamma(4, 1 / 8, 500), draws)
+        )
+        row = {"parameter": "fishing_mortality", "estimate": np.median(draws)}
+        return tagsim.Fit(estimates=pd.DataFrame([row]), prior=prior, posterior=posterior)
+'''
+
+
+def test_the_chance_of_leaving_the_band_is_exact():
+    ranks = np.random.default_rng(1).integers(100, size=(20_000, 60))
+    counts, (lower, upper) = np.array([uniformity.counts_below(own) for own in ranks]), uniformity.band(60, 0.1)
+    leaves = ((counts < lower) | (counts > upper)).any(axis=1)
+    assert 0.09 - 0.009 < leaves.mean() < 0.1 + 0.009
+    chances = np.array([uniformity.p_value(own) for own in ranks[:200]])
+    assert ((chances <= 0.1) == leaves[:200]).mean() > 0.99
+    assert_binomial((chances < 0.5).sum(), 200, 0.5)
+
+
+@pytest.mark.parametrize(("copies", "status"), [(1, 0), (4, 1)])
+def test_an_exact_estimator_passes_and_an_overconfident_one_fails(tmp_path, copies, status):
+    (tmp_path / "conjugate.py").write_text(CONJUGATE)
+    document = content(
+        fish=30,
+        tags={"tag": {"kind": "conventional"}},
+        fleets={"net": {"fishing_mortality": "0.1 / year"}},
+        estimators={"gamma": {"kind": "conjugate:Gamma", "options": {"copies": copies}}},
+    )
+    (tmp_path / "s.yaml").write_text(json.dumps(document))
+    done = tagsim("calibrate", "s.yaml", "--out", "out", "--replicates", 200, cwd=tmp_path)
+    assert done.returncode == status, done.stderr
+    advice = Advice(tmp_path / "out")
+    assert advice.results.estimates.truth.nunique() == 200
+    assert ("passes", "fails")[status] in advice.recommendation
+    assert "Ranks of the truth" in advice.report().read_text()
+
+
+def test_a_built_in_estimator_passes_until_the_world_breaks_its_assumption(tmp_path):
+    options = {"replicates": 100, "workers": 1, "progress": False}
+    assert calibrate(matched("markov", "nuts"), tmp_path / "sound", **options).table.passed.all()
+    misled = {"pat": {"kind": "popup", "programmed": "400 days", "positions": 1, "wrong_area": 0.2}}
+    assert not calibrate(matched("markov", "nuts", tags=misled), tmp_path / "broken", **options).table.passed.all()
+
+
+def test_maximum_likelihood_cannot_be_calibrated(tmp_path):
+    with pytest.raises(TagsimError, match="needs priors"):
+        calibrate(matched("markov", "mle"), tmp_path)

@@ -1,0 +1,76 @@
+"""What holds for every built-in estimator."""
+
+import copy
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from matched import KINDS, matched
+from scipy.optimize import least_squares
+
+from tagsim import TagsimError, World
+from tagsim.study.replicate import build_estimators
+from tagsim.study.truth import Truth
+from tagsim.testing import check_estimator, scenarios
+
+
+def true_position(estimator, world):
+    """Through the study's own account of the truth, which shares no code with a likelihood."""
+    prepared = estimator._prepared(world.run())
+    layout = prepared.target().layout
+    truth = Truth(world._played, None, estimator._facts(prepared)).of(layout.table)["truth"]
+    found = least_squares(lambda own: layout.reported(own) / truth - 1, np.median(layout.prior_positions, axis=0))
+    assert found.cost < 1e-14
+    return found.x
+
+
+def reordered(data):
+    """Its rows shuffled, and its areas renamed so that they sort the other way."""
+    other, names = copy.copy(data), {area: f"{9 - n}" for n, area in enumerate(data.areas) if not data._space}
+    other.areas = tuple(names.get(own, own) for own in data.areas)
+    for name, table in data._tables().items():
+        setattr(
+            other, name, table.assign(area=table.area.replace(names)).sample(frac=1, random_state=1, ignore_index=True)
+        )
+    return other
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_score_at_the_truth_has_mean_zero_and_gradients_are_finite(kind):
+    scenario = matched(kind, "laplace")
+    estimator, scores = build_estimators(scenario)[kind], []
+    truth = true_position(estimator, World(scenario))
+    for replicate in range(80):
+        target = estimator._prepared(data := World(scenario, replicate=replicate).run()).target()
+        height, score = target.evaluate(truth, prior=False)
+        scores.append(score)
+    assert (np.abs(np.mean(scores, axis=0)) < 4 * np.std(scores, axis=0) / np.sqrt(80)).all()
+    assert estimator._prepared(reordered(data)).target().evaluate(truth, prior=False)[0] == pytest.approx(
+        height, rel=1e-10
+    )
+    for position in truth + 2 * (target.layout.prior_positions[:40] - truth):
+        assert np.isfinite(target.evaluate(position, prior=True)[1]).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_conformance_suite(kind):
+    check_estimator(matched(kind, "laplace"), replicates=16)
+
+
+@pytest.mark.parametrize("kind", ["telemetry", "multistate", "tag-return"])
+@settings(max_examples=6)
+@given(data=scenarios(max_fish=60))
+def test_any_world_gives_a_refusal_or_a_likelihood_that_ignores_order(kind, data):
+    estimator, observed = build_estimators(data._with(estimators={kind: {"kind": kind}}))[kind], World(data).run()
+    try:
+        first = estimator._prepared(observed).target()
+    except TagsimError as refusal:
+        outcome = refusal.cause
+    else:
+        position = np.median(first.layout.prior_positions, axis=0)
+        height, gradient = first.evaluate(position, prior=False)
+        assert estimator._prepared(reordered(observed)).target().evaluate(position, prior=False)[0] == pytest.approx(
+            height
+        )
+        outcome = np.isfinite(gradient).all() or height == -np.inf
+    assert outcome

@@ -1,0 +1,54 @@
+"""Simulation-based calibration of every built-in estimator by NUTS, and of the known approximations."""
+
+import pytest
+from matched import KINDS, LISTENING, WORLDS, beta, matched, rate
+
+from tagsim import calibrate
+
+TELEMETRY = WORLDS["telemetry"]
+APPROXIMATE = {
+    "streams": (
+        "telemetry",
+        "nuts",
+        {"receivers": {name: own | {"detection": "4 / year"} for name, own in LISTENING.items()}},
+    ),
+    "shedding": (
+        "telemetry",
+        "nuts",
+        {"parameters": TELEMETRY["parameters"] | {"shedding": rate(0.2), "immediate_shedding": beta(2, 18)}},
+    ),
+    "laplace": ("telemetry", "laplace", {}),
+    "survival by area": (
+        "multistate",
+        "nuts",
+        {"parameters": WORLDS["multistate"]["parameters"] | {"survival": {"by": "area"} | beta(8, 2)}},
+    ),
+}
+
+
+def calibrated(scenario, folder):
+    advice = calibrate(scenario, folder, replicates=300, progress=False)
+    gaps = (
+        (advice.search.ecdf - advice.search.level)
+        .abs()
+        .groupby([advice.search.parameter, advice.search["index"]])
+        .max()
+    )
+    table = advice.table.merge(gaps.rename("gap").reset_index())
+    print(f"\n{advice.recommendation} {advice.cautions}\n{table.round(3).to_string()}")
+    return table
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_estimator_passes_in_a_world_that_meets_its_assumptions(tmp_path, kind):
+    table = calibrated(matched(kind, "nuts"), tmp_path)
+    assert table.passed.all()
+    assert table.n.min() >= 297
+
+
+@pytest.mark.parametrize("name", APPROXIMATE)
+def test_an_approximation_keeps_its_headline_interval(tmp_path, name):
+    """The figures are in docs/evidence.md. Natural mortality or survival must stay usable, whatever else fails."""
+    kind, method, sections = APPROXIMATE[name]
+    table = calibrated(matched(kind, method, **sections), tmp_path)
+    assert table.coverage[0] > 0.75
