@@ -44,6 +44,9 @@ def assert_mean(values, expected):
     assert abs(values.mean() - expected) <= 4 * values.std() / math.sqrt(len(values))
 
 
-def tagsim(*arguments, cwd=None):
-    command = [sys.executable, "-m", "tagsim", *map(str, arguments)]
+def tagsim(*arguments, cwd=None, **caps):
+    """`caps` are limits of the operating system, such as CPU=60."""
+    capping = "".join(f"resource.setrlimit(resource.RLIMIT_{name}, ({cap}, {cap})); " for name, cap in caps.items())
+    start = ["-c", f"import resource; {capping}from tagsim.cli import main; main()"] if caps else ["-m", "tagsim"]
+    command = [sys.executable, *start, *map(str, arguments)]
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, check=False)

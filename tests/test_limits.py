@@ -2,16 +2,13 @@
 
 import gzip
 import json
-import resource
-import subprocess
-import sys
 import zipfile
 
 import h5netcdf
 import numpy as np
 import pytest
 import spatial
-from making import content
+from making import content, tagsim
 
 from tagsim import Scenario, Study
 
@@ -97,17 +94,14 @@ PAST = {
 }
 
 
-def capped():
-    resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
-    resource.setrlimit(resource.RLIMIT_DATA, (2 << 30, 2 << 30))
+CAPS = {"CPU": 60, "DATA": 2 << 30}
 
 
 @pytest.mark.parametrize("message", PAST)
 def test_just_past_a_limit(tmp_path, message):
     document = PAST[message](tmp_path)
     (tmp_path / "s.yaml").write_text(document if isinstance(document, str) else json.dumps(document))
-    command = [sys.executable, "-m", "tagsim", "run", "s.yaml"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=capped)
+    done = tagsim("run", "s.yaml", cwd=tmp_path, **CAPS)
     assert (done.returncode, message in done.stderr) == (2, True), done.stderr[-500:]
 
 
@@ -115,8 +109,7 @@ def test_a_file_of_histories_just_past_its_limit(tmp_path):
     with (tmp_path / "x.inp").open("wb") as file:
         file.truncate(100_000_001)
     (tmp_path / "m.yaml").write_text("kind: cjs")
-    command = [sys.executable, "-m", "tagsim", "fit", "x.inp", "--model", "m.yaml"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=capped)
+    done = tagsim("fit", "x.inp", "--model", "m.yaml", cwd=tmp_path, **CAPS)
     assert (done.returncode, "100,000,001 bytes" in done.stderr) == (2, True)
 
 

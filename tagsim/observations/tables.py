@@ -19,6 +19,7 @@ from ..tabular.table import Table
 from ..text import column_key
 
 TEXT, TIME, NUMBER = "str", "datetime64[us, UTC]", "float64"
+_DTYPES = {kind: pd.api.types.pandas_dtype(kind) for kind in (TEXT, TIME)}
 _SIGHTING = {"tag": TEXT, "time": TIME, "area": TEXT}
 _TRAITS = {"age": NUMBER, "length": NUMBER, "tag_life": NUMBER, "programmed": NUMBER}
 PLACE = {"longitude": NUMBER, "latitude": NUMBER}
@@ -53,11 +54,13 @@ def _empty(name: str, placed: bool) -> pd.DataFrame:
 
 def _typed_table(name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
     rows = len(next(iter(columns.values()), ()))
+
+    def typed(given: Any, kind: str) -> Any:
+        values = np.full(rows, given, dtype=object) if given is None or isinstance(given, str) else given
+        return np.array(values, dtype=float) if kind == NUMBER else pd.array(values, dtype=_DTYPES[kind])
+
     return pd.DataFrame(
-        {
-            column: pd.Series(columns.get(column), index=pd.RangeIndex(rows), dtype=kind)
-            for column, kind in _schema(name, columns).items()
-        }
+        {key: typed(columns.get(key), kind) for key, kind in _schema(name, columns).items()}, copy=False
     )
 
 

@@ -104,7 +104,8 @@ def density(quantiles: Any) -> tuple[Any, Any]:
     widths = np.maximum(
         values[np.minimum(ranks + reach, len(values) - 1)] - values[np.maximum(ranks - reach, 0)], 1e-12
     )
-    widths = np.minimum(widths, 3 * np.median(widths))
+    # Many draws may lie on one bound.
+    widths = np.minimum(widths, 3 * np.median(widths)).clip(np.ptp(np.quantile(values, [0.1, 0.9])) / 50)
     grid = np.unique(np.concatenate([values, np.linspace(values[0], values[-1], 200)]))
     return grid, (np.exp(-0.5 * ((grid[:, None] - values) / widths) ** 2) / widths).mean(axis=1) / np.sqrt(2 * np.pi)
 

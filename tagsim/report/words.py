@@ -20,7 +20,7 @@ def unit(parameter: str) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    """Rounded to significant digits, without an exponent."""
+    """Rounded to significant digits."""
     if not math.isfinite(value):
         return MISSING
     return _fixed(value, _decimals(value, digits))
@@ -70,4 +70,4 @@ def _decimals(value: float, digits: int) -> int:
 
 
 def _fixed(value: float, decimals: int) -> str:
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
+    return (f"{value:.2g}" if abs(value) >= 1e12 else f"{round(value, decimals) + 0.0:,.{decimals}f}").replace("-", "−")

@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from tagsim.design.options import Options
 from tagsim.progress import progress_bar
 from tagsim.scenario.document import read_document
 from tagsim.scenario.scenario import shipped
+from tagsim.study.backlog import complete
 from tagsim.study.performance import performance
 from tagsim.study.replicate import Job
+from tagsim.study.store import Store
 from tagsim.study.workers import Workers
 
 BUDGET, REPLICATES = 50_000, 200
@@ -35,9 +38,10 @@ def search():
 def simulate(options, mixes):
     """On another seed than the search's. It writes neither data nor a report, which favours the grid's time."""
     designs = {str(fish): options.design(zip(options.blocks, fish, strict=True)) for fish in mixes}
-    with Workers(None) as workers:
-        job = Job(problem()._with(designs=designs), seed=2)
-        estimates = job.results(range(REPLICATES), workers, progress_bar(False), "")["estimates"]
+    with Workers(None) as workers, tempfile.TemporaryDirectory() as folder:
+        job, store = Job(problem()._with(designs=designs), seed=2, keeps_data=False), Store(Path(folder))
+        complete(store, job, range(REPLICATES), workers, progress_bar(False), "", None)
+        estimates = store.table("estimates")
     table = performance(estimates[estimates.parameter == "fishing_mortality"])
     return table.pivot(index="design", columns="measure", values=["value", "mcse"])
 

@@ -5,7 +5,6 @@ import json
 import random
 import resource
 import sys
-import tempfile
 import time
 from itertools import product
 from pathlib import Path
@@ -181,16 +180,38 @@ def world(fish):
 
 
 def memory():
+    from tagsim.study.process import Watch
     from tagsim.study.replicate import Job, Task
 
     scenario, sizes = Scenario.load("atlantic-bluefin-2022"), {}
-    with tempfile.TemporaryDirectory() as folder:
-        job = Job(scenario, 1, Path(folder), events=False)
-        for n in range(200):
-            job.run(Task(n, scenario.designs[n % 2], scenario.cases[n // 2 % 2], range(n // 4, n // 4 + 1)))
-            if (n + 1) % 25 == 0:
-                sizes[n + 1] = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() >> 20
+    job = Job(scenario, 1)
+    for n in range(200):
+        cell = scenario.designs[n % 2], scenario.cases[n // 2 % 2]
+        job.run(Task(*cell, range(n // 4, n // 4 + 1), ("", "telemetry")), Watch())
+        if (n + 1) % 25 == 0:
+            sizes[n + 1] = int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() >> 20
     return sizes | {"peak": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024}
+
+
+def skipjack(times):
+    """One replicate from the scenario's file to its Laplace fit, with imports and compilation, and then a second."""
+    from tagsim.study.replicate import build_estimators
+
+    scenario, found = Scenario.load("skipjack"), {}
+    fish = scenario._setting().fish * int(times)
+    scenario = scenario._with(designs={"scaled": scenario._content["designs"]["programme"] | {"fish": fish}})
+    estimator = build_estimators(scenario)["effort and length"]
+    for replicate in range(2):
+        simulating, data = timed(World(scenario, replicate=replicate).run)
+        fitting, fit = timed(estimator.fit, data)
+        assert fit.converged
+        found.setdefault("first_whole_s", round(time.process_time(), 1))
+    return found | {
+        "fish": fish,
+        "world_s": round(simulating, 1),
+        "second_fit_s": round(fitting, 1),
+        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024,
+    }
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
 
 Usage: python tests/benchmarks/run.py [PART ...]
-The parts are fit, gradient, world, start, workers, memory, study, design, grid and returns.
+The parts are fit, gradient, world, start, workers, memory, study, design, grid, returns, space, import and long.
 """
 
 import importlib.util
@@ -21,7 +21,7 @@ sys.path.insert(0, str(HERE.parent))
 from shared_files import SHARED  # noqa: E402
 
 from tagsim.folders import default_folder  # noqa: E402
-from tagsim.study.workers import SINGLE_THREADED  # noqa: E402
+from tagsim.study.process import SINGLE_THREADED  # noqa: E402
 
 CORES = sorted(os.sched_getaffinity(0))
 SCRATCH = tempfile.TemporaryDirectory()
@@ -45,9 +45,9 @@ def finish(process):
     return output
 
 
-def measure(name, *arguments):
-    """Run a function of measurements.py in a fresh process on one core."""
-    return json.loads(finish(start([sys.executable, HERE / "measurements.py", name, *arguments], CORES[0])))
+def measure(name, *arguments, file="measurements.py", core=CORES[0], cache="cache"):
+    """Run a function of that file in a fresh process, by default on one core."""
+    return json.loads(finish(start([sys.executable, HERE / file, name, *arguments], core, cache)))
 
 
 def seconds(*processes):
@@ -150,6 +150,21 @@ def returns():
     print(f"both stages of pacific-bluefin take {(own['popup'] + own['archival']) / own['atlantic']:.2f} Atlantic fits")
 
 
+def space():
+    for times in (1, 4):
+        print(f"skipjack with {times} times its tags, cold cache: {measure('skipjack', times, cache=f'space{times}')}")
+
+
+def importing():
+    folder = tempfile.mkdtemp(dir=SCRATCH.name)
+    for name in ("write_detections", "read_with_pandas", "importing"):
+        print(f"{name}: {measure(name, folder, file='long_runs.py')}")
+
+
+def long():
+    print(f"100,000 cheap replicates: {measure('study', file='long_runs.py', core=None)}")
+
+
 PARTS = {
     "fit": fit,
     "gradient": gradient,
@@ -161,6 +176,9 @@ PARTS = {
     "design": design,
     "grid": grid,
     "returns": returns,
+    "space": space,
+    "import": importing,
+    "long": long,
 }
 
 if __name__ == "__main__":

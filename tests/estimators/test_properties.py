@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from matched import KINDS, matched
+from matched import KINDS, WORLDS, matched
 from scipy.optimize import least_squares
 
 from tagsim import TagsimError, World
@@ -54,7 +54,9 @@ def test_the_score_at_the_truth_has_mean_zero_and_gradients_are_finite(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_conformance_suite(kind):
-    check_estimator(matched(kind, "laplace"), replicates=16)
+    """The error of telemetry's natural mortality is the prior's unless reporting is known."""
+    known = {"parameters": WORLDS[kind]["parameters"] | {"reporting": {"fixed": 0.7}}} if kind == "telemetry" else {}
+    check_estimator(matched(kind, "laplace", **known), replicates=16)
 
 
 @pytest.mark.parametrize("kind", ["telemetry", "multistate", "tag-return"])

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -147,13 +146,7 @@ def test_a_faulty_estimator_gives_failed_rows(unbroken, tmp_path, fault, message
 
 def test_a_full_disk_gives_a_clear_error_and_a_folder_that_resumes(unbroken, tmp_path, log):
     """A cap on the size of a file stands for the disk."""
-    command = [sys.executable, "-m", "tagsim", "run", write_study(tmp_path), "--out", tmp_path / "out"]
-    done = subprocess.run(
-        command,
-        capture_output=True,
-        text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (25_000,) * 2),
-    )
+    done = tagsim("run", write_study(tmp_path), "--out", tmp_path / "out", FSIZE=25_000)
     assert (done.returncode, "the disk is full" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
     assert any((tmp_path / "out").glob("parts/new/*.zip"))
     run(tmp_path / "study.yaml", tmp_path / "out")

@@ -1,0 +1,123 @@
+"""What a study costs beyond its simulations and fits, and what an import of ten million detections costs."""
+
+import json
+import resource
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import pyarrow as pa
+import pyarrow.csv
+from making import content
+
+import tagsim
+from tagsim.study.replicate import build_estimators
+
+
+class Share(tagsim.Estimator):
+    def estimate(self, data, seed):
+        rate = -np.log1p(-len(data.recaptures) / (len(data.releases) + 1)) * 365.25 / 800
+        return tagsim.Fit(estimates=pd.DataFrame({"parameter": ["fishing_mortality"], "estimate": [rate]}))
+
+
+def cheap():
+    return tagsim.Scenario(
+        content(
+            fish=10,
+            tags={"tag": {"kind": "conventional"}},
+            fleets={"net": {"fishing_mortality": "0.4 / year"}},
+            estimators={"share": {"kind": "__main__:Share"}},
+        )
+    )
+
+
+def bare(count=3000):
+    """Milliseconds to simulate and fit a replicate, with nothing kept."""
+    estimator, started = build_estimators(scenario := cheap())["share"], time.process_time()
+    for replicate in range(count):
+        estimator.fit(tagsim.World(scenario, replicate=replicate).run())
+    return 1000 * (time.process_time() - started) / count
+
+
+def study(count=100_000, scheduler=None):
+    """Overhead is the processor time of the coordinator and the workers, less that of the bare loop."""
+    count, samples, done, me = int(count), [], threading.Event(), psutil.Process()
+    before = bare()
+    with tempfile.TemporaryDirectory() as name:
+
+        def watch():
+            while not done.wait(0.5):
+                parts = len(list(Path(name).glob("parts/part-*-fits.json")))
+                if any(Path(name).glob("parts/new/*")):
+                    samples.append((parts, me.memory_info().rss >> 20, time.process_time()))
+
+        threading.Thread(target=watch).start()
+        wall, own = time.perf_counter(), time.process_time()
+        results = tagsim.Study(cheap(), replicates=count).run(name, progress=False, scheduler=scheduler)
+        wall, own = time.perf_counter() - wall, time.process_time() - own
+        done.set()
+        assert (results.fits.status == "ok").sum() == count
+        files = sum(path.is_file() for path in Path(name).rglob("*"))
+    workers, alone = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), (before + bare()) / 2
+    return {
+        "wall_s": round(wall),
+        "bare_ms": round(alone, 2),
+        "overhead_ms": round(1000 * (own + workers) / count - alone, 2),
+        "coordinator_ms_while_running": round(1000 * (samples[-1][2] - samples[0][2]) / count, 3),
+        "coordinator_MB_by_parts": {
+            samples[n][0]: samples[n][1] for n in np.linspace(0, len(samples) - 1, 9, dtype=int)
+        },
+        "peak_MB_with_the_summary": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+        "files": files,
+    }
+
+
+def write_detections(folder, count=10_000_000):
+    """A VUE export of 1,000 tags on 200 receivers, in visits of 20 detections."""
+    folder, random = Path(folder), np.random.default_rng(1)
+    tags, receivers = (
+        np.array([f"{stem}{n}" for n in range(many)]) for stem, many in (("A69-1303-", 1000), ("VR2W-", 200))
+    )
+    pd.DataFrame({"tag": tags, "date": "2027-01-01", "area": "a0"}).to_csv(folder / "releases.csv", index=False)
+    deployments = {
+        "receiver": receivers,
+        "start": "2027-01-01",
+        "end": "2029-01-01",
+        "area": [f"a{n % 8}" for n in range(200)],
+    }
+    pd.DataFrame(deployments).to_csv(folder / "deployments.csv", index=False)
+    tag, receiver, start = (random.integers(most, size=count // 20).repeat(20) for most in (1000, 200, 700 * 86400))
+    times = np.datetime64("2027-01-01T00:00:00") + start + 90 * (np.arange(count) % 20)
+    columns = {"Date and Time (UTC)": pa.array(times), "Receiver": pa.array(receivers).take(receiver)}
+    columns |= {"Transmitter": pa.array(tags).take(tag), "Station Name": columns["Receiver"]}
+    columns |= {"Latitude": 44 + receiver / 1000, "Longitude": -63 - receiver / 1000}
+    pyarrow.csv.write_csv(pa.table(columns), folder / "vue.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
+    return {"MB": (folder / "vue.csv").stat().st_size >> 20}
+
+
+def read_with_pandas(folder):
+    started = time.perf_counter()
+    pd.read_csv(Path(folder) / "vue.csv", parse_dates=[0])
+    return {
+        "seconds": round(time.perf_counter() - started, 1),
+        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+    }
+
+
+def importing(folder):
+    started = time.perf_counter()
+    summary = tagsim.import_files({"files": sorted(Path(folder).glob("*.csv"))}, Path(folder) / "out", overwrite=True)
+    assert summary.rows[summary.holds == "detections"].sum() == 10_000_000
+    return {
+        "seconds": round(time.perf_counter() - started, 1),
+        "MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(globals()[sys.argv[1]](*sys.argv[2:])))
