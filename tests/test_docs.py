@@ -1,13 +1,18 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import making
 import pytest
+from typer.main import get_command
 
 import tagsim
+from tagsim.cli import app
+from tagsim.field.plan import read_plan
 from tagsim.scenario.scenario import shipped
 
 ROOT = Path(__file__).parents[1]
@@ -17,9 +22,10 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-def test_the_python_examples_run_as_an_unguarded_script(tmp_path):
+@pytest.mark.parametrize("page", ["python.md", "extending.md"])
+def test_the_python_examples_run_as_an_unguarded_script(tmp_path, page):
     script = ""
-    for block in blocks("python.md", "python"):
+    for block in blocks(page, "python"):
         if module := re.match(r"# (\w+\.py)\n", block):
             (tmp_path / module[1]).write_text(block)
         else:
@@ -51,14 +57,38 @@ def test_the_tag_return_example_is_valid(tmp_path):
     assert "fixed at 1" in tagsim.Estimator.load(tmp_path / "model.yaml").describe(data)["fishing_multiplier"]
 
 
+def test_a_synthetic_pilot_goes_from_its_files_to_a_sample_size(tmp_path):
+    model, plan = blocks("field-data.md", "yaml")
+    (tmp_path / "model.yaml").write_text(model)
+    for line in blocks("field-data.md", "sh")[0].splitlines():
+        done = making.tagsim(*shlex.split(line)[1:], cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+    # Half the CV takes about four times the pilot's 150 fish, and somewhat more for a power of 80%.
+    assert 400 < tagsim.Advice(tmp_path / "enough").table.fish[0] < 1500
+    (tmp_path / "plan.yaml").write_text(plan)
+    assert read_plan(tmp_path / "plan.yaml", {})[0].releases[0].sheet == "Smolts"
+
+
+def test_the_space_example_is_valid(tmp_path):
+    assert making.tagsim("new", "skipjack", cwd=tmp_path).returncode == 0
+    (tmp_path / "scenario.yaml").write_text(blocks("space.md", "yaml")[0])
+    assert "preferred.sst" in tagsim.Study(tagsim.Scenario.load(tmp_path / "scenario.yaml"))._models["diffusion"]
+
+
+def test_the_manual_names_every_command_and_flag():
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    commands = get_command(app).commands
+    flags = {own for command in commands.values() for option in command.params for own in option.opts if "--" in own}
+    assert [name for name in (*(f"tagsim {own}" for own in commands), *flags) if name not in manual] == []
+
+
 def test_the_tutorial_quotes_its_scenario():
     assert all(block in shipped()["estuary-budget"].read_text() for block in blocks("tutorial.md", "yaml"))
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [ROOT / "README.md", ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links(page):
+    """MkDocs checks the manual's own."""
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / file if file else page
         assert target.exists()

@@ -16,7 +16,7 @@ from ..scenario.format import FORMAT
 from ..scenario.inputs import copy_inputs
 from ..scenario.names import parse_index
 from ..scenario.scenario import Scenario
-from ..scenario.values import TIME
+from ..scenario.values import CLASSES, TIME
 from ..text import write_csv
 from .drawn import Cells, DrawnWorld
 
@@ -48,7 +48,9 @@ def scenario_from_fit(fit: str | PathLike[str], out: str | PathLike[str]) -> Sce
     path.parent.mkdir(parents=True, exist_ok=True)
     copy_inputs([model, content.get("space")], folder, path.parent)
     write_csv(world.table.map("{:.8g}".format).astype(float), tables["draws"])
-    if len(releases := content.pop("releases")) > _MOST_WRITTEN_OUT:
+    needed = {name for cells in values.values() for name in parse_index(next(iter(cells)))}
+    needed |= {"length"} if {"growth", "lorenzen"} & set(content["population"]) else set()
+    if len(releases := _merged(content.pop("releases"), set(CLASSES) - needed)) > _MOST_WRITTEN_OUT:
         rows = pd.DataFrame(releases).assign(tags=lambda own: own.tags.str.join("+"))
         write_csv(rows.loc[rows.index.repeat(rows.pop("fish"))], tables["releases"])
         releases = [{"table": tables["releases"].name}]
@@ -81,6 +83,15 @@ def _posterior(fit: Fit) -> dict[str, Cells]:
         str(name): {index: own[kept] for index, own in draws_by_index(fit.posterior, str(name)).items()}
         for name in fit.posterior
     }
+
+
+def _merged(releases: list[dict[str, Any]], unused: set[str]) -> list[dict[str, Any]]:
+    """Without the traits that nothing varies by."""
+    merged: dict[str, dict[str, Any]] = {}
+    for release in releases:
+        own = {key: value for key, value in release.items() if key not in unused} | {"fish": 0}
+        merged.setdefault(str(own), own)["fish"] += release["fish"]
+    return list(merged.values())
 
 
 def _require_plain_labels(values: dict[str, Cells], *, undated: bool) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.progress import Progress
 
 from .. import folders
-from ..errors import TagsimError
+from ..errors import TagsimError, listing
 from ..observations.observations import Observations
 from ..observations.tables import OBSERVED, PLACE, make_table, write_parquet_parts
 from ..progress import progress_bar
@@ -189,6 +189,11 @@ class _Import:
         tables["deployments"] = tables["deployments"].fillna({"end": last})
         used = {area for name, own in tables.items() if name != "candidates" for area in own.area.unique()}
         areas = self._places.in_order(used | set(self._heard_in.area))
+        folded = [area.casefold().strip(".") for area in areas]
+        if alike := [area for area, own in zip(areas, folded, strict=True) if folded.count(own) > 1]:
+            ledger.cautions.append(
+                f"These count as different areas: {listing(alike)}. If they are one, spell them alike."
+            )
         for name, rows in tables.items():
             rows = rows.assign(tag=names.array.take(rows.release.to_numpy())) if "release" in rows else rows
             columns = [*OBSERVED[name], *(PLACE if rows.longitude.notna().any() else ())]

@@ -114,9 +114,21 @@ def to_yaml(data: Mapping[str, Any]) -> str:
     yaml.default_flow_style = None
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.add_representer(Spelled, _represent_spelled)
+    yaml.representer.add_representer(list, _represent_list)
     stream = io.StringIO()
     yaml.dump(plain(data), stream)
     return stream.getvalue()
+
+
+def _represent_list(representer: Any, items: list[Any]) -> Node:
+    """A sentence or a release gets a line of its own."""
+    node = representer.represent_sequence("tag:yaml.org,2002:seq", items)
+    if any(isinstance(own, str) and len(own) > 40 for own in items):
+        node.flow_style = False
+    for child in node.value:
+        if isinstance(child, MappingNode):
+            child.flow_style = True
+    return node
 
 
 def _represent_spelled(representer: Any, number: Spelled) -> Node:

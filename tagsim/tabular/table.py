@@ -20,7 +20,7 @@ from ..errors import Problem, TagsimError, listing
 from ..text import decimal_point
 from .dates import in_utc, order_of, parse_moments
 
-NO_VALUE = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "#N/A")  # In a column of numbers or dates.
+NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A")  # In a column of numbers or dates.
 
 
 @dataclass(frozen=True, eq=False)

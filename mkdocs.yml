@@ -1,0 +1,31 @@
+site_name: tagsim
+site_description: Design fish tagging experiments by simulating and refitting them
+theme: {name: readthedocs, highlightjs: false}
+use_directory_urls: false
+strict: true
+validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
+nav:
+  - index.md
+  - Guides:
+      - Tutorial: tutorial.md
+      - Field data: field-data.md
+      - design.md
+      - assumptions.md
+      - long-studies.md
+      - extending.md
+      - from-mark.md
+  - Reference:
+      - scenarios.md
+      - world.md
+      - commands.md
+      - python.md
+  - Models:
+      - estimators.md
+      - returns.md
+      - space.md
+      - inference.md
+  - Evidence:
+      - evidence.md
+      - bluefin.md
+      - speed.md
+  - architecture.md
