@@ -16,10 +16,11 @@ from tagsim.scenario.distributions import Dirichlet
 from tagsim.scenario.values import CLASSES, TIME
 
 from .backward import weighted_log
+from .inference.blocks import Block
 from .inference.estimator import LikelihoodEstimator, Prepared
 from .inference.layout import Layout, Vector
 from .inference.mle import wald_interval
-from .inference.parameters import Block, Matrix
+from .inference.parameters import Matrix
 from .inference.summaries import as_dataset, estimates_table, name_rows
 from .inference.tallies import Tallies
 from .inference.target import shared

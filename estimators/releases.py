@@ -11,7 +11,7 @@ from tagsim import Observations
 from tagsim.observations.binning import SOURCES, bin_histories, listening
 from tagsim.scenario.names import kit_label
 
-from .inference.parameters import Block
+from .inference.blocks import Block
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tagsim.scenario.values import CLASSES, positions
 
-from .inference.parameters import Block
+from .inference.blocks import Block
 
 
 def stratify(blocks: Iterable[Block], traits: Mapping[str, NDArray[Any]]) -> tuple[NDArray[np.int32], dict[str, Any]]:

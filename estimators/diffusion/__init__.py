@@ -16,8 +16,9 @@ from tagsim.scenario.space.space import Space
 from tagsim.scenario.units import DIFFUSION, DISTANCE, POSITIVE, PREFERENCE, PROBABILITY, RATE, SIGNED
 from tagsim.scenario.values import AXES, CLASSES, TIME
 
+from ..inference.blocks import Block, is_free
 from ..inference.estimator import LikelihoodEstimator, Prepared
-from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Block, Curve, Parameter, Scalar, fill_in, is_free
+from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Curve, Parameter, Scalar, fill_in
 from .blurring import blurred_drift
 from .data import arrange, join_fields
 from .likelihood import Likelihood

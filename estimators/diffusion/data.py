@@ -13,7 +13,7 @@ from tagsim.scenario.space.grids import Grid
 from tagsim.scenario.space.space import Space
 from tagsim.scenario.values import AXES
 
-from ..inference.parameters import Block
+from ..inference.blocks import Block
 from ..inference.tallies import Tallies
 from ..tree import bucket
 from .blurring import blurred_effort

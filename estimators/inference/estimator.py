@@ -23,13 +23,14 @@ from tagsim.scenario.space.space import Space
 from tagsim.scenario.values import Context
 
 from .assessment import Check, assess
+from .blocks import Block, is_free
 from .information import information
 from .laplace import fit_laplace
 from .layout import Layout
 from .mle import fit_mle
 from .modes import IMPOSSIBLE
 from .nuts import fit_nuts
-from .parameters import Block, Parameter, is_free, resolve
+from .parameters import Parameter, resolve
 from .sequential import informed
 from .summaries import estimates_table
 from .tallies import Tallies

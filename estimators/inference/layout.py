@@ -22,8 +22,8 @@ from scipy import special
 from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.names import format_index
 
+from .blocks import Block, is_free
 from .joint import JointPrior
-from .parameters import Block, is_free
 
 PRIOR_DRAWS = 2000
 Vector = NDArray[np.float64]

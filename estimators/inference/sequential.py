@@ -18,7 +18,7 @@ from tagsim.scenario.document import plain
 from tagsim.scenario.names import parse_index
 from tagsim.scenario.units import Quantity
 
-from .parameters import Block, is_free
+from .blocks import Block, is_free
 
 _PER_STEP = ("survival", "recovery", "detection", "movement", "steps_early")
 Moments = tuple[float, float, Any]  # The mean, the SD, and the draws or None.

@@ -14,36 +14,21 @@ from tagsim.observations.experiment import plain_experiment
 from tagsim.observations.returns import read_returns
 from tagsim.scenario.distributions import Distribution
 from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.sections import FISHING_FORMS, LASTING
 from tagsim.scenario.units import NUMBER, PROBABILITY, RATE, YEAR
 from tagsim.scenario.values import CLASSES, TIME
 
+from ..inference.blocks import Block, is_free, is_zero
 from ..inference.compilation import compiled
 from ..inference.estimator import LikelihoodEstimator, Prepared
-from ..inference.parameters import (
-    MORTALITY,
-    RARE,
-    SHEDDING,
-    UNIFORM,
-    Block,
-    Matrix,
-    Parameter,
-    Scalar,
-    fill_in,
-    is_free,
-    is_zero,
-)
+from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Matrix, Parameter, Scalar, fill_in
 from .counts import OVERDISPERSION, check_counts
 from .data import BY_TAG, Options, arrange
 from .likelihood import chances, log_likelihood
-from .records import LASTING, Records, from_matrix, from_tables
+from .records import Records, from_matrix, from_tables
 
 # The ways to write mortality and fishing. A model's is the first of which it names a parameter, or else the last.
-_FORMS = (
-    ("survival", "recovery"),
-    ("fishing_pattern", "fishing_multiplier"),
-    ("catchability", "effort"),
-    ("fishing_mortality",),
-)
+_FORMS = (("survival", "recovery"), *FISHING_FORMS[1:], FISHING_FORMS[0])
 _FACTOR = Distribution("lognormal", 1.0, 1.0)
 _chances = compiled(chances, static=())
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..inference.blocks import Block
 from ..inference.layout import Vector
-from ..inference.parameters import Block
 from ..strata import stratify, without_copies
 from ..tree import Integers, combine
 

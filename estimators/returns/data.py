@@ -9,11 +9,12 @@ from pydantic import Field
 
 from tagsim.errors import Problem
 from tagsim.scenario.fields import Section
+from tagsim.scenario.sections import FISHING_FACTORS
 
-from ..inference.parameters import Block
+from ..inference.blocks import Block
 from .cohorts import Cohorts
 from .counts import Counter, Family
-from .likelihood import BY_FLEET, ReturnsData, Tracks
+from .likelihood import ReturnsData, Tracks
 from .records import Records
 
 BY_TAG = ("reporting", "recovery", "shedding", "immediate_shedding")
@@ -64,7 +65,7 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
     cells = {}
     for block in of_fish:
         labels: dict[str, Any] = {}
-        if block.name in (*BY_FLEET, "reporting", "recovery"):
+        if block.name in (*FISHING_FACTORS, "reporting", "recovery"):
             labels["fleet"] = np.array(fleets)[:, None, None, None]
         if block.name in BY_TAG:
             slots = np.where(tags == "", tags[:, :1], tags).T[: 1 + has_second.any()]
@@ -95,7 +96,7 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
 
 
 def _fleets(records: Records, blocks: dict[str, Block]) -> tuple[str, ...]:
-    if any("fleet" in blocks[name].value.by for name in BY_FLEET if name in blocks):
+    if any("fleet" in blocks[name].value.by for name in FISHING_FACTORS if name in blocks):
         return tuple(records.levels["fleet"])
     if "reporting" in blocks and "fleet" in blocks["reporting"].value.by:
         raise Problem("reporting by fleet needs fishing mortality by fleet. Add it there.", "reporting")

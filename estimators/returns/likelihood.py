@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from tagsim.scenario.sections import FISHING_FORMS
+from tagsim.scenario.sections import FISHING_FACTORS
 
 from ..backward import weighted_log
 from ..inference.layout import Vector
@@ -15,7 +15,6 @@ from .cohorts import at_large
 from .counts import Counts, log_probability
 
 Values = Mapping[str, jax.Array]
-BY_FLEET = tuple(name for form in FISHING_FORMS for name in form)  # The factors of fishing mortality.
 
 
 class Tracks(NamedTuple):
@@ -106,7 +105,7 @@ def _rates(cell: Values, data: ReturnsData) -> tuple[jax.Array, jax.Array, jax.A
         returns = cell["recovery"] / _mean_survival(exposure) / data.step_years
         return exposure / data.step_years, jnp.ones((1, 1, 1, 1)), returns
     fishing: Any = 1.0
-    for name in BY_FLEET:
+    for name in FISHING_FACTORS:
         fishing = fishing * cell.get(name, 1.0)
     if "mixing_factor" in cell:
         fishing = fishing * jnp.where(data.unmixed, cell["mixing_factor"], 1.0)

@@ -11,13 +11,13 @@ from tagsim import Observations
 from tagsim.errors import Problem
 from tagsim.observations.returns import ReturnMatrix
 from tagsim.scenario.calendar import Calendar
+from tagsim.scenario.sections import LASTING
 from tagsim.scenario.units import YEAR
 
 from ..inference.layout import Vector
 from ..releases import bin_fish
 from ..tree import Integers
 
-LASTING = ("conventional", "acoustic", "archival")
 BOTH, FIRST, SECOND = range(3)  # The tags that came back. A single tag is the first of two.
 
 

@@ -13,8 +13,9 @@ from tagsim.scenario.sections import TAG_KINDS
 from tagsim.scenario.units import PROBABILITY, RATE, YEAR
 from tagsim.scenario.values import CLASSES, TIME
 
+from ..inference.blocks import is_zero
 from ..inference.estimator import LikelihoodEstimator, Prepared
-from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Life, Matrix, Parameter, Scalar, is_zero
+from ..inference.parameters import MORTALITY, RARE, SHEDDING, UNIFORM, Life, Matrix, Parameter, Scalar
 from ..inference.tallies import Tallies
 from ..releases import bin_fish
 from .data import arrange

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tagsim import Observations
 from tagsim.scenario.units import YEAR
 
-from ..inference.parameters import Block
+from ..inference.blocks import Block
 from ..inference.tallies import Tallies
 from ..releases import Binned, fix_unheard
 from ..strata import stratify, without_copies

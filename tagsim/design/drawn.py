@@ -11,17 +11,15 @@ from numpy.typing import NDArray
 from ..errors import Problem, listing
 from ..scenario.lifetimes import LIFETIMES
 from ..scenario.names import format_index, parse_index
-from ..scenario.sections import FISHING_FORMS, TAG_KINDS, quantity_of
+from ..scenario.sections import FISHING_FACTORS, LASTING, TAG_KINDS, quantity_of
 from ..scenario.units import YEAR, has_unit
 
 Cells = dict[str, NDArray[np.float64]]  # The draws of each index. A fixed value has one.
 _UNITS = {"rate": "/ year", "duration": "days", "distance": "km", "diffusion": "km2 / day"}
-_FISHING = [name for form in FISHING_FORMS for name in form]
-_LASTING = ("conventional", "acoustic", "archival")
 # The key of a tag that each parameter is, and the kinds of tag that it is about.
 _OF_TAGS = {
-    "shedding": ("shedding", _LASTING),
-    "immediate_shedding": ("immediate_shedding", _LASTING),
+    "shedding": ("shedding", LASTING),
+    "immediate_shedding": ("immediate_shedding", LASTING),
     "dead_on_release": ("dead_on_release", ("acoustic",)),
     "non_reporting": ("non_reporting", ("popup",)),
     "satellite_detection": ("positions", ("popup",)),
@@ -113,12 +111,14 @@ class DrawnWorld:
 
     def _choose_fleets(self) -> None:
         """A model that does not tell fleets apart estimates their sum."""
-        if fishing := [name for name in _FISHING if name in self._values]:
+        if fishing := [name for name in FISHING_FACTORS if name in self._values]:
             fleets = self._content.get("fleets") or {"all": {}}
             apart = "space" in self._content or any("fleet=" in next(iter(self._values[own])) for own in fishing)
             kept = {"effort"} if "catchability" in fishing else set()
             self._content["fleets"] = {
-                name: {key: own for key, own in block.items() if key not in {*_FISHING, "daily_recapture"} - kept}
+                name: {
+                    key: own for key, own in block.items() if key not in {*FISHING_FACTORS, "daily_recapture"} - kept
+                }
                 for name, block in list(fleets.items())[: None if apart else 1]
             }
             for name, block in self._content["fleets"].items():
@@ -130,7 +130,7 @@ class DrawnWorld:
         population = self._population
         if head in ("natural_mortality", "tagging_mortality"):
             population[head] = self._node(name)
-        elif head in (*_FISHING, "reporting", "recapture_error"):
+        elif head in (*FISHING_FACTORS, "reporting", "recapture_error"):
             for fleet in (self._content.get("fleets") or {}).values():
                 fleet[head] = self._node(name)
         elif head == "detection":

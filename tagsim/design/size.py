@@ -96,7 +96,9 @@ def size(
         ).sort_values("cost", kind="stable", ignore_index=True)
         words = Recommendation(
             command="size",
-            verdict=_verdict(table, goal(asked) + in_cases(asked) * has_cases),
+            verdict=_verdict(
+                table, goal(asked) + in_cases(asked) * has_cases, {own.design for own in searches if own.is_cut_short}
+            ),
             details=[text for row in table.itertuples() for text in _details(row, asked, study.replicates, max_fish)],
             cautions=[text for own in searches for text in own.cautions(confirmed.loc[own.final_name])],
             table=_text(table, max_fish),
@@ -126,6 +128,7 @@ class _Search:
     bar: Progress
     found: Crossing = field(default=Crossing(math.inf, math.inf, math.inf))
     cause: str = ""  # Why no number was found.
+    is_cut_short: bool = False  # Whether more fish than the most might do.
     trials: list[dict[str, Any]] = field(default_factory=list)
 
     def run(self) -> "_Search":
@@ -133,6 +136,7 @@ class _Search:
         if self.forecast:
             self.cause, needed = self.forecast.obstacle(), self.forecast.fish_needed()
             if not self.cause and 3 * self.most < needed < math.inf:
+                self.is_cut_short = True
                 self.cause = f"It would need roughly {rounded(needed)} fish, and the search stops at {self.most:,}."
             start = needed if needed < math.inf else start
         if not self.cause:
@@ -212,14 +216,14 @@ class _Search:
             and (estimates.truth.groupby(estimates.case).std() > error.std()).any()
         ):
             return f"{state} The true value varies between replicates by more than the estimate's error."
+        self.is_cut_short = True
         return f"{state} More may be enough: raise --max-fish."
 
 
-def _verdict(table: pd.DataFrame, aim: str) -> str:
+def _verdict(table: pd.DataFrame, aim: str, cut_short: set[str]) -> str:
     best = table.iloc[0]
     if not best.enough:
-        limited = "--max-fish" in best.cause or "search stops" in best.cause
-        return f"No number of fish{' within the limit' * limited} is enough to {aim}. {best.cause}"
+        return f"No number of fish{' within the limit' * (best.design in cut_short)} is enough to {aim}. {best.cause}"
     return (
         f"Release {best.fish:,.0f} fish as in “{best.design}” to {aim}. "
         f"That takes {best.tags} tags and costs {money(best.cost)}."

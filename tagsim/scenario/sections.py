@@ -67,6 +67,8 @@ TAG_KINDS = {
     ),
 }
 FISHING_FORMS = (("fishing_mortality",), ("fishing_pattern", "fishing_multiplier"), ("catchability", "effort"))
+FISHING_FACTORS = tuple(name for form in FISHING_FORMS for name in form)
+LASTING = ("conventional", "acoustic", "archival")  # The kinds of tag that are meant to stay on.
 # Of the keys and parameters that have a unit.
 QUANTITIES = dict.fromkeys(
     ("natural_mortality", "fishing_mortality", "fishing_pattern", "catchability", "shedding", "rates"), RATE
@@ -160,7 +162,7 @@ class FleetSection(Pluggable):
     @property
     def factors(self) -> dict[str, Varying]:
         """Those whose product is the fishing mortality, if it is given as a rate."""
-        return {name: own for form in FISHING_FORMS for name in form if (own := getattr(self, name))}
+        return {name: own for name in FISHING_FACTORS if (own := getattr(self, name))}
 
     @model_validator(mode="after")
     def _one_form(self) -> "FleetSection":

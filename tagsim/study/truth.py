@@ -15,7 +15,7 @@ from scipy.special import exprel
 
 from ..scenario.calendar import Calendar
 from ..scenario.names import kit_label, parse_index
-from ..scenario.sections import TagSection
+from ..scenario.sections import LASTING, TagSection
 from ..scenario.units import DURATION, YEAR
 from ..scenario.values import CLASSES, TIME, Varying, positions
 from ..world.cohorts import Cohort
@@ -38,8 +38,7 @@ _PER_STEP = (
     ".slope_ratio",
     ".midpoint_log_sd",
 )
-_LASTING = ("conventional", "acoustic", "archival")
-_AT_RELEASE = {"immediate_shedding": _LASTING, "dead_on_release": ("acoustic",), "non_reporting": ("popup",)}
+_AT_RELEASE = {"immediate_shedding": LASTING, "dead_on_release": ("acoustic",), "non_reporting": ("popup",)}
 
 
 class Truth:
@@ -136,7 +135,7 @@ class Truth:
                 _AT_RELEASE[parameter], self._world.exposure.released, lambda tag: getattr(tag, parameter)
             )
         if parameter == "shedding":
-            return self._of_tags(_LASTING, self._world.exposure.days, lambda tag: tag.shedding)
+            return self._of_tags(LASTING, self._world.exposure.days, lambda tag: tag.shedding)
         if parameter == "satellite_detection":
             return self._of_tags(("popup",), self._world.exposure.days, self._fix_probability)
         if parameter == "steps_early":

@@ -11,11 +11,11 @@ from tagsim.scenario.distributions import Dirichlet, Distribution
 from tagsim.scenario.model import SamplerSection
 from tagsim.scenario.units import PROBABILITY, RATE
 from tagsim.scenario.values import Varying
+from tagsim_estimators.inference.blocks import Block
 from tagsim_estimators.inference.laplace import fit_laplace
 from tagsim_estimators.inference.layout import Layout
 from tagsim_estimators.inference.mle import fit_mle
 from tagsim_estimators.inference.nuts import fit_nuts
-from tagsim_estimators.inference.parameters import Block
 from tagsim_estimators.inference.target import Target
 
 SETTINGS = SamplerSection()

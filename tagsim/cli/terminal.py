@@ -8,10 +8,10 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from .design.advice import Advice
-    from .fit import Fit
-    from .report.tables import TextTable
-    from .study.results import Results
+    from ..design.advice import Advice
+    from ..fit import Fit
+    from ..report.tables import TextTable
+    from ..study.results import Results
 
 
 def say(text: str = "", style: str | None = None) -> None:
@@ -43,9 +43,9 @@ def show_pairs(title: str, pairs: Mapping[str, str], most_lines: int = 8) -> Non
 
 
 def show_plan(about: dict[str, Any]) -> None:
-    from .report.questions import goal
-    from .report.tables import designs
-    from .scenario.questions import Question
+    from ..report.questions import goal
+    from ..report.tables import designs
+    from ..scenario.questions import Question
 
     say(": ".join(filter(None, (about["name"], about["description"]))) + "\n")
     show_pairs("World", about["world"]["values"])
@@ -67,7 +67,7 @@ def show_plan(about: dict[str, Any]) -> None:
 
 
 def show_advice(advice: "Advice") -> None:
-    from .report.answer import answers
+    from ..report.answer import answers
 
     show_table(advice._words.table)
     _show_answer(answers(advice.results._findings)[0] if advice.results else advice._words, details=True)
@@ -84,10 +84,10 @@ def _show_answer(answer: Any, *, details: bool) -> None:
 
 
 def show_results(results: "Results") -> None:
-    from .report import ranking, tables
-    from .report.answer import answers, title_of
-    from .report.comparisons import contest_table
-    from .report.questions import reply
+    from ..report import ranking, tables
+    from ..report.answer import answers, title_of
+    from ..report.comparisons import contest_table
+    from ..report.questions import reply
 
     findings = results._findings
     for subject in findings.shown:
@@ -117,8 +117,8 @@ def show_results(results: "Results") -> None:
 
 
 def show_fit(fit: "Fit") -> None:
-    from .report.comparisons import NAMES
-    from .report.tables import estimates
+    from ..report.comparisons import NAMES
+    from ..report.tables import estimates
 
     show_table(estimates(fit.estimates))
     if period := fit.diagnostics.get("model", {}).get("survival is over"):

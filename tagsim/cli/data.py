@@ -1,0 +1,114 @@
+"""The commands that take data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import TagsimError
+from .options import Out, Overwrite
+
+Inputs = Annotated[
+    list[Path] | None, Option(metavar="FILE", help="A file or folder that holds these. It may be repeated.")
+]
+
+
+def import_(
+    files: Annotated[
+        list[Path] | None, Argument(metavar="FILE...", help="Files or folders in a known layout, or one YAML plan.")
+    ] = None,
+    out: Out = None,
+    releases: Inputs = None,
+    detections: Inputs = None,
+    deployments: Inputs = None,
+    stations: Inputs = None,
+    positions: Inputs = None,
+    popups: Inputs = None,
+    recaptures: Inputs = None,
+    areas: Annotated[
+        str | None, Option(help="A GeoJSON file, a table of stations, or array, station or receiver.")
+    ] = None,
+    step: Annotated[str | None, Option(help="The time step for models, such as '1 week'.")] = None,
+    time_zone: Annotated[str | None, Option(help="Of times that do not give one, such as Europe/Copenhagen.")] = None,
+    date_order: Annotated[str | None, Option(help="day-first or month-first.")] = None,
+    encoding: Annotated[str | None, Option(help="Of text that is not Unicode or Windows-1252, such as cp1250.")] = None,
+    false_detections: Annotated[
+        str | None, Option(help="A detection with no other this near is set aside. '1 hour' by default, or 'none'.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn field files into observation tables, with a report that accounts for every row."""
+    from .. import import_files
+    from ..folders import default_folder
+    from ..report.tables import outcomes
+    from ..tabular.sheets import SUFFIXES
+    from .terminal import say, show_table
+
+    plans = [path for path in files or () if path.suffix.lower() in (".yaml", ".yml")]
+    if len(plans) > 1:
+        raise TagsimError("an import has one plan. Merge them.", plans[1])
+    if areas and Path(areas).suffix.lower() in SUFFIXES:
+        stations, areas = [*(stations or ()), Path(areas)], None
+    if areas and plans and Path(areas).exists():
+        areas = str(Path(areas).resolve())
+    named = {
+        "files": [path for path in files or () if path not in plans], "releases": releases, "detections": detections,
+        "deployments": deployments, "stations": stations, "positions": positions, "popups": popups,
+        "recaptures": recaptures,
+    }  # fmt: skip
+    options = {key: [path.resolve() if plans else path for path in own] for key, own in named.items() if own} | {
+        "areas": areas, "step": step, "time_zone": time_zone, "date_order": date_order, "encoding": encoding,
+        "false_detections": false_detections,
+    }  # fmt: skip
+    out, given = out or default_folder("import"), {key: own for key, own in options.items() if own}
+    summary = import_files(plans[0] if plans else {}, out, overwrite=overwrite, progress=True, **given)
+    show_table(outcomes(summary))
+    for caution in summary.attrs["cautions"]:
+        say(f"Caution: {caution}")
+    say(f"Report: {out / 'report.html'}")
+
+
+def fit(
+    data: Annotated[Path, Argument(help="A folder of observation tables, or a file of histories or returns.")],
+    model: Annotated[Path, Option(help="A YAML file with one estimator block.")],
+    out: Out = None,
+    seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a model to real or simulated data."""
+    from .. import Estimator
+    from ..folders import check_free, default_folder
+    from .terminal import say, show_fit
+
+    out = out or default_folder(f"{data.resolve().stem}-fit")
+    check_free(out, "fit", overwrite=overwrite)
+    result = Estimator.load(model).fit(data, seed=seed)
+    result.write(out, overwrite=overwrite)
+    show_fit(result)
+    say(f"Report: {out / 'report.html'}")
+
+
+def compare(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Output folders of `tagsim fit` on the same data.")],
+) -> None:
+    """Rank rival fits by their information criteria."""
+    from .. import compare
+    from ..report.comparisons import ranking_table
+    from .terminal import show_table
+
+    show_table(ranking_table(compare({str(folder): folder for folder in folders})))
+
+
+def export(
+    data: Annotated[Path, Argument(help="A folder of observation tables.")],
+    out: Annotated[
+        Path, Option(help="FILE.inp for MARK, FILE.csv for the same as a table, or a folder for field files.")
+    ],
+    pool_areas: Annotated[bool, Option("--pool-areas", help="Write histories of 0 and 1.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write histories or returns for other tools, or files like those from the field."""
+    from .. import Observations
+
+    Observations.read(data).export(out, pool_areas=pool_areas, overwrite=overwrite)
+    print(f"Wrote {out}")

@@ -1,0 +1,58 @@
+"""The commands that give scenario files."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import TagsimError, unknown
+
+
+def list_scenarios() -> None:
+    """List the shipped scenarios."""
+    from ..scenario.document import read_document
+    from ..scenario.scenario import shipped
+
+    for name, path in shipped().items():
+        print(f"{name:24}{read_document(path)[0]['description']}")
+
+
+def new(
+    name: Annotated[str | None, Argument(help="A name from `tagsim list`.")] = None,
+    from_fit: Annotated[Path | None, Option(metavar="DIR", help="The output folder of `tagsim fit`.")] = None,
+    out: Annotated[Path | None, Option(help="The file to write. By default NAME.yaml.")] = None,
+) -> None:
+    """Copy a shipped scenario, with its tables, to edit. Or write one whose truth is drawn from a fit."""
+    from .. import scenario_from_fit
+    from ..scenario.document import read_document
+    from ..scenario.inputs import table_references
+    from ..scenario.scenario import shipped
+
+    if from_fit:
+        out = out or Path(name or "next-study").with_suffix(".yaml")
+        scenario_from_fit(from_fit, out := out / "next-study.yaml" if out.is_dir() or not out.suffix else out)
+        return print(f"Wrote {out}. Add your prices and your own question, then run `tagsim size {out}`.")
+    if name is None:
+        raise TagsimError("name a scenario from `tagsim list`, or a fit with --from-fit DIR.")
+    if name not in shipped():
+        raise TagsimError(f"{unknown('shipped scenario', name, shipped())} To name the copy, add --out FILE.")
+    original, out = shipped()[name], out or Path(f"{name}.yaml")
+    out = out / original.name if out.is_dir() or not out.suffix else out
+    tables = {block[key] for block, key in table_references(read_document(original)[0])}
+    copies = {original: out} | {original.with_name(table): out.with_name(table) for table in sorted(tables)}
+    for source, copy in copies.items():
+        if copy.exists() and (copy == out or copy.read_bytes() != source.read_bytes()):
+            raise TagsimError("this file exists. Move it, or choose another place with --out.", copy)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    for source, copy in copies.items():
+        shutil.copyfile(source, copy)
+        print(f"Wrote {copy}")
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for an editor."""
+    from ..scenario.format import json_schema
+
+    print(json.dumps(json_schema(), indent=2))
