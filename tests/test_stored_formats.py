@@ -8,7 +8,19 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from tagsim import Advice, Estimator, Fit, Observations, Results, Scenario, Study, TagsimError
+from tagsim import (
+    Advice,
+    Estimator,
+    Fit,
+    Observations,
+    Results,
+    Scenario,
+    Study,
+    TagsimError,
+    World,
+    import_files,
+    scenario_from_fit,
+)
 
 SAMPLES = Path(__file__).parent / "samples" / "format-1"
 
@@ -53,3 +65,28 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text(json.dumps({"format": 2, "holds": "run"}))
     with pytest.raises(TagsimError, match="Upgrade tagsim"):
         Results(tmp_path)
+
+
+def test_an_import_plan(tmp_path):
+    summary = import_files(SAMPLES / "field" / "plan.yaml", tmp_path, progress=False)
+    assert summary.groupby("outcome").rows.sum().to_dict() == {"lone detection": 1, "used": 7}
+
+
+def test_a_fit_gives_the_stored_scenario(tmp_path):
+    stored, again = (
+        Scenario.load(SAMPLES / "from-fit/next.yaml"),
+        scenario_from_fit(SAMPLES / "pilot-fit", tmp_path / "n.yaml"),
+    )
+    assert World(again).values.equals(World(stored).values)
+
+
+def test_observations_in_a_space_open_with_their_map():
+    data = Observations.read(SAMPLES / "space" / "observations")
+    assert (len(data.releases), data.candidates.empty) == (12, False)
+    assert Scenario.load(SAMPLES / "space" / "scenario.yaml").costs().fish.tolist() == [12]
+    assert "catchability" in Estimator.load({"kind": "diffusion"}).describe(data)
+
+
+def test_an_unfinished_run_opens_with_its_parts_and_its_waiting_batches():
+    results = Results(SAMPLES / "unfinished-run")
+    assert (results.finished, len(results.fits), len(results.data("fates"))) == (False, 2, 12)
