@@ -1,14 +1,14 @@
 """Live recaptures: the Cormack-Jolly-Seber model and its multistate form, the Arnason-Schwarz model.
 
-As in MARK, an animal survives an interval in its area of origin, then moves, and may then be seen. The likelihood is
-conditional on first release. A step is the interval between two occasions.
+In a step, the interval between two occasions, an animal moves and survives, and may then be seen. The likelihood is
+conditional on first release.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from tagsim.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.experiment import plain_experiment
 from tagsim.scenario.calendar import Calendar
+from tagsim.scenario.fields import Section
 from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
 from tagsim.scenario.values import CLASSES, TIME
 
@@ -57,9 +58,15 @@ class Encounters:
     notes: list[str]
 
 
+class Options(Section):
+    """MARK has an animal survive in the area that it leaves. The world, and binning, put it in the one it enters."""
+
+    survival_in: Literal["origin", "destination"] | None = None
+
+
 class CaptureData(NamedTuple):
     tree: Tree
-    cells: dict[str, NDArray[np.int32]]  # [step, area, stratum]
+    cells: dict[str, NDArray[np.int32]]  # [step, area, stratum], and for survival [step, from, to, stratum]
     listening: NDArray[np.bool_]
     periods: NDArray[np.float64]
     first_periods: NDArray[np.float64]
@@ -72,8 +79,7 @@ def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array
     movement = jnp.ones((steps, 1, 1, 1))
     if "movement" in values:
         movement = jnp.swapaxes(values["movement"][data.cells["movement"]], -1, -2)
-    survival = jnp.exp(log_survival * data.periods[:, None, None])[:, :, None]
-    rows = _with_death(survival * movement, 1 - survival, axis=2)
+    rows = _moves_or_dies(movement, log_survival * data.periods[:, None, None, None], axis=2)
     transition = _with_death(rows, (np.arange(areas + 1) == areas)[:, None], axis=1)
 
     area, sampled = tree.nodes["area"][:, None], tree.nodes["sampled"][:, None]
@@ -83,9 +89,14 @@ def log_likelihood(values: dict[str, jax.Array], data: CaptureData) -> jax.Array
     carry, source = _with_death(emission, 0.0, axis=1), _with_death(0 * emission, ~tree.closed[:, None], axis=1)
     total, after_release = sweep(tree, transition, (Term(carry, jnp.ones(())),), (Term(source, jnp.ones(())),))
 
-    survives = jnp.exp(at_starts(log_survival, tree.releases) * data.first_periods[tree.releases["entry"]])[:, None]
-    row = _with_death(survives * at_starts(movement, tree.releases), 1 - survives, axis=1)
+    at_first = at_starts(log_survival, tree.releases) * data.first_periods[tree.releases["entry"], None]
+    row = _moves_or_dies(at_starts(movement, tree.releases), at_first, axis=1)
     return total + weighted_log(tree.release_counts, (row * after_release[..., 0]).sum(axis=1))
+
+
+def _moves_or_dies(movement: jax.Array, log_survival: jax.Array, axis: int) -> jax.Array:
+    dies = -(movement * jnp.expm1(log_survival)).sum(axis, keepdims=True)
+    return _with_death(movement * jnp.exp(log_survival), dies, axis)
 
 
 def _with_death(living: jax.Array, dead: Any, axis: int) -> jax.Array:
@@ -98,9 +109,10 @@ class Multistate(LikelihoodEstimator):
 
     _has_areas: ClassVar[bool] = True
     _kinds = ("acoustic",)
+    _takes_options = True
 
     def _prepare(self, data: Observations) -> Prepared:
-        return self._assemble(self._from_tables(data))
+        return self._assemble(self._from_tables(data), "destination")
 
     def _prepare_file(self, path: Path) -> Prepared:
         with self._source.locating():
@@ -108,14 +120,14 @@ class Multistate(LikelihoodEstimator):
                 data = read_captures(path, self._model.histories)
             encounters = self._from_file(data)
             with within("parameters"):
-                prepared = self._assemble(encounters)
+                prepared = self._assemble(encounters, "origin")
         first = np.append(0, encounters.periods.cumsum())[encounters.first].astype(int)
         frame = encounters.areas, encounters.period_days, max(round(encounters.periods.sum()), first.max() + 1)
         return replace(
             prepared, experiment=plain_experiment("acoustic", *frame, first, encounters.origin, abs(encounters.counts))
         )
 
-    def _assemble(self, given: Encounters) -> Prepared:
+    def _assemble(self, given: Encounters, survival_in: str) -> Prepared:
         steps, areas = given.listening.shape
         shared = [*(name for name in TIME if name in given.interval_labels), *given.traits]
         dimensions = ["area", *shared] if self._has_areas else shared
@@ -138,6 +150,9 @@ class Multistate(LikelihoodEstimator):
             times = {key: own[:, None, None] for key, own in labels.items()}
             cells[name] = without_copies(block.cells_at(where | times, (steps, areas, int(stratum.max()) + 1)))
         fix_unheard(blocks["detection"], cells["detection"], given.listening)
+        survival_in = self._options(Options).survival_in or survival_in
+        cells["survival"] = np.expand_dims(cells["survival"], 2 if survival_in == "origin" else 1)
+        cells["survival"] = np.broadcast_to(cells["survival"], (steps, areas, *cells["survival"].shape[2:]))
 
         seen = given.area >= 0
         last_seen = np.where(seen, np.arange(steps), given.first[:, None] - 1).max(axis=1)
@@ -158,8 +173,10 @@ class Multistate(LikelihoodEstimator):
             tallies,
         )
         data = CaptureData(tree, cells, given.listening, given.periods, first_periods)
-        facts = {"animals": given.animals, "areas": areas, "step_days": given.period_days}
+        facts: dict[str, Any] = {"animals": given.animals, "areas": areas, "step_days": given.period_days}
         remarks = {"survival is over": f"{given.period_days:.5g} days"}
+        if "area" in blocks["survival"].value.by:
+            facts["survival_in"], remarks["survival is in"] = survival_in, f"the area of {survival_in}"
         remarks[BASIS] = f"each animal's live recaptures in {steps} steps and {areas} areas"
         return Prepared(blocks, log_likelihood, data, facts, given.notes, remarks, tallies)
 
@@ -283,3 +300,4 @@ class CormackJollySeber(Multistate):
     """Survival over a step and detection, without areas."""
 
     _has_areas = False
+    _takes_options = False

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -38,6 +38,13 @@ class Estimator(ABC):
         self._model, self._source, self._spare = model, source, spare
         self._calendar = model.time.calendar() if model.time else None
         self._stored: dict[str, Fit] = {}
+
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """The block's `parameters` as they are written. Only a class that reads them obeys them."""
+        return plain(
+            self._model.model_dump(include={"parameters"}, exclude_unset=True, warnings=False).get("parameters", {})
+        )
 
     @staticmethod
     def load(model: Mapping[str, Any] | str | PathLike[str]) -> "Estimator":

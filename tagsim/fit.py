@@ -68,6 +68,8 @@ class Fit:
         columns = {name: pd.array(table.get(name, [np.nan] * len(table)), dtype=kind) for name, kind in kinds.items()}
         columns |= {name: columns[name].fillna("") for name in ("index", "note")}
         self.estimates = pd.DataFrame(columns | {name: table[name] for name in table if name not in kinds})
+        if self.prior and "prior_sd" not in table:
+            self.estimates[list(PRIOR_COLUMNS)] = _summaries(self.prior, self.estimates)
         if self.estimates.duplicated(["parameter", "index"]).any():
             raise TagsimError("a fit's estimates hold the same parameter and index twice.")
 
@@ -156,6 +158,15 @@ def draws_by_index(dataset: "xr.Dataset | None", parameter: str) -> dict[str, ND
         format_index(names, (own[n] for own, n in zip(labels, position, strict=True))): values[(..., *position)].ravel()
         for position in np.ndindex(draws.shape[2:])
     }
+
+
+def _summaries(prior: "xr.Dataset", rows: pd.DataFrame) -> NDArray[np.float64]:
+    """The `PRIOR_COLUMNS` of each row."""
+    draws = {name: draws_by_index(prior, name) for name in rows.parameter.unique()}
+    own = [
+        draws[name].get(index, np.full(1, np.nan)) for name, index in zip(rows.parameter, rows["index"], strict=True)
+    ]
+    return np.reshape([[np.median(one), one.std(), *np.quantile(one, [0.025, 0.975])] for one in own], (-1, 4))
 
 
 def _read_csv(path: Path) -> pd.DataFrame:

@@ -67,8 +67,8 @@ def remove(folder: Path, patterns: str) -> None:
             shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
-def amend(folder: Path, **details: Any) -> None:
-    write_json(_read(folder) | details, folder / MANIFEST)
+def amend(folder: Path, *dropped: str, **details: Any) -> None:
+    write_json({key: own for key, own in _read(folder).items() if key not in dropped} | details, folder / MANIFEST)
 
 
 def read_manifest(folder: Path, *holds: str) -> dict[str, Any]:

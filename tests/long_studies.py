@@ -27,6 +27,8 @@ class Returns(tagsim.Estimator):
         time.sleep(float(os.environ.get("PAUSE", 0)))
         if seed % 5 == 0 and (fault := self.options.get("fault")):
             print("noise on standard output")
+            if fault == "nan":
+                return tagsim.Fit(estimates=pd.DataFrame([{"parameter": NAME, "estimate": math.nan}]))
             hang = float(os.environ.get("HANG", 600))
             {"raise": lambda: 1 / 0, "hang": lambda: time.sleep(hang), "die": os.abort}[fault]()
         released = data.recaptures.tag.map(data.releases.set_index("tag").time)

@@ -69,10 +69,14 @@ WORLDS = {
         "parameters": {"survival": {"by": "year"} | beta(8, 2)},
     },
     "multistate": {
-        "population": LIVING,
+        "population": LIVING | {"natural_mortality": by_area("0.2 / year", "1 / year")},
         "receivers": LISTENING,
         "designs": releases((50, ["tag"])),
-        "parameters": {"survival": beta(8, 2), "detection": {"by": "area"} | beta(3, 3), "movement": ROWS},
+        "parameters": {
+            "survival": {"by": "area"} | beta(8, 2),
+            "detection": {"by": "area"} | beta(3, 3),
+            "movement": ROWS,
+        },
     },
     "tag-return": {
         "population": LIVING,

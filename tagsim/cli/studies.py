@@ -73,11 +73,12 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output fold
 
 
 def replay(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a study.")],
+    study: Annotated[str, Argument(help="A study's output folder, or its scenario to try code that has changed.")],
     replicate: Annotated[int, Option(min=0, help="As in the study's tables, from 0.")],
     design: Annotated[str | None, Option(help="By default the first.")] = None,
     case: Annotated[str | None, Option(help="By default the first.")] = None,
     estimator: Annotated[str | None, Option(help="By default the first.")] = None,
+    seed: Seed = None,
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -89,14 +90,18 @@ def replay(
     from ..folders import check_free, default_folder, read_manifest
     from .terminal import say, show_fit
 
-    read_manifest(folder, "run")
-    scenario = Scenario.load(folder / "scenario.yaml")
+    planned = read_manifest(Path(study), "run").get("replicates") if Path(study).is_dir() else None
+    scenario = Scenario.load(Path(study, "scenario.yaml") if Path(study).is_dir() else study)
+    beyond = f" The study has only {planned:,} replicates, from 0." if planned and replicate >= planned else ""
+    say(f"Replicate {replicate} of “{design or scenario.designs[0]}” in case “{case or scenario.cases[0]}”.{beyond}")
     out = out or default_folder(f"{scenario.name}-replicate-{replicate}")
     check_free(out / "fit", "fit", overwrite=overwrite)
-    World(scenario, design=design, case=case, replicate=replicate, events=True).write(out / "data", overwrite=overwrite)
+    World(scenario, design=design, case=case, replicate=replicate, seed=seed, events=True).write(
+        out / "data", overwrite=overwrite
+    )
     say(f"Data: {out / 'data'}")
     if estimator or scenario._file.estimators:
-        result = Study(scenario).replay(replicate, design=design, case=case, estimator=estimator)
+        result = Study(scenario, seed=seed).replay(replicate, design=design, case=case, estimator=estimator)
         result.write(out / "fit", overwrite=overwrite)
         show_fit(result)
         say(f"Report: {out / 'fit' / 'report.html'}")

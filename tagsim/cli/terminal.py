@@ -1,5 +1,6 @@
 """What the commands print. Users' text is never read as markup."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -109,6 +110,10 @@ def show_results(results: "Results") -> None:
     for name, fits in results.fits.groupby("estimator"):
         if name not in findings.fitted:
             say(f"The estimator {name} gave no estimates. {fits.message.iloc[0]}", "bold red")
+        elif len(failed := fits[fits.status == "failed"]):
+            first = failed.iloc[0]
+            where = f"replicate {first.replicate} of “{findings.title(first.design, first.case)}”"
+            say(f"The first failed fit of {name} is {where}: {first.message} `tagsim replay` repeats it.")
     if not findings.fitted:
         show_table(tables.designs(findings.about))
     if stopping := findings.about.get("stopping"):
@@ -123,7 +128,8 @@ def show_fit(fit: "Fit") -> None:
     show_table(estimates(fit.estimates))
     if period := fit.diagnostics.get("model", {}).get("survival is over"):
         say(f"Survival is over {period}.")
-    say(f"Log likelihood {fit.log_likelihood:.4f}; −2 ln L {-2 * fit.log_likelihood:.4f}.")
+    if not math.isnan(fit.log_likelihood):
+        say(f"Log likelihood {fit.log_likelihood:.4f}; −2 ln L {-2 * fit.log_likelihood:.4f}.")
     if criteria := [f"{title} {fit.criteria[name]:.2f}" for name, title in NAMES.items() if name in fit.criteria]:
         say(f"{'; '.join(criteria)}.")
     if (share := fit.criteria.get("predictive_p", 1)) < 0.05:

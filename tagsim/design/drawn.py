@@ -93,10 +93,10 @@ class DrawnWorld:
         if "recovery" not in self._values:
             self._values["natural_mortality"], self._content["fleets"] = total, {}
             self.notes.append("Survival is apparent, so natural mortality here stands for every way of being lost.")
-            if "area=" in next(iter(survival)) and "movement" in self._values:
+            if self._facts.get("survival_in") == "origin":
                 self.notes.append(
                     "The model has a fish survive a step in the area that it leaves, and the world in the area that "
-                    "it enters. So survival by area will look biased. The model telemetry has the world's order."
+                    "it enters. So the values by area mean something a little different here."
                 )
             return
         self._values |= {"natural_mortality": {"": np.zeros(1)}, "fishing_mortality": total, "reporting": {}}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..errors import Problem
 from ..scenario.calendar import Calendar
 from ..scenario.units import YEAR
 from .binning import listening
@@ -49,10 +50,13 @@ def experiment_of(data: "Observations", *, one_area: bool) -> dict[str, Any]:
 
 def plain_experiment(
     kind: str, areas: Sequence[str], step_days: float, steps: int, first: Any, origin: Any, counts: Any
-) -> dict[str, Any]:
-    """Of a file of histories or returns, which has no dates. `first` is the step of each count's release."""
+) -> dict[str, Any] | None:
+    """Of a file without dates, unless it is too long for a scenario. `first` is the step of each count's release."""
     step = "1 year" if step_days == YEAR else f"{step_days:.10g} days"
-    calendar = Calendar("2001-01-01", f"{steps} steps", step)
+    try:
+        calendar = Calendar("2001-01-01", f"{steps} steps", step)
+    except Problem:
+        return None
     dates = calendar.timestamps(calendar.edges)
     totals = pd.Series(counts).groupby([np.asarray(first), np.asarray(origin)]).sum()
     return {

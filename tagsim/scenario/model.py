@@ -94,7 +94,7 @@ class Model(Section):
     space: SpaceSection | None = None
     sampler: SamplerSection = SamplerSection.model_construct()
     histories: HistoriesSection = HistoriesSection.model_construct()
-    options: dict[str, Any] = Field({}, description="For tag-return, popup, diffusion, or an estimator of your own.")
+    options: dict[str, Any] = Field({}, description="Those of this kind of estimator.")
 
     _areas = field_validator("areas")(check_areas)
 

@@ -15,7 +15,7 @@ from ..scenario.scenario import Scenario
 
 Identity = dict[str, dict[str, Any]]  # For the study, each design in each case, and each estimator: values by path.
 _WORLD = ("time", "areas", "space", "population", "fleets", "receivers", "tags", "designs")
-_CONTENTS = "contents "
+_CONTENTS, _CODE = "contents ", "the code of "
 
 
 def identity(scenario: Scenario, seed: int, *, events: bool = False) -> Identity:
@@ -60,7 +60,9 @@ def changes(stored: Identity, wanted: Identity) -> list[str]:
         for path in before | wanted[name]:
             old, new = before.get(path), wanted[name].get(path)
             if old != new and str(old).startswith(_CONTENTS) and str(new).startswith(_CONTENTS):
-                found.setdefault(f"the file that {path} names has changed", name)
+                found.setdefault(
+                    f"{path if path.startswith(_CODE) else f'the file that {path} names'} has changed", name
+                )
             elif old != new:
                 found.setdefault(f"{path} was {_shown(old)} and is {_shown(new)}", name)
     return [text + f" (in {name})" * (name not in ("", "the study")) for text, name in found.items()]
@@ -71,7 +73,7 @@ def _flat(node: Any, path: str) -> Iterator[tuple[str, Any]]:
         yield from [(path, node)] * (node is not None)
         if path.rpartition(".")[2] == "kind":
             with suppress(LookupError):
-                yield f"{path} (its code)", _CONTENTS + source_digest(str(node))
+                yield f"{_CODE}{node}", _CONTENTS + source_digest(str(node))
         return
     yield from [(path, "{}")] * (not node and path.count(".") > 0)
     for key, child in node.items() if isinstance(node, dict) else enumerate(node, 1):

@@ -75,7 +75,7 @@ class Process:
             ending = self._kill()
             if kind == "late":
                 assert limit
-                stopped[key] = Stop(f"it ran past the time limit of {limit:g} seconds.", seconds, limit)
+                stopped[key] = Stop(f"it ran past the time limit of {limit:g} s.", seconds, limit)
             elif key is not None and key in suspects:
                 stopped[key] = Stop(f"it ended its worker process ({ending}), perhaps for lack of memory.", seconds, 0)
             elif key is None and suspects.count(None) >= 2:

@@ -1,6 +1,7 @@
 """The unit of work: simulate some replicates of one design and case, and fit their estimators."""
 
 import time
+import traceback
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import pandas as pd
 from ..errors import TagsimError
 from ..estimator import Estimator, build_estimator
 from ..fit import CRITERIA, ESTIMATE_COLUMNS, PRIOR_COLUMNS, Fit, draws_by_index
+from ..observations.observations import Observations
 from ..report.findings import FATES, YIELDS, headline_rows
 from ..scenario.scenario import Scenario
 from ..world.streams import Streams
@@ -72,7 +74,7 @@ class Job:
         keys, stopped = {"design": task.design, "case": task.case}, []
         for replicate in task.replicates:
             world = World(self.scenario, **keys, replicate=replicate, seed=self.seed, events=self.events)
-            observed, own = world.run(), keys | {"replicate": replicate}
+            observed, own = _played(world), keys | {"replicate": replicate}
             if DATA in task.wanted:
                 for place, tables in (("data", observed._tables()), ("truth", world._truth_tables())):
                     for name, table in tables.items():
@@ -115,6 +117,12 @@ class Job:
         started = time.perf_counter()
         try:
             fit = self.fit(name, world, replicate, fits)
+            if (
+                len(fit.estimates)
+                and not np.isfinite(fit.estimates.estimate.to_numpy()).any()
+                and not any(fit.estimates.note)
+            ):
+                raise TagsimError("it gave no finite estimate.")
             is_rival = any(name in rivals for rivals in self.scenario._file.comparisons.values())
             criteria = fit.criteria if is_rival else fit.diagnostics
             summary = {
@@ -142,6 +150,17 @@ class Job:
 def build_estimators(scenario: Scenario) -> dict[str, Estimator]:
     spare = {"tag_type": scenario._tag_labels()}
     return {name: build_estimator(model, source, spare) for name, (model, source) in scenario._models().items()}
+
+
+def _played(world: World) -> Observations:
+    """A fault in a user's part of the world is no property of the design, so it stops the study."""
+    try:
+        return world.run()
+    except TagsimError:
+        raise
+    except Exception:
+        where = "replicate {replicate} of design '{design}' in case '{case}'".format(**world._identity)
+        raise TagsimError(f"the world failed in {where}.\n{traceback.format_exc(-3)}") from None
 
 
 def _stacked(keys: dict[str, str], tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
@@ -184,7 +203,7 @@ def _draws(fit: Fit, headline: pd.DataFrame, with_prior: bool) -> list[Columns]:
     datasets = {"posterior": fit.posterior, "prior": fit.prior if with_prior else None}
     for (source, dataset), (parameter, rows) in product(datasets.items(), headline.groupby("parameter", sort=False)):
         draws = draws_by_index(dataset, parameter)
-        for index in (index for index in rows["index"] if index in draws):
+        for index in (index for index in rows["index"] if np.isfinite(draws.get(index, np.nan)).all()):
             values = np.nanquantile(draws[index], levels)
             parts.append({"parameter": parameter, "index": index, "source": source, "value": values})
     return parts
@@ -197,6 +216,6 @@ def _ranks(fit: Fit, estimates: Columns) -> Any:
     for n, (name, index, truth) in enumerate(
         zip(*(estimates[key] for key in ("parameter", "index", "truth")), strict=True)
     ):
-        if len(own := draws[name].get(index, ())) >= RANKED_DRAWS and not np.isnan(truth):
+        if len(own := draws[name].get(index, ())) >= RANKED_DRAWS and not np.isnan(truth + np.sum(own)):
             ranks[n] = np.sum(np.take(own, np.arange(RANKED_DRAWS) * len(own) // RANKED_DRAWS) < truth)
     return ranks

@@ -79,7 +79,7 @@ class RunFolder:
     def begin(self, wanted: Identity, about: dict[str, Any]) -> Store:
         """Until the study is finished again, the folder has no summary that could pass for its result."""
         _refuse_changes(self.path, wanted)
-        folders.amend(self.path, finished=False, **about)
+        folders.amend(self.path, "advice", finished=False, **about)
         folders.write_json(wanted, self.path / _IDENTITY)
         folders.remove(self.path, folders.SUMMARIES)
         (store := Store(self.path)).tidy()
@@ -103,7 +103,7 @@ def _protect(scenario: Scenario, folder: Path, overwrite: bool) -> None:
 def _check(folder: Path, command: str, wanted: Identity | None) -> dict[str, Any]:
     """The manifest of a folder that this command can go on with."""
     manifest = folders.read_manifest(folder, "run")
-    if manifest.get("command") != command or "advice" in manifest:
+    if manifest.get("command") != command or ("advice" in manifest and command != "calibrate"):
         folders.check_free(folder, "run", overwrite=False)
     if wanted:
         _refuse_changes(folder, wanted)

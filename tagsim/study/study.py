@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cached_property
 from os import PathLike
@@ -70,8 +71,10 @@ class Study:
         It runs on `workers` processes, by default one a core, or on the Dask cluster whose address or client is
         `scheduler`. With `mcse`, it stops once the headline figures' Monte Carlo errors are that small.
         """
-        if mcse is not None and not (0 < mcse < 1 and self._estimators):
-            raise TagsimError("a target for the Monte Carlo error needs an estimator, and is a share such as 0.05.")
+        if mcse is not None and not 0 < mcse < 1:
+            raise TagsimError(f"a target for the Monte Carlo error is a share, such as 0.05; found {mcse:g}.")
+        if mcse and not self._estimators:
+            raise TagsimError("a target for the Monte Carlo error needs an estimator. Add one under `estimators`.")
         most = max(self.replicates, _MOST_TO_A_TARGET) if mcse and not self._is_sized else self.replicates
         wanted, limit = identity(self.scenario, self.seed, events=events), seconds_allowed(self.scenario, time_limit)
         with (
@@ -169,8 +172,13 @@ class Study:
             "questions": [asdict(question) for question in scenario._questions.values()],
             "sweep": scenario._points,
             "world": describe_world(scenario),
-            "assumptions": [*file.assumptions, *scenario._notes],
+            "assumptions": [*file.assumptions, *scenario._notes, *self._unread()],
         }
+
+    def _unread(self) -> Iterator[str]:
+        for name, own in self._estimators.items():
+            if not self._models[name] and any(set(block) - {"prior_from"} for block in own.parameters.values()):
+                yield f"The `parameters` of “{name}” have an effect only if its class reads them."
 
 
 def seconds_allowed(scenario: Scenario, written: str | None = None) -> float | None:

@@ -54,6 +54,10 @@ def test_an_exact_estimator_passes_and_an_overconfident_one_fails(tmp_path, copi
     advice = Advice(tmp_path / "out")
     assert advice.results.estimates.truth.nunique() == 200
     assert ("passes", "fails")[status] in advice.recommendation
+    assert advice.table.contraction[0] > 0.5
+    if not status:
+        assert tagsim("calibrate", "s.yaml", "--out", "out", "--replicates", 210, cwd=tmp_path).returncode == 0
+        assert Advice(tmp_path / "out").results.fits.seconds[:200].equals(advice.results.fits.seconds)
     assert "Ranks of the truth" in advice.report().read_text()
 
 

@@ -27,7 +27,7 @@ MODEL = {
 }
 
 
-def enumerated(history, group, lost):
+def enumerated(history, group, lost, survival_in):
     seen = [n for n, code in enumerate(history) if code in "12"]
     first, last, total = seen[0], seen[-1] if lost else len(history) - 1, 0.0
     for path in product("12x", repeat=last - first):
@@ -35,6 +35,9 @@ def enumerated(history, group, lost):
         for n, (before, now) in enumerate(zip((history[first], *path), path, strict=False), first):
             if before == "x":
                 chance *= now == "x"
+            elif survival_in == "destination":
+                lives = {to: MOVEMENT[group][before][to] * SURVIVAL[group][to] ** YEARS[n] for to in "12"}
+                chance *= lives.get(now, 1 - sum(lives.values()))
             else:
                 survives = SURVIVAL[group][before] ** YEARS[n]
                 chance *= 1 - survives if now == "x" else survives * MOVEMENT[group][before][now]
@@ -49,14 +52,20 @@ def log_likelihood(path, lines, model=MODEL):
     return Estimator.load(model).fit(path).log_likelihood
 
 
-def test_equals_enumeration_with_groups_losses_gaps_and_unequal_intervals(tmp_path):
+@pytest.mark.parametrize("options", [{}, {"survival_in": "destination"}])
+def test_equals_enumeration_with_groups_losses_gaps_and_unequal_intervals(tmp_path, options):
     random, lines, expected = np.random.default_rng(2), [], 0.0
     for history in map("".join, product("012.", repeat=4)):
         for sign in (1, -1) if set(history) & set("12") else ():
             counts = random.integers(1, 9, size=2)
             lines.append(f"{history} {sign * counts[0]} {sign * counts[1]};")
-            expected += sum(n * math.log(enumerated(history, g, sign < 0)) for n, g in zip(counts, "mf", strict=True))
-    assert log_likelihood(tmp_path / "all.inp", lines) == pytest.approx(expected, abs=1e-8)
+            expected += sum(
+                n * math.log(enumerated(history, g, sign < 0, options.get("survival_in")))
+                for n, g in zip(counts, "mf", strict=True)
+            )
+    assert log_likelihood(tmp_path / "all.inp", lines, MODEL | {"options": options}) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 def test_probabilities_of_all_histories_sum_to_one(tmp_path):

@@ -114,12 +114,13 @@ def test_a_changed_study_is_refused_with_what_changed(unbroken, tmp_path, out):
         run(write_study(tmp_path, estimators={}), out)
     write_study(tmp_path)
     (tmp_path / "cheap.py").write_text((tmp_path / "cheap.py").read_text().replace("2 * sd", "3 * sd"))
-    assert "its code" in tagsim("run", study, "--out", out).stderr
+    assert "the code of cheap:Returns has changed" in tagsim("run", study, "--out", out).stderr
     assert_same(out, unbroken)
 
 
 @pytest.mark.parametrize(
-    ("fault", "message"), [("raise", "ZeroDivisionError"), ("hang", "time limit of 1 seconds"), ("die", "signal 6")]
+    ("fault", "message"),
+    [("raise", "ZeroDivisionError"), ("hang", "time limit of 1 s"), ("die", "signal 6"), ("nan", "no finite estimate")],
 )
 def test_a_faulty_estimator_gives_failed_rows(unbroken, tmp_path, fault, message, monkeypatch):
     estimators = {"faulty": {"kind": "cheap:Returns", "options": {"fault": fault}}, "plain": {"kind": "cheap:Returns"}}
@@ -135,6 +136,7 @@ def test_a_faulty_estimator_gives_failed_rows(unbroken, tmp_path, fault, message
         assert run(study, tmp_path / "out", 4, time_limit="1 second").fits.equals(results.fits)
         assert run(study, tmp_path / "out", 4).fits.status.tolist() == ["ok"] * 16
     if fault == "raise":
+        assert "ZeroDivisionError" in tagsim("report", tmp_path / "out").stdout
         shutil.rmtree(tmp_path / "__pycache__", ignore_errors=True)
         (tmp_path / "cheap.py").unlink()
         chosen = ["--replicate", failed.replicate.iloc[0], "--estimator"]

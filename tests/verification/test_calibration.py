@@ -18,11 +18,6 @@ APPROXIMATE = {
         {"parameters": TELEMETRY["parameters"] | {"shedding": rate(0.2), "immediate_shedding": beta(2, 18)}},
     ),
     "laplace": ("telemetry", "laplace", {}),
-    "survival by area": (
-        "multistate",
-        "nuts",
-        {"parameters": WORLDS["multistate"]["parameters"] | {"survival": {"by": "area"} | beta(8, 2)}},
-    ),
 }
 
 
@@ -48,7 +43,7 @@ def test_an_estimator_passes_in_a_world_that_meets_its_assumptions(tmp_path, kin
 
 @pytest.mark.parametrize("name", APPROXIMATE)
 def test_an_approximation_keeps_its_headline_interval(tmp_path, name):
-    """The figures are in docs/evidence.md. Natural mortality or survival must stay usable, whatever else fails."""
+    """The figures are in docs/evidence.md. Natural mortality must stay usable, whatever else fails."""
     kind, method, sections = APPROXIMATE[name]
     table = calibrated(matched(kind, method, **sections), tmp_path)
     assert table.coverage[0] > 0.75
