@@ -60,6 +60,7 @@ cases:
 estimators:
   markov:
     kind: markov
+    options: {estimate: mean}  # As in the study.
     parameters:
       movement: {by: season, moves: *neighbours}
 

@@ -67,7 +67,9 @@ def optimize(
 
     with (
         start_workers(workers, scheduler) as pool,
-        open_run(scenario, out, "optimize", overwrite=overwrite) as folder,
+        open_run(
+            scenario, out, "optimize", overwrite=overwrite, request=[float(budget), finalists, replicates, seed]
+        ) as folder,
         progress_bar(progress) as bar,
     ):
         even = np.clip(budget / len(options.blocks) / np.maximum(market.prices, 1e-9), 1, np.maximum(market.most, 1))

@@ -77,7 +77,9 @@ def size(
 
     with (
         start_workers(workers, scheduler) as pool,
-        open_run(scenario, out, "size", overwrite=overwrite) as folder,
+        open_run(
+            scenario, out, "size", overwrite=overwrite, request=[max_fish, study.replicates, study.seed]
+        ) as folder,
         progress_bar(progress) as bar,
     ):
         mixes = [Mix((name,), (scenario._setting(name).fish,), case) for name, case in product(blocks, scenario.cases)]

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from .. import folders
 from ..errors import TagsimError
 from ..scenario.scenario import Scenario
-from .identity import Identity, changes
+from .identity import Identity, changes, identity
 from .store import Store
 
 _IDENTITY = "parts/identity.json"
@@ -41,12 +41,17 @@ def open_run(
     overwrite: bool,
     wanted: Identity | None = None,
     replicates: int = 0,
+    request: Any = None,
 ) -> Iterator["RunFolder"]:
-    """By default the folder is the first under `tagsim-output` that is new, or that this command can go on with."""
+    """By default the folder is the first under `tagsim-output` that is new, or that this command can go on with.
+
+    A search does not know its designs beforehand, so it gives its whole `request` in place of what is `wanted`.
+    """
+    mark = {"command": command, "request": request and _digest([scenario._content, identity(scenario, 0), request])}
 
     def resumable(folder: Path) -> bool:
         with suppress(TagsimError):
-            return not overwrite and _check(folder, command, wanted).get("replicates", 0) <= (replicates or 1e99)
+            return not overwrite and _check(folder, mark, wanted).get("replicates", 0) <= (replicates or 1e99)
         return False
 
     name = scenario.name + f"-{command}" * (command != "run")
@@ -57,8 +62,8 @@ def open_run(
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / folders.LOCK, timeout=0):
             if overwrite or not (folder / folders.MANIFEST).exists():
-                folders.claim(folder, "run", overwrite=True, command=command, finished=False)
-            _check(folder, command, wanted)
+                folders.claim(folder, "run", overwrite=True, finished=False, **mark)
+            _check(folder, mark, wanted)
             yield RunFolder(folder)
     except KeyboardInterrupt:
         print(f"Stopped. The finished work is in {folder}, and the same command resumes.", file=sys.stderr)
@@ -87,7 +92,7 @@ class RunFolder:
 
     def trial(self, wanted: Identity) -> Store:
         """For one trial of a search. It is kept until the search has been confirmed."""
-        store = Store(self.path / "trials" / sha256(json.dumps(wanted).encode()).hexdigest()[:16])
+        store = Store(self.path / "trials" / _digest(wanted))
         store.tidy()
         return store
 
@@ -95,15 +100,19 @@ class RunFolder:
         folders.amend(self.path, finished=True, **about)
 
 
+def _digest(content: Any) -> str:
+    return sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
 def _protect(scenario: Scenario, folder: Path, overwrite: bool) -> None:
     if overwrite and scenario._source.file and folder.resolve() == scenario._source.folder:
         raise TagsimError("the scenario lies in this folder, and would be replaced. Choose another folder.", folder)
 
 
-def _check(folder: Path, command: str, wanted: Identity | None) -> dict[str, Any]:
+def _check(folder: Path, mark: dict[str, Any], wanted: Identity | None) -> dict[str, Any]:
     """The manifest of a folder that this command can go on with."""
     manifest = folders.read_manifest(folder, "run")
-    if manifest.get("command") != command or ("advice" in manifest and command != "calibrate"):
+    if any(manifest.get(key) != own for key, own in mark.items()) or ("advice" in manifest and mark["request"]):
         folders.check_free(folder, "run", overwrite=False)
     if wanted:
         _refuse_changes(folder, wanted)

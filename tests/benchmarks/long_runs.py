@@ -44,7 +44,7 @@ def bare(count=3000):
     return 1000 * (time.process_time() - started) / count
 
 
-def study(count=100_000, scheduler=None):
+def study(count=100_000):
     """Overhead is the processor time of the coordinator and the workers, less that of the bare loop."""
     count, samples, done, me = int(count), [], threading.Event(), psutil.Process()
     before = bare()
@@ -58,7 +58,7 @@ def study(count=100_000, scheduler=None):
 
         threading.Thread(target=watch).start()
         wall, own = time.perf_counter(), time.process_time()
-        results = tagsim.Study(cheap(), replicates=count).run(name, progress=False, scheduler=scheduler)
+        results = tagsim.Study(cheap(), replicates=count).run(name, progress=False)
         wall, own = time.perf_counter() - wall, time.process_time() - own
         done.set()
         assert (results.fits.status == "ok").sum() == count
@@ -75,6 +75,26 @@ def study(count=100_000, scheduler=None):
         "peak_MB_with_the_summary": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
         "files": files,
     }
+
+
+def feeding(count=2000):
+    """The coordinator's processor time for each batch, when each holds one replicate. Dask's scheduler counts too."""
+    from distributed import Client, LocalCluster
+
+    from tagsim.study import backlog
+
+    backlog._MOST_IN_A_TASK, found, add = 1, {}, backlog.Store.add
+    with (
+        LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as own,
+    ):
+        for name, scheduler in (("local_ms", None), ("dask_ms", own)):
+            times = []
+            backlog.Store.add = lambda *given, times=times: (add(*given), times.append(time.process_time()))
+            with tempfile.TemporaryDirectory() as folder:
+                tagsim.Study(cheap(), replicates=count).run(folder, progress=False, scheduler=scheduler)
+            found[name] = round(1000 * (times[-1] - times[0]) / count, 1)
+    return found
 
 
 def write_detections(folder, count=10_000_000):

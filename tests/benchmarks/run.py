@@ -163,6 +163,7 @@ def importing():
 
 def long():
     print(f"100,000 cheap replicates: {measure('study', file='long_runs.py', core=None)}")
+    print(f"a batch costs the coordinator: {measure('feeding', file='long_runs.py', core=None)}")
 
 
 PARTS = {

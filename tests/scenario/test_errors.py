@@ -1,11 +1,13 @@
 """Each mistake is made in a copy of two-bays, and must be reported at its own line."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from making import content
 
 from tagsim import Scenario, Study, TagsimError
+from tagsim.errors import Problem
+from tagsim.scenario import units
 from tagsim.scenario.document import read_document
 from tagsim.scenario.scenario import shipped
 
@@ -114,6 +116,40 @@ def test_any_value_anywhere_loads_or_is_refused(path, junk):
     node[path[-1]] = junk
     try:
         outcome = Scenario(document).designs
+    except TagsimError as refusal:
+        outcome = refusal.cause
+    assert outcome
+
+
+PIECES = st.lists(
+    st.sampled_from([*"0123456789.-+e/ ,²", "year", "step", "per ", "km2", "cm", "1e999", "٣"]), max_size=6
+)
+
+
+@settings(max_examples=500)
+@given(
+    st.sampled_from([units.RATE, units.DURATION, units.PROBABILITY, units.DIFFUSION, units.DISTANCE]),
+    PIECES.map("".join) | st.text(),
+)
+def test_any_text_is_a_quantity_in_range_or_is_refused(quantity, text):
+    try:
+        outcome = quantity.low <= quantity.parse(text, 30.0) <= min(quantity.high, 1.8e308)
+    except Problem as refusal:
+        outcome = refusal.cause
+    assert outcome
+
+
+@given(
+    st.integers(0, len(TEXT)),
+    st.integers(0, 30),
+    st.text(":-[]{}&*!|>%@#'\"\n\t ,?<a1.", max_size=6) | st.text(max_size=3),
+)
+def test_any_slip_in_a_file_loads_or_is_refused(tmp_path_factory, start, length, typed):
+    (path := tmp_path_factory.getbasetemp() / "slip.yaml").write_text(
+        TEXT[:start] + typed + TEXT[start + length :], "utf-8"
+    )
+    try:
+        outcome = Scenario.load(path).designs
     except TagsimError as refusal:
         outcome = refusal.cause
     assert outcome

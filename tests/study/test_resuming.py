@@ -169,6 +169,8 @@ def test_a_search_resumes_its_trials(tmp_path, log):
     wait_until(lambda: len(calls(log)) > 30)
     process.kill()
     process.communicate()
+    with pytest.raises(TagsimError, match="--overwrite"):
+        size(Scenario.load(study), tmp_path / "out", replicates=21)
     counts, tables = [], []
     for name in ("out", "unbroken"):
         log.unlink()
