@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from making import assert_mean, content, tagsim
+from matched import matched
 
 from tagsim import Estimator, Fit, Observations, Scenario, Study, TagsimError, World, import_files, scenario_from_fit
+from tagsim.fit import draws_by_index
+from tagsim.study.truth import Truth
 
 MOVING = {"per": "step", "matrix": {"a": {"a": 0.7, "b": 0.3}, "b": {"a": 0.2, "b": 0.8}}}
 LIVE = {
@@ -87,6 +90,21 @@ def test_a_file_of_histories_or_returns_can_be_the_pilot(tmp_path, sections, kin
     Estimator.load(kind | {"method": "laplace"}).fit(tmp_path / "pilot.inp").write(tmp_path / "fit")
     scenario = Study(scenario_from_fit(tmp_path / "fit", tmp_path / "next.yaml")).scenario
     assert (scenario._setting().fish, scenario._setting().calendar.steps) == (200, 8)
+
+
+@pytest.mark.parametrize("kind", ["telemetry", "tag-return", "popup", "markov", "diffusion"])
+def test_every_model_gives_a_world_whose_truth_is_its_draw(tmp_path, kind):
+    pilot = matched(kind, "laplace")
+    (fit := Study(pilot).replay(0)).write(tmp_path / "fit")
+    world = World(scenario_from_fit(tmp_path / "fit", tmp_path / "next.yaml"))
+    assert (
+        world.run().releases.tag_type.value_counts().to_dict() == fit._data.releases.tag_type.value_counts().to_dict()
+    )
+    truth, rows = Truth(world._played, None, fit.diagnostics).of(fit.estimates)["truth"], fit.estimates
+    draws = [
+        draws_by_index(fit.posterior, name)[index] for name, index in zip(rows.parameter, rows["index"], strict=True)
+    ]
+    assert np.abs(np.column_stack(draws) / truth - 1).max(axis=1).min() < 1e-6
 
 
 def test_a_fit_without_a_posterior_is_refused(tmp_path):
