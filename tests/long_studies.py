@@ -68,7 +68,10 @@ def assert_same(folder, reference):
 
 
 def start(*arguments, module="tagsim", cwd=None, **environment):
-    command = [sys.executable, "-m", module, *map(str, arguments)]
+    """A shell's background job ignores Ctrl-C, and its children would too."""
+    hearing = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    begin = ["-c", f"{hearing}; from tagsim.cli import main; main()"] if module == "tagsim" else ["-m", module]
+    command = [sys.executable, *begin, *map(str, arguments)]
     environment = os.environ | {key: str(value) for key, value in environment.items()}
     return subprocess.Popen(
         command, cwd=cwd, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True

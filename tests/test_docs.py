@@ -99,4 +99,4 @@ def test_links(page):
 
 def test_the_manual_names_everything_that_is_exported():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    assert [name for name in tagsim.__all__ if f"`{name}`" not in manual or not getattr(tagsim, name)] == []
+    assert [name for name in tagsim.__all__ if not re.search(rf"`{name}\b", manual) or not getattr(tagsim, name)] == []

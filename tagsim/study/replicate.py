@@ -3,10 +3,10 @@
 import time
 import traceback
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,14 +71,18 @@ class Job:
         names, started = self.with_sources(task.wanted), time.perf_counter()
         rows: dict[str, list[Columns]] = defaultdict(list)
         data: dict[str, dict[int, pd.DataFrame]] = defaultdict(dict)
+        truth: dict[str, dict[int, list[Any]]] = defaultdict(dict)
         keys, stopped = {"design": task.design, "case": task.case}, []
         for replicate in task.replicates:
             world = World(self.scenario, **keys, replicate=replicate, seed=self.seed, events=self.events)
             observed, own = _played(world), keys | {"replicate": replicate}
             if DATA in task.wanted:
-                for place, tables in (("data", observed._tables()), ("truth", world._truth_tables())):
-                    for name, table in tables.items():
-                        data[f"{place}/{name}"][replicate] = table
+                for name, table in observed._tables().items():
+                    data[f"data/{name}"][replicate] = table
+                for name, found_rows in world._truth_rows().items():
+                    truth[name][replicate] = found_rows
+                if self.events:
+                    data["truth/events"][replicate] = world.events
                 rows["counts"].append(own | _counts(world))
                 rows["occupancy"].append(own | _occupancy(world))
             fits: dict[str, Fit] = {}
@@ -93,7 +97,9 @@ class Job:
                 causes = [watch.stopped.get((replicate, source)) for source in self.with_sources([name])]
                 if name in task.wanted and any(causes):
                     stopped.append([replicate, name, min(cause.limit for cause in causes if cause)])
-        tables = {name: _stacked(keys, own) for name, own in data.items()}
+        tables = {name: _keyed(keys, own, _stacked(list(own.values()))) for name, own in data.items()}
+        for name, parts_of in truth.items():
+            tables[f"truth/{name}"] = _keyed(keys, parts_of, world._tabulate(name, list(chain(*parts_of.values()))))
         tables |= {name: _table(name, own) for name, own in rows.items() if own}
         batch = Batch(task.design, task.case, task.replicates.start, task.replicates.stop, list(task.wanted), stopped)
         return pack(batch, tables), time.perf_counter() - started
@@ -163,12 +169,14 @@ def _played(world: World) -> Observations:
         raise TagsimError(f"the world failed in {where}.\n{traceback.format_exc(-3)}") from None
 
 
-def _stacked(keys: dict[str, str], tables: dict[int, pd.DataFrame]) -> pd.DataFrame:
-    """The replicates' tables under one another, with their keys in front."""
-    replicate = np.repeat(list(tables), [len(own) for own in tables.values()])
-    filled = [own for own in tables.values() if len(own)] or list(tables.values())[:1]
-    front = pd.DataFrame(keys | {"replicate": replicate}).astype(_REPLICATE)
-    return pd.concat([front, pd.concat(filled, ignore_index=True)], axis=1)
+def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([own for own in tables if len(own)] or tables[:1], ignore_index=True)
+
+
+def _keyed(keys: dict[str, str], parts: Mapping[int, Sized], table: pd.DataFrame) -> pd.DataFrame:
+    """`table` holds each replicate's part in turn, and gets their keys in front."""
+    replicate = np.repeat(list(parts), [len(own) for own in parts.values()])
+    return pd.concat([pd.DataFrame(keys | {"replicate": replicate}).astype(_REPLICATE), table], axis=1)
 
 
 def _table(name: str, parts: list[Columns]) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Generator
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import simpy
@@ -118,6 +118,10 @@ class Fish:
         return (
             places + error.numbers * self.random(purpose).normal(size=places.shape) if error.numbers.any() else places
         )
+
+    @property
+    def ending(self) -> tuple[Any, ...]:
+        return self.id, self.fate, self.now, self.area, self.fleet, self.cohort.group or None, self._located(self.now)
 
     def log(self, event: str, tag: Tag | None = None, detail: str | None = None) -> None:
         if self.world.logging:

@@ -136,21 +136,12 @@ class Records:
             | self._degrees([(row[0]._section.longitude, row[0]._section.latitude) for row in rows]),
         )
 
-    def fates(self, fishes: Sequence["Fish"]) -> pd.DataFrame:
-        return make_table(
-            "fates",
-            {
-                "fish": [fish.id for fish in fishes],
-                "fate": [fish.fate for fish in fishes],
-                "time": self._calendar.timestamps([fish.now for fish in fishes]),
-                "area": self._areas.take([fish.area for fish in fishes]),
-                "fleet": [fish.fleet for fish in fishes],
-                "group": [fish.cohort.group or None for fish in fishes],
-            }
-            | (
-                self._space.plane.degrees(np.array([fish._located(fish.now) for fish in fishes])) if self._space else {}
-            ),
-        )
+    def fates(self, rows: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
+        """From each fish's `ending`."""
+        fish, fate, day, area, fleet, group, place = map(list, zip(*rows, strict=True))
+        columns = {"fish": fish, "fate": fate, "time": self._calendar.timestamps(day), "area": self._areas.take(area)}
+        degrees = self._space.plane.degrees(np.array(place)) if self._space else {}
+        return make_table("fates", columns | {"fleet": fleet, "group": group} | degrees)
 
     def _degrees(self, written: Sequence[Any]) -> dict[str, Any]:
         """Longitudes and latitudes from the scenario, in the tables' convention."""

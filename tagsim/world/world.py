@@ -85,22 +85,12 @@ class World:
     @property
     def fates(self) -> pd.DataFrame:
         """The truth about each fish: how, when and where it ended."""
-        return self._played.records.fates(self._played.fish)
+        return self._tabulate("fates", [fish.ending for fish in self._played.fish])
 
     @property
     def values(self) -> pd.DataFrame:
         """The true values of this replicate, with every distribution drawn."""
-        setting, rows = self._played.setting, []
-        for path, value in setting.values():
-            for index, cell in value.items():
-                cells = {index: cell}
-                if isinstance(cell, tuple):
-                    entries = [f"steps={n}" for n in value.steps] or [f"{index},to={to}" for to in setting.areas]
-                    cells = dict(zip(entries, cell, strict=True))
-                rows += [(".".join(path), *item) for item in cells.items()]
-        return make_table(
-            "values", dict(zip(("path", "index", "value"), map(list, zip(*rows, strict=True)), strict=False))
-        )
+        return self._tabulate("values", self._value_rows())
 
     @property
     def events(self) -> pd.DataFrame:
@@ -117,6 +107,26 @@ class World:
 
     def _truth_tables(self) -> dict[str, pd.DataFrame]:
         return {"fates": self.fates, "values": self.values} | ({"events": self.events} if self._logging else {})
+
+    def _truth_rows(self) -> dict[str, list[Any]]:
+        """A table costs more to make than a small replicate does to play, so a batch makes one from many's rows."""
+        return {"fates": [fish.ending for fish in self._played.fish], "values": self._value_rows()}
+
+    def _tabulate(self, name: str, rows: list[Any]) -> pd.DataFrame:
+        if name == "fates":
+            return self._played.records.fates(rows)
+        return make_table(name, dict(zip(("path", "index", "value"), map(list, zip(*rows, strict=True)), strict=False)))
+
+    def _value_rows(self) -> list[Any]:
+        setting, rows = self._played.setting, []
+        for path, value in setting.values():
+            for index, cell in value.items():
+                cells = {index: cell}
+                if isinstance(cell, tuple):
+                    entries = [f"steps={n}" for n in value.steps] or [f"{index},to={to}" for to in setting.areas]
+                    cells = dict(zip(entries, cell, strict=True))
+                rows += [(".".join(path), *item) for item in cells.items()]
+        return rows
 
     @cached_property
     def _played(self) -> "Replicate":

@@ -36,42 +36,43 @@ def cheap():
     )
 
 
-def bare(count=3000):
-    """Milliseconds to simulate and fit a replicate, with nothing kept."""
-    estimator, started = build_estimators(scenario := cheap())["share"], time.process_time()
-    for replicate in range(count):
-        estimator.fit(tagsim.World(scenario, replicate=replicate).run())
-    return 1000 * (time.process_time() - started) / count
-
-
 def study(count=100_000):
-    """Overhead is the processor time of the coordinator and the workers, less that of the bare loop."""
-    count, samples, done, me = int(count), [], threading.Event(), psutil.Process()
-    before = bare()
+    """Overhead is the processor time of the coordinator and the workers, less that of only simulating and fitting.
+
+    A machine's speed drifts, so a thread times a few such bare replicates every two seconds throughout the run.
+    """
+    count, sizes, bare, done = int(count), [], [], threading.Event()
+    estimator = build_estimators(scenario := cheap())["share"]
     with tempfile.TemporaryDirectory() as name:
 
         def watch():
-            while not done.wait(0.5):
-                parts = len(list(Path(name).glob("parts/part-*-fits.json")))
+            while not done.wait(2):
                 if any(Path(name).glob("parts/new/*")):
-                    samples.append((parts, me.memory_info().rss >> 20, time.process_time()))
+                    sizes.append(psutil.Process().memory_info().rss >> 20)
+                    estimator.fit(tagsim.World(scenario).run())  # It warms the processor's caches.
+                    started = time.thread_time()
+                    for replicate in range(10):
+                        estimator.fit(tagsim.World(scenario, replicate=replicate).run())
+                    bare.append(100 * (time.thread_time() - started))
+            watching.append(time.thread_time())
 
-        threading.Thread(target=watch).start()
+        watching, watcher = [], threading.Thread(target=watch)
+        watcher.start()
         wall, own = time.perf_counter(), time.process_time()
-        results = tagsim.Study(cheap(), replicates=count).run(name, progress=False)
-        wall, own = time.perf_counter() - wall, time.process_time() - own
+        results = tagsim.Study(scenario, replicates=count).run(name, progress=False)
         done.set()
+        watcher.join()
+        wall, own = time.perf_counter() - wall, time.process_time() - own - watching[0]
         assert (results.fits.status == "ok").sum() == count
         files = sum(path.is_file() for path in Path(name).rglob("*"))
-    workers, alone = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]), (before + bare()) / 2
+    workers = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    alone = 1 / np.mean(1 / np.array(bare))  # More replicates are done while the machine is fast.
     return {
         "wall_s": round(wall),
         "bare_ms": round(alone, 2),
         "overhead_ms": round(1000 * (own + workers) / count - alone, 2),
-        "coordinator_ms_while_running": round(1000 * (samples[-1][2] - samples[0][2]) / count, 3),
-        "coordinator_MB_by_parts": {
-            samples[n][0]: samples[n][1] for n in np.linspace(0, len(samples) - 1, 9, dtype=int)
-        },
+        "coordinator_ms": round(1000 * own / count, 2),
+        "coordinator_MB_by_tenths": [sizes[n] for n in np.linspace(0, len(sizes) - 1, 11, dtype=int)],
         "peak_MB_with_the_summary": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10,
         "files": files,
     }

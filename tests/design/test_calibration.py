@@ -24,7 +24,7 @@ class Gamma(tagsim.Estimator):
             xr.Dataset({"fishing_mortality": (("chain", "draw"), own[None])})
             for own in (random.gamma(4, 1 / 8, 500), draws)
         )
-        row = {"parameter": "fishing_mortality", "estimate": np.median(draws)}
+        row = {"parameter": "fishing_mortality", "estimate": np.median(draws), "sd": draws.std()}
         return tagsim.Fit(estimates=pd.DataFrame([row]), prior=prior, posterior=posterior)
 '''
 

@@ -108,6 +108,7 @@ def test_a_fit_short_of_its_effective_sample_size_is_flagged():
 
 
 def test_a_model_compiles_once_for_all_its_data(tmp_path):
+    jax.clear_caches()  # Another test may have had this model.
     compilations = []
     jax.monitoring.register_event_duration_secs_listener(lambda event, _, **more: compilations.append(event))
     model = {"kind": "cjs", "method": "mle", "parameters": {"survival": {"prior": {"beta": {"a": 1.25, "b": 1}}}}}

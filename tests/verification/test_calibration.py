@@ -4,6 +4,7 @@ import pytest
 from matched import KINDS, LISTENING, WORLDS, beta, matched, rate
 
 from tagsim import calibrate
+from tagsim.testing import check_estimator
 
 TELEMETRY = WORLDS["telemetry"]
 APPROXIMATE = {
@@ -47,3 +48,10 @@ def test_an_approximation_keeps_its_headline_interval(tmp_path, name):
     kind, method, sections = APPROXIMATE[name]
     table = calibrated(matched(kind, method, **sections), tmp_path)
     assert table.coverage[0] > 0.75
+
+
+@pytest.mark.parametrize("kind", ["telemetry", "tag-return", "diffusion"])
+def test_the_error_of_a_costly_model_shrinks(kind):
+    """The error of telemetry's natural mortality is the prior's unless reporting is known."""
+    known = {"parameters": TELEMETRY["parameters"] | {"reporting": {"fixed": 0.7}}} if kind == "telemetry" else {}
+    check_estimator(matched(kind, "laplace", **known), replicates=16)
