@@ -1,7 +1,7 @@
 """Movement as a Markov chain, from the moves counted along tracks. Each row's Dirichlet posterior is exact."""
 
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,7 +13,6 @@ from tagsim import Fit, Observations
 from tagsim.comparison import BASIS
 from tagsim.fit import PRIOR_COLUMNS
 from tagsim.scenario.distributions import Dirichlet
-from tagsim.scenario.fields import Section
 from tagsim.scenario.values import CLASSES, TIME
 
 from .backward import weighted_log
@@ -33,21 +32,12 @@ def log_likelihood(values: dict[str, jax.Array], counts: Vector) -> jax.Array:
     return weighted_log(counts, values["movement"])
 
 
-class Options(Section):
-    estimate: Literal["median", "mean"] = "median"
-
-
 class Markov(LikelihoodEstimator):
     _kinds = ("archival", "popup")
-    _takes_options = True
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.method = "mle" if self.method == "mle" else "exact"
-
-    @property
-    def _takes_the_mean(self) -> bool:
-        return self._options(Options).estimate == "mean" and self.method != "mle"
 
     def _prepare(self, data: Observations) -> Prepared:
         calendar = data.calendar
@@ -74,7 +64,6 @@ class Markov(LikelihoodEstimator):
             "step_days": calendar.step_days,
         }
         remarks = {"movement is over": f"{calendar.step_days:.5g} day{'s' * (calendar.step_days != 1)}"}
-        remarks |= {"the estimate is": "the posterior mean"} if self._takes_the_mean else {}
         remarks[BASIS] = f"each track in {calendar.steps} steps and {len(data.areas)} areas"
         return Prepared(blocks, log_likelihood, counts, facts, notes, remarks, tallies)
 
@@ -89,7 +78,7 @@ class Markov(LikelihoodEstimator):
         prior_columns, prior_draws = _prior(layout)
         mean = fixed + (prior + counts) / np.maximum(prior.sum(axis=1, keepdims=True) + totals, 1e-300) * (prior > 0)
         return Fit(
-            estimates=_table(layout, columns | prior_columns | ({"estimate": mean} if self._takes_the_mean else {})),
+            estimates=_table(layout, columns | prior_columns),
             log_likelihood=float(xlogy(counts, mean).sum()),
             posterior=_draws(layout, (prior + counts) * (prior > 0), fixed, seed),
             prior=prior_draws,

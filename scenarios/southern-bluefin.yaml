@@ -60,7 +60,6 @@ cases:
 estimators:
   markov:
     kind: markov
-    options: {estimate: mean}  # As in the study.
     parameters:
       movement: {by: season, moves: *neighbours}
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from scipy.special import betaincinv
 
 from tagsim import Scenario, World
 
@@ -39,5 +40,5 @@ def power(design):
         returned = random.binomial(int(fish), RECAPTURE.sum() if kind == "archival" else 1, EXPERIMENTS)
         experiment, chosen = np.repeat(np.arange(EXPERIMENTS), returned), random.integers(TRACKS, size=returned.sum())
         east, every = (np.bincount(experiment, own[chosen], EXPERIMENTS) for own in tracks(kind, case))
-        estimates.append((east + 1) / (every + 4))
+        estimates.append(betaincinv(east + 1, every - east + 3, 0.5))
     return (estimates[1] > np.quantile(estimates[0], 0.975)).mean()

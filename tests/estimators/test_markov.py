@@ -38,8 +38,6 @@ def test_the_posterior_is_the_dirichlet_of_the_counts():
     assert stats.kstest(found.posterior.movement.sel({"from": "a", "to": "b"}).values.ravel(), exact.cdf).pvalue > 1e-4
     assert found.warnings == ["1 pairs of positions more than a step apart were not used."]
     assert found.diagnostics["method"] == "exact"
-    means = Estimator.load({"kind": "markov", "options": {"estimate": "mean"}}).fit(tracks("aaabbaac", "ab.ca"))
-    assert means.estimates.estimate[:3].tolist() == pytest.approx([4 / 9, 3 / 9, 2 / 9])
 
 
 def test_a_move_has_the_season_of_the_day_that_it_leads_into():
