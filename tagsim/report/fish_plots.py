@@ -54,10 +54,11 @@ def occupancy(findings: Findings) -> Figure:
     if table.empty:
         raise TagsimError("this run holds no occupancy. Run it again.")
     areas, seasons = list(table.area.unique()), list(table.season.unique())
-    figure, axes = panels(
-        len(findings.costs), len(findings.cases), 0.45 + 0.22 * len(seasons), sharex=True, sharey=True
-    )
-    for axis, cell in zip(axes.flat, product(findings.costs, findings.cases), strict=True):
+    cells, columns = list(product(findings.costs, findings.cases)), min(len(findings.cases), 3)
+    figure, axes = panels(-(-len(cells) // columns), columns, 0.45 + 0.22 * len(seasons), sharex=True, sharey=True)
+    for axis in axes.flat[len(cells) :]:
+        axis.set_visible(False)
+    for axis, cell in zip(axes.flat, cells, strict=False):
         days = table[(table.design == cell[0]) & (table.case == cell[1])].pivot(
             index="season", columns="area", values="days"
         )

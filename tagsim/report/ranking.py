@@ -13,10 +13,10 @@ from .words import label, with_error
 
 
 def ranked(findings: Findings, subject: Subject) -> pd.DataFrame:
-    """`is_clear` marks a bias that is outside its 95% Monte Carlo interval."""
+    """`is_clear` marks a bias that is outside its 95% Monte Carlo interval, and over half a percent."""
     rows = subject.rows(findings.ranking)
     rows = rows[rows.case != findings.about.get("reference_case")]
-    return rows.assign(is_clear=rows.added.abs() > 1.96 * rows.added_mcse)
+    return rows.assign(is_clear=rows.added.abs() > (1.96 * rows.added_mcse).clip(lower=0.005))
 
 
 def verdict(findings: Findings, subject: Subject) -> list[str]:
