@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import Problem, TagsimError, listing, unknown
+from ..errors import Problem, TagsimError, listing
 from ..fit import draws_by_index
 from ..progress import progress_bar
 from ..report.advice import Recommendation
@@ -50,8 +50,7 @@ def calibrate(
 
     What the estimator does not estimate stays as the scenario has it, so a false assumption makes it fail too.
     """
-    if (name := estimator or next(iter(scenario._file.estimators), "")) not in scenario._file.estimators:
-        raise TagsimError(unknown("estimator", name, scenario._file.estimators), scenario._source.file)
+    name = scenario._estimator(estimator)
     if replicates < 20:
         raise TagsimError(f"calibration needs 20 replicates or more; found {replicates}.")
     with tempfile.TemporaryDirectory() as scratch:

@@ -136,6 +136,12 @@ class Scenario:
                 raise TagsimError(unknown(what, name, valid), self._source.file)
         return self._settings[design or self.designs[0], case or self.cases[0]]
 
+    def _estimator(self, name: str | None) -> str:
+        """The name of this estimator, by default the first."""
+        if (name := name or next(iter(self._file.estimators), "")) not in self._file.estimators:
+            raise TagsimError(unknown("estimator", name, self._file.estimators), self._source.file)
+        return name
+
     def _tag_labels(self) -> list[str]:
         """Every tag type, and every combination of them that some design puts on a fish."""
         labels = (

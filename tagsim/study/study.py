@@ -12,7 +12,7 @@ import pandas as pd
 from rich.progress import Progress
 
 from .. import folders
-from ..errors import Problem, TagsimError, unknown
+from ..errors import Problem, TagsimError
 from ..fit import Fit
 from ..observations.tables import write_parquet
 from ..progress import progress_bar
@@ -91,8 +91,7 @@ class Study:
         self, replicate: int, *, design: str | None = None, case: str | None = None, estimator: str | None = None
     ) -> Fit:
         """One fit of the study again, in this process, so that whatever it raises can be debugged."""
-        if (name := estimator or next(iter(self._estimators), "")) not in self._estimators:
-            raise TagsimError(unknown("estimator", name, self._estimators), self.scenario._source.file)
+        name = self.scenario._estimator(estimator)
         world = World(self.scenario, design=design, case=case, replicate=replicate, seed=self.seed)
         job, fits = Job(self.scenario, self.seed), dict[str, Fit]()
         for own in job.with_sources([name]):

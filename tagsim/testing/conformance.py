@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import TagsimError, unknown
+from ..errors import TagsimError
 from ..fit import Fit
 from ..observations.observations import Observations
 from ..report.findings import FATES, headline_rows
@@ -44,8 +44,7 @@ def check_estimator(scenario: Scenario, estimator: str | None = None, *, replica
 
     The last takes `replicates` fits of that design, and as many with 16 times its fish. With 0 it is left out.
     """
-    if (name := estimator or next(iter(scenario._file.estimators), "")) not in scenario._file.estimators:
-        raise TagsimError(unknown("estimator", name, scenario._file.estimators), scenario._source.file)
+    name = scenario._estimator(estimator)
     model, data = build_estimators(scenario)[name], World(scenario).run()
     before = {key: table.copy() for key, table in data._tables().items()}
     fit = model.fit(data)
