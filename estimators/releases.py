@@ -29,11 +29,12 @@ class Binned:
     notes: list[str]
 
 
-def release_days(data: Observations) -> NDArray[np.float64]:
+def release_days(data: Observations, used: Any = True) -> NDArray[np.float64]:
+    """Of every tag. Those that are `used` must lie in the model's time."""
     calendar, releases = data.calendar, data.releases
     day = calendar.days(releases.time)
     cause = f"tag '{{tag}}' is released at {{time}}, outside the model's time ({calendar.describe()}). Widen `time`."
-    data._origins["releases"].refuse(releases, (day < 0) | (day >= calendar.end), cause)
+    data._origins["releases"].refuse(releases, used & ((day < 0) | (day >= calendar.end)), cause)
     return day
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -31,6 +31,7 @@ class Estimator(ABC):
     """
 
     earlier: Mapping[str, Fit] = {}
+    _is_built_in: ClassVar[bool] = False
 
     def __init__(self, model: Model, source: Source, spare: Mapping[str, Sequence[str]]) -> None:
         self.method: str = model.method
@@ -86,6 +87,12 @@ class Estimator(ABC):
         the place to refuse, with a `TagsimError`, a design that cannot be fitted."""
         return {}
 
+    def _about(self) -> dict[str, Any]:
+        """Its block in words. A user's class has a method only if the block gives one."""
+        has_method = self._is_built_in or "method" in self._model.model_fields_set
+        options = {f"options.{name}": str(value) for name, value in plain(self.options).items()}
+        return {"kind": self._model.kind, "method": self.method if has_method else "", "options": options}
+
     def _values(self, data: Observations) -> pd.DataFrame | None:
         """The `parameter` and `index` of each value that a fit would give, if that is known without fitting."""
         return None
@@ -94,9 +101,9 @@ class Estimator(ABC):
         """Those whose data it is known to use."""
         return set()
 
-    def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information | None:
+    def _information(self, samples: Iterable[Observations], fish: Sequence[float]) -> Information:
         """What a fish of each sample tells, near what an experiment with these numbers of them would find."""
-        return None
+        raise NotImplementedError  # Only a built-in estimator is asked.
 
     def _estimate_file(self, path: Path, seed: int) -> Fit:
         remedy = "For capture histories use cjs or multistate, and for a matrix of returns use tag-return."

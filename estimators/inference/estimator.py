@@ -61,6 +61,7 @@ class Prepared:
 
 
 class LikelihoodEstimator(Estimator):
+    _is_built_in = True
     _kinds: ClassVar[tuple[str, ...]]  # Of the tags whose data it uses.
     _takes_options: ClassVar[bool] = False
     _starts: ClassVar[int | None] = None  # Of the search for the mode, if each is costly.

@@ -18,6 +18,7 @@ from ..inference.compilation import compiled
 from ..inference.estimator import LikelihoodEstimator, Prepared
 from ..inference.layout import Vector
 from ..inference.parameters import Matrix, Offsets, Parameter
+from ..releases import release_days
 from ..tree import Integers
 from .cohorts import Cohorts, at_large
 from .counts import OVERDISPERSION, Counter, Counts, Family, check_counts, log_probability
@@ -54,18 +55,10 @@ class Popup(LikelihoodEstimator):
 
     def _prepare(self, data: Observations) -> Prepared:
         options, calendar, areas = self._options(Options), data.calendar, pd.Index(data.areas)
-        is_popup, day, origin = (
-            data.releases.kind == "popup",
-            calendar.days(data.releases.time),
-            data._origins["releases"],
-        )
+        is_popup = data.releases.kind == "popup"
         cause = "pop-up tag '{tag}' has no `programmed` time, and the model counts steps from it. Give one."
-        origin.refuse(data.releases, is_popup & data.releases.programmed.isna(), cause)
-        cause = (
-            f"tag '{{tag}}' is released at {{time}}, outside the model's time ({calendar.describe()}). Widen `time`."
-        )
-        origin.refuse(data.releases, is_popup & ((day < 0) | (day >= calendar.end)), cause)
-        tags, day = data.releases[is_popup], day[is_popup]
+        data._origins["releases"].refuse(data.releases, is_popup & data.releases.programmed.isna(), cause)
+        tags, day = data.releases[is_popup], release_days(data, is_popup)[is_popup]
         first, due = calendar.step_of(day), np.floor(calendar.position(day + tags.programmed.to_numpy())).astype(int)
 
         parameters: list[Parameter] = [Matrix("movement", (*TIME, *CLASSES))] * (len(areas) > 1)

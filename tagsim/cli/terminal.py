@@ -53,7 +53,8 @@ def show_plan(about: dict[str, Any]) -> None:
     for name, changes in about["world"]["changes"].items():
         show_pairs(f"{name} differs in", changes)
     for name, estimator in about["estimators"].items():
-        show_pairs(f"Estimator {name} ({estimator['kind']}, {estimator['method']})", estimator["parameters"])
+        model = ", ".join(filter(None, (estimator["kind"], estimator["method"])))
+        show_pairs(f"Estimator {name} ({model})", estimator["options"] | estimator["parameters"])
     if about["questions"]:
         show_pairs("Questions", {own["name"]: f"to {goal(Question(**own))}" for own in about["questions"]})
     for note in about["assumptions"]:

@@ -16,11 +16,8 @@ def narrowed(scenario: Scenario, question: str | None, case: str | None, power: 
         raise TagsimError(unknown("case", case, scenario.cases), file)
     if not scenario._file.estimators:
         raise scenario._source.error("this needs an estimator. Add one under `estimators`.")
-    estimator, cases, sections = (
-        next(iter(scenario._file.estimators)),
-        [case] if case else scenario.cases,
-        dict[str, Any](),
-    )
+    estimator, cases = scenario._estimator(None), [case] if case else scenario.cases
+    sections: dict[str, Any] = {}
     if name := question or next(iter(scenario._questions), None):
         asked, block = scenario._questions[name], dict(content["questions"][name])
         if case and asked.baseline:
@@ -35,10 +32,7 @@ def narrowed(scenario: Scenario, question: str | None, case: str | None, power: 
     dropped = ("reference_case", *["focus"] * bool(name))
     sections["study"] = {key: value for key, value in (content.get("study") or {}).items() if key not in dropped}
     kept = {name: overrides for name, overrides in (content.get("cases") or {}).items() if name in cases}
-    needed = {estimator}
-    for name, model in reversed(scenario._file.estimators.items()):
-        needed |= set(model.sources.values()) if name in needed else set()
-    estimators = {name: block for name, block in content["estimators"].items() if name in needed}
+    estimators = {name: content["estimators"][name] for name in scenario._with_sources([estimator])}
     return scenario._with(estimators=estimators, cases=kept or None, comparisons=None, **sections)
 
 

@@ -17,6 +17,7 @@ from ..report.tables import TextTable
 from ..report.words import label, with_error
 from ..scenario.scenario import Scenario
 from ..study.identity import identity
+from ..study.performance import with_measures
 from ..study.replicate import Job
 from ..study.results import Results
 from ..study.run_folder import open_run
@@ -118,10 +119,7 @@ def _test(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
         ecdfs.append(
             pd.DataFrame(value | {"level": uniformity.LEVELS} | {k: v / len(ranks) for k, v in curves.items()})
         )
-    table = pd.DataFrame(rows)
-    for measure in ("coverage", "contraction"):
-        measured = results.performance.loc[results.performance.measure == measure, [*keys, "value", "mcse"]]
-        table = table.merge(measured.rename(columns={"value": measure, "mcse": f"{measure}_mcse"}), "left", keys)
+    table = with_measures(pd.DataFrame(rows), results.performance, {name: name for name in ("coverage", "contraction")})
     return table, pd.concat(ecdfs, ignore_index=True)
 
 

@@ -18,6 +18,7 @@ from ..report.tables import TextTable
 from ..report.words import confounding, label, money, number, rounded, unit, with_error
 from ..scenario.scenario import Scenario
 from ..study.costs import costs
+from ..study.performance import with_measures
 from ..study.results import Results
 from ..study.run_folder import open_run
 from ..study.study import Study
@@ -160,9 +161,7 @@ def _finalists(
         .assign(design=name, cost=market.cost(fish), **_counts(options, fish), predicted_sd=precision.sd(fish))
         for name, fish in chosen.items()
     )
-    for measure, name in _CONFIRMED.items():
-        measured = results.performance.loc[results.performance.measure == measure, [*_KEYS, "value", "mcse"]]
-        table = table.merge(measured.rename(columns={"value": name, "mcse": f"{name}_mcse"}), how="left", on=_KEYS)
+    table = with_measures(table, results.performance, _CONFIRMED)
     table = table.merge(results.power[[*_KEYS, "power", "power_mcse"]], how="left", on=_KEYS)
     return table[[*_KEYS, *(column for column in table if column not in _KEYS)]]
 

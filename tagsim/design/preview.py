@@ -20,7 +20,7 @@ from ..report.tables import TextTable
 from ..report.words import MISSING, confounding, label, money, number, rounded, unit
 from ..scenario.questions import Question
 from ..scenario.scenario import Scenario
-from ..study.run_folder import free_folder
+from ..study.run_folder import preview_folder
 from ..study.study import Study
 from ..study.workers import Workers
 from .advice import Advice, write_advice
@@ -44,7 +44,7 @@ def preview(
     """Predict the SD of every estimate in every design and case, from one large simulated sample of each."""
     if not scenario._file.estimators:
         raise scenario._source.error("a preview needs an estimator. Add one under `estimators`.")
-    folder = free_folder(scenario, out, "preview", overwrite=overwrite, suffix="-preview")
+    folder = preview_folder(scenario, out, overwrite=overwrite)
     cells = product(scenario._written_designs, scenario.cases)
     mixes = [Mix((design,), (scenario._setting(design).fish,), case) for design, case in cells]
     study = Study(scenario._with(), seed=seed)

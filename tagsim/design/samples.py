@@ -20,6 +20,7 @@ from ..world.streams import Streams
 from ..world.world import Replicate
 
 LEAST_FISH, MOST_FISH = 10_000, 50_000
+_NOT_BUILT_IN = "only the built-in estimators can predict their precision."
 Found = dict[str, Information | str]  # For each estimator, its information or why there is none.
 
 
@@ -52,21 +53,21 @@ class _Job:
             return dict.fromkeys(
                 self.scenario._file.estimators, "information does not add over fish that live in schools."
             )
+        built_in = {name: own for name, own in build_estimators(self.scenario).items() if own._is_built_in}
+        found: Found = dict.fromkeys(self.scenario._file.estimators, _NOT_BUILT_IN)
+        if not built_in:
+            return found
         worlds = []
         for design, planned in zip(mix.designs, mix.fish, strict=True):
             setting = self.scenario._setting(design, mix.case).centred()
             releases = scaled(setting.releases, int(np.clip(10 * planned, LEAST_FISH, MOST_FISH)))
             # No study has a replicate below zero, so none meets these fish again.
             worlds.append(Replicate(replace(setting, releases=releases), Streams(self.seed, -1), logging=False))
-        found: Found = {}
-        for name, estimator in build_estimators(self.scenario).items():
+        for name, estimator in built_in.items():
             try:
                 own = estimator._information([world.observations for world in worlds], mix.fish)
             except TagsimError as error:
                 found[name] = error.cause
-                continue
-            if own is None:
-                found[name] = "only the built-in estimators can predict their precision."
                 continue
             truths = [Truth(world, estimator._calendar, own.facts).of(own.values)["truth"] for world in worlds]
             truth = np.ma.masked_invalid(truths).mean(axis=0).filled(np.nan)

@@ -14,7 +14,7 @@ from ..errors import Problem
 from ..scenario.questions import Question
 from ..scenario.units import NUMBER, split_measure, unit_days
 from .findings import Findings, Subject
-from .style import ALERT, GREY, INK, colour, panels
+from .style import ALERT, GREY, INK, colour, panels, wrapped
 from .words import label, money, unit
 
 _LINES, _MARKERS = ("-", "--", ":", "-."), "osD^v"
@@ -26,14 +26,13 @@ def distributions(findings: Findings, question: Question) -> Figure:
     rows = rows[question.selects(rows) & rows.case.isin(question.all_cases) & rows.design.isin(findings.costs)]
     rows = rows[np.isfinite(rows.estimate)]
     power = findings.power[findings.power.question == question.name].set_index("design")
-    columns = min(len(findings.costs), 2)
-    figure, axes = panels(-(-len(findings.costs) // columns), columns, 2.0, sharex=True)
+    figure, axes = wrapped(len(findings.costs), 2, 2.0, sharex=True)
     count = int(np.clip(3 * np.sqrt(findings.about["replicates"]), 10, 70))
     bins = np.histogram_bin_edges(
         rows.estimate, count, tuple(rows.estimate.quantile([0, 0.998])) if len(rows) else None
     )
     shades = dict(zip(question.all_cases, ("#6b7683", colour(0)), strict=True))
-    for axis, design in zip(axes.flat, findings.costs, strict=False):
+    for axis, design in zip(axes, findings.costs, strict=True):
         for (case, shade), name in zip(shades.items(), ("baseline", "changed"), strict=True):
             own = rows[(rows.design == design) & (rows.case == case)]
             axis.hist(own.estimate.clip(upper=bins[-1]), bins, color=shade, alpha=0.45)
@@ -43,8 +42,6 @@ def distributions(findings: Findings, question: Question) -> Figure:
         chance = power.power[design]
         axis.set(yticks=[], title=design + f": power {chance:.0%}" * bool(np.isfinite(chance)))
         axis.spines["left"].set_visible(False)
-    for axis in axes.flat[len(findings.costs) :]:
-        axis.set_visible(False)
     keys = [Line2D([], [], color=shade, alpha=0.45, linewidth=8, label=case) for case, shade in shades.items()]
     keys += [Line2D([], [], color=INK, label="truth"), Line2D([], [], color=INK, linestyle="--", label="central 95%")]
     figure.legend(handles=keys, loc="outside upper center", ncols=4)
@@ -189,15 +186,12 @@ def preview(rows: pd.DataFrame) -> Figure:
 def calibration(ecdfs: pd.DataFrame, values: pd.DataFrame) -> Figure:
     """The 24 values that are nearest to failing, in the order of the table."""
     shown = values.loc[values.p_value.nsmallest(24).index.sort_values()]
-    columns = min(len(shown), 3)
-    figure, axes = panels(-(-len(shown) // columns), columns, 1.6, sharex=True, sharey=True)
-    for axis, row in zip(axes.flat, shown.to_dict("records"), strict=False):
+    figure, axes = wrapped(len(shown), 3, 1.6, sharex=True, sharey=True)
+    for axis, row in zip(axes, shown.to_dict("records"), strict=True):
         own = ecdfs[(ecdfs.parameter == row["parameter"]) & (ecdfs["index"] == row["index"])]
         axis.fill_between(own.level, own.lower - own.level, own.upper - own.level, color=GREY, alpha=0.5, linewidth=0)
         axis.plot(own.level, own.ecdf - own.level, color=colour(0) if row["passed"] else ALERT)
         axis.set_title(fill(label(row["parameter"], row["index"]), 42), fontsize=8.5)
-    for axis in axes.flat[len(shown) :]:
-        axis.set_visible(False)
     figure.supxlabel("Rank of the truth, as a share of the draws")
     figure.supylabel("Excess of lower ranks")
     return figure

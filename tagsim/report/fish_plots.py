@@ -11,7 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ..errors import TagsimError
 from .findings import Findings
-from .style import GREY, INK, colour, panels
+from .style import GREY, INK, colour, panels, wrapped
 
 _MOST_FISH = 45
 _FATES = {"alive": "alive at the end", "natural": "natural death", "fishing": "caught", "tagging": "died of tagging"}
@@ -55,10 +55,8 @@ def occupancy(findings: Findings) -> Figure:
         raise TagsimError("this run holds no occupancy. Run it again.")
     areas, seasons = list(table.area.unique()), list(table.season.unique())
     cells, columns = list(product(findings.costs, findings.cases)), min(len(findings.cases), 3)
-    figure, axes = panels(-(-len(cells) // columns), columns, 0.45 + 0.22 * len(seasons), sharex=True, sharey=True)
-    for axis in axes.flat[len(cells) :]:
-        axis.set_visible(False)
-    for axis, cell in zip(axes.flat, cells, strict=False):
+    figure, axes = wrapped(len(cells), columns, 0.45 + 0.22 * len(seasons), sharex=True, sharey=True)
+    for axis, cell in zip(axes, cells, strict=True):
         days = table[(table.design == cell[0]) & (table.case == cell[1])].pivot(
             index="season", columns="area", values="days"
         )
@@ -68,7 +66,7 @@ def occupancy(findings: Findings) -> Figure:
         axis.set(yticks=range(len(seasons)), yticklabels=seasons, ylim=(len(seasons) - 0.5, -0.5), xlim=(0, 1))
         axis.set_title(findings.title(*cell))
         axis.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=min(len(areas), 7))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=min(len(areas), 7))
     figure.supylabel("Season")
     return figure
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from . import maps, responses, tables
 from .comparisons import criteria_table
 from .page import write_page
-from .style import ALERT, GREY, INK, WIDTH, colour, data_uri, panels, style
+from .style import ALERT, GREY, INK, WIDTH, colour, data_uri, style, wrapped
 from .words import label, unit
 
 if TYPE_CHECKING:
@@ -55,16 +55,14 @@ def _of_space(fit: "Fit") -> dict[str, str]:
 def predictive(checks: pd.DataFrame) -> Figure:
     """A panel for each way of totalling the counts."""
     groups = list(checks.groupby("check", sort=False))
-    figure, axes = panels(-(-len(groups) // 2), min(len(groups), 2), 2.3)
-    for axis, (name, rows) in zip(axes.flat, groups, strict=False):
+    figure, axes = wrapped(len(groups), 2, 2.3)
+    for axis, (name, rows) in zip(axes, groups, strict=True):
         places, inside = range(len(rows)), rows.observed.between(rows.lower, rows.upper)
         axis.vlines(places, rows.lower, rows.upper, color=GREY, linewidth=min(200 / len(rows), 9))
         axis.scatter(places, rows.observed, s=16, c=[INK if own else ALERT for own in inside], zorder=3, clip_on=False)
         every = -(-len(rows) // 9)
         axis.set_xticks(places[::every], rows.label[::every])
         axis.set(title=f"Tags {name}", xlim=(-0.6, len(rows) - 0.4), ylim=(0, None))
-    for axis in axes.flat[len(groups) :]:
-        axis.set_visible(False)
     return figure
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ..errors import TagsimError
 from .findings import Findings, Subject
-from .style import ALERT, GREY, INK, colour, panels
+from .style import ALERT, GREY, INK, colour, panels, wrapped
 from .words import label, sentence, unit
 
 _MOST_POINTS = 500
@@ -113,13 +113,10 @@ def density(quantiles: Any) -> tuple[Any, Any]:
 def _grid(findings: Findings, height: float, **options: Any) -> tuple[Figure, Iterator[tuple[Any, str, str]]]:
     """A titled panel for each case and design, two to a row."""
     cells = [(design, case) for case in findings.cases for design in findings.costs]
-    columns = min(len(cells), 2)
-    figure, axes = panels(-(-len(cells) // columns), columns, height, **options)
-    for axis, cell in zip(axes.flat, cells, strict=False):
+    figure, axes = wrapped(len(cells), 2, height, **options)
+    for axis, cell in zip(axes, cells, strict=True):
         axis.set_title(findings.title(*cell))
-    for axis in axes.flat[len(cells) :]:
-        axis.set_visible(False)
-    return figure, ((axis, *cell) for axis, cell in zip(axes.flat, cells, strict=False))
+    return figure, ((axis, *cell) for axis, cell in zip(axes, cells, strict=True))
 
 
 def _with_unit(subject: Subject) -> str:

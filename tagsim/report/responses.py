@@ -12,7 +12,7 @@ from ..scenario.names import format_index, parse_index
 from ..scenario.space.grids import spline
 from ..scenario.units import parse_length
 from .findings import LORENZEN
-from .style import INK, colour, panels
+from .style import INK, colour, wrapped
 from .words import label, sentence, unit
 
 _MOST_CURVES = 40
@@ -27,8 +27,8 @@ def of_fields(estimates: Mapping[str, pd.DataFrame], values: pd.DataFrame | None
     ]
     if not cells:
         return None
-    figure, axes = _grid(len(cells), sharey=len({name for _, name, _ in cells}) == 1)
-    for axis, (title, name, rows) in zip(axes, cells, strict=False):
+    figure, axes = wrapped(len(cells), 3, 2.6, sharey=len({name for _, name, _ in cells}) == 1)
+    for axis, (title, name, rows) in zip(axes, cells, strict=True):
         kind, _, field = name.partition(".")
         where = pd.DataFrame(list(map(parse_index, rows["index"])), index=rows.index).astype(float)
         rows = rows.assign(knot=where["to" if kind == "preference" else "at"])
@@ -67,8 +67,8 @@ def of_length(estimates: Mapping[str, pd.DataFrame], models: Mapping[str, Any], 
                 cells.append((", ".join(filter(None, (title, rest.replace("=", " ")))), name, rows, None))
     if not (cells := cells[:12]):
         return None
-    figure, axes = _grid(len(cells))
-    for axis, (title, name, rows, curve) in zip(axes, cells, strict=False):
+    figure, axes = wrapped(len(cells), 3, 2.6)
+    for axis, (title, name, rows, curve) in zip(axes, cells, strict=True):
         fits = [own for _, own in rows.groupby("replicate")][:_MOST_CURVES] if "replicate" in rows else [rows]
         truth = (
             rows.groupby(["parameter", "index"], as_index=False).mean(numeric_only=True) if "truth" in rows else None
@@ -103,13 +103,6 @@ def _through(heights: dict[float, float], at: Any, kind: str) -> Any:
     return (
         spline(knots, np.array(values), at)[0] if kind == "preference" else np.exp(spline(knots, np.log(values), at)[0])
     )
-
-
-def _grid(count: int, **options: Any) -> tuple[Figure, Any]:
-    figure, axes = panels(-(-count // 3), min(count, 3), 2.6, **options)
-    for axis in axes.flat[count:]:
-        axis.set_visible(False)
-    return figure, axes.flat
 
 
 def _legend(figure: Figure, with_truth: bool) -> None:

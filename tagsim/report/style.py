@@ -39,6 +39,17 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def wrapped(count: int, columns: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """This many panels, at most `columns` to a row."""
+    figure, axes = panels(-(-count // columns), min(count, columns), height, **options)
+    for axis in axes.flat[count:]:
+        axis.set_visible(False)
+    if options.get("sharex"):  # A panel above a gap is the last of its column.
+        for axis in axes.flat[max(count - columns, 0) : count]:
+            axis.tick_params(labelbottom=True)
+    return figure, list(axes.flat[:count])
+
+
 def data_uri(figure: Figure) -> str:
     """The figure as a PNG inside a URI, so that the page is one file."""
     buffer = io.BytesIO()

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from itertools import product
 from os import PathLike
@@ -141,6 +141,13 @@ class Scenario:
         if (name := name or next(iter(self._file.estimators), "")) not in self._file.estimators:
             raise TagsimError(unknown("estimator", name, self._file.estimators), self._source.file)
         return name
+
+    def _with_sources(self, wanted: Iterable[str]) -> list[str]:
+        """These estimators and those that give them priors, in order."""
+        needed = set(wanted)
+        for name, model in reversed(self._file.estimators.items()):
+            needed |= set(model.sources.values()) if name in needed else set()
+        return [name for name in self._file.estimators if name in needed]
 
     def _tag_labels(self) -> list[str]:
         """Every tag type, and every combination of them that some design puts on a fish."""

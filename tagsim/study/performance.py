@@ -6,7 +6,7 @@ over a parameter's indexes, whose estimates within a replicate are not independe
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import Any
 
@@ -31,6 +31,15 @@ def performance(estimates: pd.DataFrame, *, pooled: bool = False) -> pd.DataFram
         for name, (value, influence) in measures(table).items()
     ]
     return _table(rows, keys)
+
+
+def with_measures(table: pd.DataFrame, measured: pd.DataFrame, columns: Mapping[str, str]) -> pd.DataFrame:
+    """`table` with a column and its `_mcse` for each of these measures, joined on the keys that it has."""
+    keys = [key for key in KEYS if key in table]
+    for measure, name in columns.items():
+        own = measured.loc[measured.measure == measure, [*keys, "value", "mcse"]]
+        table = table.merge(own.rename(columns={"value": name, "mcse": f"{name}_mcse"}), how="left", on=keys)
+    return table
 
 
 def differences(estimates: pd.DataFrame) -> pd.DataFrame:

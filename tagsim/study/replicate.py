@@ -3,7 +3,7 @@
 import time
 import traceback
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Mapping, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, product
@@ -68,7 +68,7 @@ class Job:
 
     def run(self, task: Task, watch: Watch) -> tuple[bytes, float]:
         """A batch for the store, and the seconds that it took."""
-        names, started = self.with_sources(task.wanted), time.perf_counter()
+        names, started = self.scenario._with_sources(task.wanted), time.perf_counter()
         rows: dict[str, list[Columns]] = defaultdict(list)
         data: dict[str, dict[int, pd.DataFrame]] = defaultdict(dict)
         truth: dict[str, dict[int, list[Any]]] = defaultdict(dict)
@@ -94,7 +94,7 @@ class Job:
                         found = self._attempt(name, world, replicate, fits)
                 for kind, parts in found.items() if name in task.wanted else ():
                     rows[kind] += [own | {"estimator": name} | part for part in parts]
-                causes = [watch.stopped.get((replicate, source)) for source in self.with_sources([name])]
+                causes = [watch.stopped.get((replicate, source)) for source in self.scenario._with_sources([name])]
                 if name in task.wanted and any(causes):
                     stopped.append([replicate, name, min(cause.limit for cause in causes if cause)])
         tables = {name: _keyed(keys, own, _stacked(list(own.values()))) for name, own in data.items()}
@@ -103,13 +103,6 @@ class Job:
         tables |= {name: _table(name, own) for name, own in rows.items() if own}
         batch = Batch(task.design, task.case, task.replicates.start, task.replicates.stop, list(task.wanted), stopped)
         return pack(batch, tables), time.perf_counter() - started
-
-    def with_sources(self, wanted: Iterable[str]) -> list[str]:
-        """These estimators and those that give them priors, in order."""
-        needed = set(wanted)
-        for name, estimator in reversed(self.estimators.items()):
-            needed |= set(estimator._model.sources.values()) if name in needed else set()
-        return [name for name in self.estimators if name in needed]
 
     def fit(self, name: str, world: World, replicate: int, earlier: Mapping[str, Fit]) -> Fit:
         estimator = self.estimators[name]

@@ -5,6 +5,7 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from hashlib import sha256
 from os import PathLike
 from pathlib import Path
@@ -22,13 +23,11 @@ _IDENTITY = "parts/identity.json"
 _MOST_SHOWN = 8
 
 
-def free_folder(
-    scenario: Scenario, out: str | PathLike[str] | None, holds: str, *, overwrite: bool, suffix: str = ""
-) -> Path:
-    """The folder for a command that cannot be resumed. It is checked before any work is done."""
-    folder = folders.default_folder(scenario.name + suffix) if out is None else Path(out)
+def preview_folder(scenario: Scenario, out: str | PathLike[str] | None, *, overwrite: bool) -> Path:
+    """A preview cannot be resumed, so its folder must be free."""
+    folder = folders.default_folder(f"{scenario.name}-preview") if out is None else Path(out)
     _protect(scenario, folder, overwrite)
-    folders.check_free(folder, holds, overwrite=overwrite)
+    folders.check_free(folder, "preview", overwrite=overwrite)
     return folder
 
 
@@ -64,7 +63,7 @@ def open_run(
             if overwrite or not (folder / folders.MANIFEST).exists():
                 folders.claim(folder, "run", overwrite=True, finished=False, **mark)
             _check(folder, mark, wanted)
-            yield RunFolder(folder)
+            yield RunFolder(folder, wanted)
     except KeyboardInterrupt:
         print(f"Stopped. The finished work is in {folder}, and the same command resumes.", file=sys.stderr)
         raise
@@ -77,9 +76,10 @@ def open_run(
         raise TagsimError(f"the disk is full ({error.strerror}). {remedy}", folder) from None
 
 
+@dataclass(frozen=True)
 class RunFolder:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    path: Path
+    wanted: Identity | None  # None in a search, whose designs are not known beforehand.
 
     def begin(self, wanted: Identity, about: dict[str, Any]) -> Store:
         """Until the study is finished again, the folder has no summary that could pass for its result."""

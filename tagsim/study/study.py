@@ -94,7 +94,7 @@ class Study:
         name = self.scenario._estimator(estimator)
         world = World(self.scenario, design=design, case=case, replicate=replicate, seed=self.seed)
         job, fits = Job(self.scenario, self.seed), dict[str, Fit]()
-        for own in job.with_sources([name]):
+        for own in self.scenario._with_sources([name]):
             fits[own] = job.fit(own, world, replicate, fits)
         return fits[name]
 
@@ -112,7 +112,7 @@ class Study:
         """It looks at the Monte Carlo error at set numbers of replicates, so no stop depends on the workers."""
         job, most = job or Job(self.scenario, self.seed), most or self.replicates
         about, count = self._about() | {"replicates": most, "stopping": ""}, min(_FIRST_LOOK if target else most, most)
-        store = folder.begin(identity(self.scenario, self.seed, events=job.events), about)
+        store = folder.begin(folder.wanted or identity(self.scenario, self.seed), about)
         self._describe(folder, most)
         while True:
             complete(store, job, range(count), workers, bar, description, limit or seconds_allowed(self.scenario))
@@ -164,8 +164,8 @@ class Study:
             ],
             "cases": list(scenario.cases),
             "estimators": {
-                name: {"kind": model.kind, "method": self._estimators[name].method, "parameters": self._models[name]}
-                for name, model in file.estimators.items()
+                name: estimator._about() | {"parameters": self._models[name]}
+                for name, estimator in self._estimators.items()
             },
             "comparisons": file.comparisons,
             "questions": [asdict(question) for question in scenario._questions.values()],
