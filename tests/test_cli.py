@@ -5,9 +5,13 @@ import sys
 import pandas as pd
 import pytest
 from making import content, tagsim
+from typer.testing import CliRunner
+
+from tagsim.cli import app
 
 
-def test_list_new_and_check_work_in_any_folder(tmp_path):
+def test_list_new_and_check_work_in_any_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
     expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 broken-assumptions estuary-budget high-reward"
     assert names == [*expected.split(), "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"]
@@ -16,11 +20,22 @@ def test_list_new_and_check_work_in_any_folder(tmp_path):
         ["40,400", "440,000", "320,000", "20,000", "30,000", "924,500", "319,400", "300,000", "260,000"],
     )
     for name, size, cost in zip(names, sizes, costs, strict=True):
-        assert tagsim("new", name, cwd=tmp_path).returncode == 0
-        shown = tagsim("check", f"{name}.yaml", cwd=tmp_path).stdout
+        assert CliRunner().invoke(app, ["new", name]).exit_code == 0
+        shown = CliRunner().invoke(app, ["check", f"{name}.yaml"]).stdout
         assert f"{size} fits" in shown
         assert f"${cost}" in shown
     assert "this file exists" in tagsim("new", "two-bays", cwd=tmp_path).stderr
+
+
+def test_check_shows_what_a_users_estimator_is_told(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "idle.py").write_text("import tagsim\nclass Idle(tagsim.Estimator):\n    def estimate(self, *_): ...")
+    estimators = {"a": {"kind": "idle:Idle", "options": {"rounds": 3}}, "b": {"kind": "idle:Idle", "method": "mle"}}
+    (tmp_path / "s.yaml").write_text(json.dumps(content(fish=3, estimators=estimators)))
+    done = CliRunner().invoke(app, ["check", "s.yaml", "--preview", "--workers", "1"])
+    assert "Estimator a (idle:Idle)\n  options.rounds  3" in done.stdout
+    assert "Estimator b (idle:Idle, mle)" in done.stdout
+    assert "only the built-in estimators" in str(done.exception)
 
 
 def test_simulate_then_fit(tmp_path):

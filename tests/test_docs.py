@@ -4,22 +4,16 @@ import re
 import shlex
 import subprocess
 import sys
-from pathlib import Path
 
 import making
 import pytest
+from manual import ROOT, blocks, follow_tutorial
 from typer.main import get_command
 
 import tagsim
 from tagsim.cli import app
 from tagsim.field.plan import read_plan
 from tagsim.scenario.scenario import shipped
-
-ROOT = Path(__file__).parents[1]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", ["python.md", "extending.md"])
@@ -80,6 +74,12 @@ def test_the_manual_names_every_command_and_flag():
     commands = get_command(app).commands
     flags = {own for command in commands.values() for option in command.params for own in option.opts if "--" in own}
     assert [name for name in (*(f"tagsim {own}" for own in commands), *flags) if name not in manual] == []
+
+
+def test_the_tutorial_runs(tmp_path):
+    """tests/verification runs it as it is written, and checks its figures."""
+    follow_tutorial(tmp_path, quick=True)
+    assert len(tagsim.Results(tmp_path / "doubts").sweep) == 6
 
 
 def test_the_tutorial_quotes_its_scenario():

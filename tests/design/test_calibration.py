@@ -3,30 +3,11 @@ import json
 import numpy as np
 import pytest
 from making import assert_binomial, content, tagsim
+from manual import blocks
 from matched import matched
 
 from tagsim import Advice, TagsimError, calibrate
 from tagsim.design import uniformity
-
-CONJUGATE = '''
-import numpy as np, pandas as pd, xarray as xr
-import tagsim
-
-class Gamma(tagsim.Estimator):
-    """The exact posterior of a catch rate. `copies` counts each fish that often, which is wrong unless it is 1."""
-
-    def estimate(self, data, seed):
-        years = ((data.recaptures.time - data.releases.time[0]) / pd.Timedelta(days=365.25)).sum()
-        years += (len(data.releases) - len(data.recaptures)) * 800 / 365.25
-        copies, random = self.options["copies"], np.random.default_rng(seed)
-        draws = random.gamma(4 + copies * len(data.recaptures), 1 / (8 + copies * years), 500)
-        prior, posterior = (
-            xr.Dataset({"fishing_mortality": (("chain", "draw"), own[None])})
-            for own in (random.gamma(4, 1 / 8, 500), draws)
-        )
-        row = {"parameter": "fishing_mortality", "estimate": np.median(draws), "sd": draws.std()}
-        return tagsim.Fit(estimates=pd.DataFrame([row]), prior=prior, posterior=posterior)
-'''
 
 
 def test_the_chance_of_leaving_the_band_is_exact():
@@ -41,12 +22,15 @@ def test_the_chance_of_leaving_the_band_is_exact():
 
 @pytest.mark.parametrize(("copies", "status"), [(1, 0), (4, 1)])
 def test_an_exact_estimator_passes_and_an_overconfident_one_fails(tmp_path, copies, status):
-    (tmp_path / "conjugate.py").write_text(CONJUGATE)
+    """The manual's Bayesian estimator, which is wrong if it counts each fish more than once."""
+    (code,) = (block for block in blocks("extending.md", "python") if "class CatchRate" in block)
+    code = code.replace("+ len(data.recaptures)", f"+ {copies} * len(data.recaptures)")
+    (tmp_path / "catches.py").write_text(code.replace("+ years", f"+ {copies} * years"))
     document = content(
         fish=30,
         tags={"tag": {"kind": "conventional"}},
         fleets={"net": {"fishing_mortality": "0.1 / year"}},
-        estimators={"gamma": {"kind": "conjugate:Gamma", "options": {"copies": copies}}},
+        estimators={"gamma": {"kind": "catches:CatchRate"}},
     )
     (tmp_path / "s.yaml").write_text(json.dumps(document))
     done = tagsim("calibrate", "s.yaml", "--out", "out", "--replicates", 200, cwd=tmp_path)
