@@ -27,7 +27,9 @@ _BY_STRATUM = ("natural_mortality", "fishing_mortality", "tagging_mortality", "r
 
 class Cohorts(NamedTuple):
     days: Floats  # [cohort, edge]: the tags' age.
-    steps: Floats  # [cohort, edge]: the same in whole steps.
+    steps: Integers  # [cohort, edge]: the same in whole steps.
+    kit: Integers  # Cohorts share one if their acoustic and pop-up tags have the same types and lives.
+    of_kit: Integers  # [kit]: a cohort that has it.
     has_acoustic: NDArray[np.bool_]
     has_popup: NDArray[np.bool_]
     has_other: NDArray[np.bool_]  # [cohort, slot]: conventional and archival tags.
@@ -239,9 +241,12 @@ def _cohorts(
         if name.endswith("shedding"):
             cells[f"other_{name}"] = block.cells_at({"tag_type": others}, others.shape)
     heard = tallies.count((len(own), len(edges)), np.arange(len(tags)), (cohort, last_heard))
+    kit = own.groupby(["acoustic", "popup", "tag_life"]).ngroup().to_numpy(np.int32)
     return Cohorts(
         days=np.maximum(edges - own.day.to_numpy()[:, None], 0),
-        steps=np.maximum(np.arange(len(edges)) - first[:, None], 0).astype(float),
+        steps=np.maximum(np.arange(len(edges)) - first[:, None], 0).astype(np.int32),
+        kit=kit,
+        of_kit=np.unique(kit, return_index=True)[1].astype(np.int32),
         has_acoustic=acoustic != "",
         has_popup=popup != "",
         has_other=others != "",

@@ -119,13 +119,21 @@ def _log_survival(name: str, values: Values, cohorts: Cohorts, step_days: Any) -
         return released * jax.scipy.special.log_ndtr((jnp.log(scale("median")) - log_days) / fields["log_sd"])
     if "slope" not in fields:
         return jnp.where(cohorts.days > scale("duration") + _SECOND / 2, _NEVER, 0.0)
-    midpoint = (scale("midpoint") / step_days)[None]
-    if "midpoint_log_sd" in fields:
-        midpoint = midpoint * jnp.exp(fields["midpoint_log_sd"] * _NODES[:, None, None])
-    past = cohorts.steps[:, 1:] - midpoint
+    fields["midpoint"] = scale("midpoint") / step_days
+    if "midpoint_log_sd" not in fields:
+        return _accumulated(released[:, 1:] * _log_logistic(fields, cohorts.steps[:, 1:]))
+    # The integral is costly, so it is taken once for each kit of tags, by age, and not for each release.
+    fields = {key: value[cohorts.of_kit] for key, value in fields.items()}
+    fields["midpoint"] *= jnp.exp(fields["midpoint_log_sd"] * _NODES[:, None, None])
+    lasts = _accumulated(_log_logistic(fields, np.arange(1, cohorts.steps.shape[1])))
+    return jax.nn.logsumexp(lasts + _LOG_WEIGHTS[:, None, None], axis=0)[cohorts.kit[:, None], cohorts.steps]
+
+
+def _log_logistic(fields: Values, age: Any) -> jax.Array:
+    """The log probability of lasting through the step that ends at this age. The midpoint is in steps too."""
+    past = age - fields["midpoint"]
     slope = fields["slope"] * jnp.where(past < 0, 1.0, fields["slope_ratio"])
-    lasts = _accumulated(released[:, 1:] * jax.nn.log_sigmoid(-slope * past))
-    return jax.nn.logsumexp(lasts + _LOG_WEIGHTS[:, None, None], axis=0) if len(lasts) > 1 else lasts[0]
+    return jax.nn.log_sigmoid(-slope * past)
 
 
 def _counted(counts: Any, logs: jax.Array) -> jax.Array:
