@@ -7,6 +7,7 @@ import numpy as np
 from tagsim import Observations
 from tagsim.comparison import BASIS
 from tagsim.errors import Problem
+from tagsim.report.findings import POPUP_LIMIT
 from tagsim.scenario.distributions import Distribution
 from tagsim.scenario.lifetimes import LIFETIMES
 from tagsim.scenario.sections import TAG_KINDS
@@ -76,7 +77,7 @@ class Telemetry(LikelihoodEstimator):
         unused |= {name for name, block in blocks.items() if name.endswith(".midpoint_log_sd") and is_zero(block)}
         blocks = {name: block for name, block in blocks.items() if not {name, name.partition(".")[0]} & unused}
         facts = {"animals": len(binned.fish), "areas": len(data.areas), "step_days": data.calendar.step_days}
-        remarks = {} if popup.empty else {"pop-up tags": _POPUP_LIMIT}
+        remarks = {} if popup.empty else {POPUP_LIMIT: _POPUP_LIMIT}
         tallies = Tallies(np.ones(len(binned.fish)))
         arranged = arrange(data, binned, blocks, tallies)
         remarks[BASIS] = f"each fish's history in {data.calendar.steps} steps and {len(data.areas)} areas"

@@ -11,7 +11,7 @@ from scipy import stats
 from ..errors import listing
 from . import ranking
 from .comparisons import contest_verdict
-from .findings import Findings, Subject, is_identified
+from .findings import POPUP_LIMIT, Findings, Subject, is_identified
 from .questions import reply
 from .words import label, money, number, sentence, unit
 
@@ -93,6 +93,11 @@ def answer(findings: Findings, subject: Subject) -> Answer:
         cautions.append(
             f"The world varies {name} and the estimator takes one value. The truth here is the mean over the time "
             "that the fish lived, so a design whose tags cover only part of that time will look biased."
+        )
+    if subject.parameter == "natural_mortality" and POPUP_LIMIT in findings.told(subject.estimator):
+        cautions.append(
+            "The estimator is not told whether a pop-up tag's fish had died. Real tags often show that, so they may "
+            "tell more of natural mortality than this study finds."
         )
     if scored.empty:
         verdict = f"The simulated world has no true value for {name}, so its error cannot be measured."

@@ -16,6 +16,7 @@ YIELDS, FATES = (
     ("alive", "natural", "fishing", "tagging", "emigrated"),
 )
 LORENZEN = "natural mortality is at"  # In a model's description: `50 cm`, or `50 cm, with the exponent 1` if fixed.
+POPUP_LIMIT = "pop-up tags"  # In the description of a model that cannot tell a pop-up after death from any other.
 MOST_SUBJECTS = 4  # Of one estimator's focus, in a report. The rest of its indexes are in the table of every parameter.
 
 
@@ -121,6 +122,10 @@ class Findings:
     def contests(self) -> dict[str, pd.DataFrame]:
         """The rows of each comparison."""
         return dict(iter(self.comparisons[self.comparisons.design.isin(self.costs)].groupby("comparison", sort=False)))
+
+    def told(self, estimator: str) -> dict[str, str]:
+        """The estimator's description."""
+        return self.about["estimators"][estimator]["parameters"]
 
     def title(self, design: str, case: str) -> str:
         return f"{design}, {case}" if len(self.cases) > 1 else design

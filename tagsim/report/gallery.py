@@ -46,7 +46,7 @@ def _by_model(findings: Findings, cases: list[str]) -> tuple[dict[str, pd.DataFr
     rows = rows[rows.design.isin(findings.costs) & rows.case.isin(cases)]
     for (design, case, name), own in rows.groupby(["design", "case", "estimator"], sort=False):
         title = name + f", {design}" * (len(findings.costs) > 1) + f", {case}" * (len(findings.cases) > 1)
-        tables[title], models[title] = own, findings.about["estimators"][name]["parameters"]
+        tables[title], models[title] = own, findings.told(name)
     return tables, models
 
 

@@ -26,7 +26,7 @@ def performance(estimates: pd.DataFrame, *, pooled: bool = False) -> pd.DataFram
     """With `pooled`, all indexes of a parameter are taken together."""
     keys = KEYS[:-1] if pooled else KEYS
     rows = [
-        (*key, name, value, *_error(influence))
+        (*key, name, value, *_error(influence, is_share=name == "coverage"))
         for key, table in _by_replicate(estimates, keys)
         for name, (value, influence) in measures(table).items()
     ]
@@ -135,9 +135,17 @@ def _quantile(values: Array, level: float) -> Measured:
     return float(quantile), _mean(np.sign(values - quantile) / 2)[1] * (high - low) / (levels[2] - levels[0])
 
 
-def _error(influence: Array) -> tuple[float, int]:
+def share_error(error: Any, count: int) -> Any:
+    """Replicates that all agree show no error, so a share of 0 or 1 gets that of half a success in as many trials."""
+    return np.where(error == 0, np.sqrt(0.5) / count, error)
+
+
+def _error(influence: Array, *, is_share: bool = False) -> tuple[float, int]:
     present = influence[~np.isnan(influence)]
-    return (float(present.std(ddof=1) / np.sqrt(present.size)) if present.size > 1 else np.nan), present.size
+    if present.size < 2:
+        return np.nan, present.size
+    error = present.std(ddof=1) / np.sqrt(present.size)
+    return float(share_error(error, present.size) if is_share else error), present.size
 
 
 def _by_replicate(estimates: pd.DataFrame, keys: list[str]) -> Iterator[tuple[tuple[str, ...], dict[str, Array]]]:

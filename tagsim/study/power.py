@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..scenario.questions import PRECISION, Question
+from .performance import share_error
 
 Array = NDArray[np.float64]
 Z = float(ndtri(0.975))
@@ -110,8 +111,7 @@ def _judge(question: Question, own: Fits, baseline: Fits) -> dict[str, Any]:
         for chosen in (random.integers(count, size=count) for _ in range(_RESAMPLES))
     ]
     errors = np.nanstd(resampled, axis=0, ddof=1) if count > 1 else np.full(len(found), np.nan)
-    # Resampling finds no error in a share of 0 or 1, so such a share gets that of half a success in as many trials.
-    errors[:2] = np.where(errors[:2] == 0, np.sqrt(0.5) / count, errors[:2])
+    errors[:2] = share_error(errors[:2], count)
     if note:
         found[:] = errors[:] = np.nan
     row: dict[str, Any] = dict(zip(_MEASURES, found, strict=True))

@@ -57,6 +57,7 @@ def test_the_page_is_one_offline_file_with_its_sections_in_order(report):
     assert "$260,000" in page
     assert "With 3 replicates these figures are rough" in page
     assert "This study does not show that" in page
+    assert "may tell more of natural mortality" in page
 
 
 @pytest.mark.skipif(

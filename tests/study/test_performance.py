@@ -79,6 +79,11 @@ def test_differences_are_paired_over_replicates_that_both_designs_have():
     assert (bias.value, bias.mcse) == pytest.approx((0.1, 0))
 
 
+def test_intervals_that_all_hold_the_truth_do_not_prove_a_coverage_of_one():
+    coverage = performance(table(np.linspace(1.9, 2.1, 50))).set_index("measure").loc["coverage"]
+    assert (coverage.value, coverage.mcse) == pytest.approx((1, np.sqrt(0.5) / 50))
+
+
 def test_without_a_truth_only_precision_is_measured_and_a_missing_interval_is_a_miss():
     estimate = np.array([1.9, 2.0, 2.1, 2.2])
     assert set(performance(table(estimate, truth=np.nan)).measure) == {
