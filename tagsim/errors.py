@@ -29,6 +29,11 @@ class Problem(ValueError):
         self.cause, self.path = cause, path
 
 
+def row_error(cause: str, file: str | PathLike[str] | None, number: int, *, is_line: bool) -> TagsimError:
+    """At a line of a file, or at a row, from 1, of a table that has no lines."""
+    return TagsimError(cause, file, number) if is_line else TagsimError(f"row {number}: {cause}", file)
+
+
 @contextmanager
 def within(*path: Key) -> Iterator[None]:
     """Place any `Problem` raised inside under these keys."""

@@ -1,4 +1,4 @@
-"""`Advice`: what `preview`, `size` or `optimize` found, read from its folder."""
+"""`Advice`: what `preview`, `size`, `optimize` or `calibrate` found, read from its folder."""
 
 from dataclasses import asdict
 from os import PathLike

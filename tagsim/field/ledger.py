@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import TagsimError
+from ..errors import TagsimError, row_error
 from .inputs import Input
 
 
@@ -61,6 +61,12 @@ class Ledger:
             self._tags[number] |= set(tags.dropna().unique()) - {""}
         self._aside.append(rows[rows.outcome > Outcome.RELEASE])
 
+    def enter_distinct(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Enter rows whose only possible fault is to repeat an earlier one, and give those that do not."""
+        twice = rows.drop(columns=["input", "line"]).duplicated()
+        self.enter(rows.assign(outcome=np.where(twice, Outcome.DUPLICATE, Outcome.USED)))
+        return rows[~twice].reset_index(drop=True)
+
     def summary(self) -> pd.DataFrame:
         """A row for each file and outcome."""
         rows = []
@@ -86,12 +92,8 @@ class Ledger:
             )
 
     def error(self, row: Any, cause: str) -> TagsimError:
-        sheet, line = self.inputs[int(row["input"])].sheet, int(row["line"])
-        return (
-            TagsimError(cause, sheet.path, line)
-            if sheet.header_line
-            else TagsimError(f"row {line}: {cause}", sheet.path)
-        )
+        sheet = self.inputs[int(row["input"])].sheet
+        return row_error(cause, sheet.path, int(row["line"]), is_line=bool(sheet.header_line))
 
     def refuse(self, rows: pd.DataFrame, wrong: Any, cause: str) -> None:
         """Raise at the first wrong row. `cause` may name its fields in braces."""

@@ -23,9 +23,7 @@ class Receivers:
         ledger.refuse(
             rows, ~rows["mode"].isin(["", *MODES]), f"unknown mode '{{mode}}'. Choose from: {listing(MODES)}."
         )
-        twice = rows.drop(columns=["input", "line"]).duplicated()
-        ledger.enter(rows.assign(outcome=np.where(twice, Outcome.DUPLICATE, Outcome.USED)))
-        self.table = table = places.locate(rows[~twice].reset_index(drop=True))
+        self.table = table = places.locate(ledger.enter_distinct(rows))
         places.require(table, "deployment")
         # A gate has a row for the area on each side.
         other_side = (table["mode"] == "gate") & table.duplicated(["receiver", "start", "end", "mode"])

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import listing
+from ..observations.observations import KINDS_SEEN_IN
 from ..scenario.sections import TAG_KINDS
 from .detections import Detections
 from .inputs import empty_rows
@@ -22,9 +23,7 @@ _KINDS = {"dart": "conventional", "tbar": "conventional", "psat": "popup", "pat"
 
 def from_sheet(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     ledger.refuse(rows, (rows.tag == "") | rows.time.isna(), "a release needs its tag and its date. Fill them in.")
-    twice = rows.drop(columns=["input", "line"]).duplicated()
-    ledger.enter(rows.assign(outcome=np.where(twice, Outcome.DUPLICATE, Outcome.USED)))
-    return rows[~twice].reset_index(drop=True)
+    return ledger.enter_distinct(rows)
 
 
 def from_sightings(
@@ -141,7 +140,7 @@ class Tags:
             )
         self.table = table = table.assign(kind=(kind := kind.mask(kind == "", usual)))
         self.table["tag_type"] = table.tag_type.where(table.tag_type != "", kind)
-        for name, kinds in (("detections", ["acoustic"]), ("positions", ["popup", "archival"]), ("popups", ["popup"])):
+        for name, kinds in KINDS_SEEN_IN.items():
             cause = f"tag '{{tag}}' is of kind {{kind}}, and has {name}. Correct its kind, or give each tag a row."
             self._ledger.refuse(table, is_in[name] & ~kind.isin(kinds), cause)
 

@@ -22,7 +22,7 @@ from .export import export
 from .tables import OBSERVED, Origin, conform, make_table, read_observed, write_parquet
 
 MODES = ("survey", "stream", "gate", "point", "custom")
-_KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
+KINDS_SEEN_IN = {"detections": ["acoustic"], "positions": ["popup", "archival"], "popups": ["popup"]}
 
 
 class Observations:
@@ -244,11 +244,11 @@ class Observations:
                 table, ~table.tag.isin(tags.index), "tag '{tag}' is not in releases. Add it, or remove the row."
             )
             own = tags[["fish", "kind", "time"]].iloc[tags.index.get_indexer(table.tag)].reset_index()
-            if name in _KINDS_SEEN_IN:
+            if name in KINDS_SEEN_IN:
                 cause = (
-                    f"tag '{{tag}}' is not of kind {' or '.join(_KINDS_SEEN_IN[name])}. Correct its kind in releases."
+                    f"tag '{{tag}}' is not of kind {' or '.join(KINDS_SEEN_IN[name])}. Correct its kind in releases."
                 )
-                origin.refuse(table, ~own.kind.isin(_KINDS_SEEN_IN[name]), cause)
+                origin.refuse(table, ~own.kind.isin(KINDS_SEEN_IN[name]), cause)
             origin.refuse(
                 table, table.time < own.time, "tag '{tag}' is seen at {time}, before its release. Correct one."
             )

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..errors import TagsimError, listing
+from ..errors import TagsimError, listing, row_error
 from ..folders import FORMAT, replacing
 from ..tabular.sheets import read_table
 from ..tabular.table import Table
@@ -103,10 +103,11 @@ class Origin:
         return replace(self, rows=np.flatnonzero(kept) if self.rows is None else self.rows[kept])
 
     def error(self, cause: str, row: int | None = None) -> TagsimError:
-        row = row if row is None or self.rows is None else int(self.rows[row])
-        if self.lines is not None and row is not None:
-            return TagsimError(cause, self.path, int(self.lines[row]))
-        return TagsimError(cause if row is None else f"row {row + 1}: {cause}", self.path or self.name)
+        if row is None:
+            return TagsimError(cause, self.path or self.name)
+        row = row if self.rows is None else int(self.rows[row])
+        number = row + 1 if self.lines is None else int(self.lines[row])
+        return row_error(cause, self.path or self.name, number, is_line=self.lines is not None)
 
     def refuse(self, table: pd.DataFrame, wrong: Any, cause: str) -> None:
         """Raise at the first wrong row. `cause` may name its columns in braces."""

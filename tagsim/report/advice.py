@@ -7,7 +7,7 @@ from .tables import TextTable
 
 @dataclass
 class Recommendation:
-    command: str  # preview, size or optimize.
+    command: str  # preview, size, optimize or calibrate.
     verdict: str
     details: list[str]
     cautions: list[str]

@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from ..errors import TagsimError, listing
 from .findings import Findings, Subject
 from .style import ALERT, GREY, INK, colour, panels
-from .tables import TextTable
+from .tables import TextTable, converged
 from .words import label, with_error
 
 
@@ -50,8 +50,8 @@ def table(findings: Findings, subject: Subject) -> TextTable:
                 (fits.coverage, fits.coverage_mcse),
             )
             figures = [with_error(*pair, percent=True) for pair in pairs]
-            rows.append([design, row.case, *figures, f"{fits.ok}/{fits.ok + fits.unconverged + fits.failed}"])
-    return TextTable(["Design", "Case", "Added bias", "Bias", "Coverage", "Fits ok"], rows, 2)
+            rows.append([design, row.case, *figures, converged(fits)])
+    return TextTable(["Design", "Case", "Added bias", "Bias", "Coverage", "Converged"], rows, 2)
 
 
 def plot(findings: Findings, subject: Subject) -> Figure:

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -43,6 +43,11 @@ def designs(about: dict) -> TextTable:
     return TextTable(["Design", "Tags", "Fish", *parts.values()], rows, 2)
 
 
+def converged(row: Any) -> str:
+    """Of a row of the summary."""
+    return f"{row.ok}/{row.ok + row.unconverged + row.failed}"
+
+
 def headline(findings: Findings, subject: Subject) -> TextTable:
     rows = []
     for row in subject.rows(findings.summary).itertuples():
@@ -54,8 +59,7 @@ def headline(findings: Findings, subject: Subject) -> TextTable:
             with_error(row.interval_width, row.interval_width_mcse),
         ]
         figures = figures if is_identified(row) else [MISSING, "not identified", MISSING, MISSING]
-        converged = f"{row.ok}/{row.ok + row.unconverged + row.failed}"
-        rows.append([row.case, row.design, money(row.cost), number(row.truth), *figures, converged])
+        rows.append([row.case, row.design, money(row.cost), number(row.truth), *figures, converged(row)])
     header = ["Case", "Design", "Cost", "Truth", "Bias", "Typical error", "Coverage", "Interval width", "Converged"]
     return TextTable(header, rows, 2)
 
@@ -119,7 +123,7 @@ def points(findings: Findings, subject: Subject) -> TextTable:
             for name in ("rmse", "coverage", "interval_width")
         ]
         figures += [with_error(*pair, percent=True) for pair in zip(power.power, power.power_mcse, strict=True)]
-        rows.append([*names, money(first.cost), *figures, f"{first.ok}/{first.ok + first.unconverged + first.failed}"])
+        rows.append([*names, money(first.cost), *figures, converged(first)])
     titles = [
         "Cost",
         "Typical error",

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from ..fit import CRITERIA
+from .performance import share_error
 
 _COLUMNS = dict.fromkeys(("comparison", "design", "case", "criterion", "estimator"), "str")
 _COLUMNS |= dict.fromkeys(("wins", "wins_mcse", "difference", "difference_mcse"), "float64") | {"n": "int64"}
@@ -21,7 +21,7 @@ def contests(fits: pd.DataFrame, comparisons: Mapping[str, Sequence[str]]) -> pd
                 behind = values.sub(values.min(axis=1), axis=0)
                 wins = (behind == 0).div((behind == 0).sum(axis=1), axis=0)
                 for rival in rivals if len(values) else ():
-                    error = wins[rival].sem() or np.sqrt(0.5) / len(values)  # As for a power of 0 or 1.
+                    error = float(share_error(wins[rival].sem(), len(values)))
                     figures = wins[rival].mean(), error, behind[rival].mean(), behind[rival].sem(), len(values)
                     rows.append((name, design, case, criterion, rival, *figures))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import Problem, TagsimError, listing
+from ..errors import Problem, TagsimError, listing, row_error
 from ..text import decimal_point
 from .dates import in_utc, order_of, parse_moments
 
@@ -99,10 +99,7 @@ class Table:
             raise TagsimError(cause.strip(), self.path, self.header_line)
 
     def error(self, cause: str, row: Any) -> TagsimError:
-        line = int(self.lines[row])
-        return (
-            TagsimError(cause, self.path, line) if self.header_line else TagsimError(f"row {line}: {cause}", self.path)
-        )
+        return row_error(cause, self.path, int(self.lines[row]), is_line=bool(self.header_line))
 
     def refuse(self, wrong: Any, cause: str) -> None:
         if np.any(wrong):
