@@ -22,7 +22,7 @@ from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_c
 from tagsim.observations.experiment import plain_experiment
 from tagsim.scenario.calendar import Calendar
 from tagsim.scenario.fields import Section
-from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, has_unit
+from tagsim.scenario.units import DURATION, PROBABILITY, YEAR, days_in_words, has_unit
 from tagsim.scenario.values import CLASSES, TIME
 
 from .backward import Term, sweep, weighted_log
@@ -174,7 +174,7 @@ class Multistate(LikelihoodEstimator):
         )
         data = CaptureData(tree, cells, given.listening, given.periods, first_periods)
         facts: dict[str, Any] = {"animals": given.animals, "areas": areas, "step_days": given.period_days}
-        remarks = {"survival is over": f"{given.period_days:.5g} days"}
+        remarks = {"survival is over": days_in_words(given.period_days)}
         if "area" in blocks["survival"].value.by:
             facts["survival_in"], remarks["survival is in"] = survival_in, f"the area of {survival_in}"
         remarks[BASIS] = f"each animal's live recaptures in {steps} steps and {areas} areas"

@@ -13,6 +13,7 @@ from tagsim import Fit, Observations
 from tagsim.comparison import BASIS
 from tagsim.fit import PRIOR_COLUMNS
 from tagsim.scenario.distributions import Dirichlet
+from tagsim.scenario.units import days_in_words
 from tagsim.scenario.values import CLASSES, TIME
 
 from .backward import weighted_log
@@ -63,7 +64,7 @@ class Markov(LikelihoodEstimator):
             "transitions": len(step),
             "step_days": calendar.step_days,
         }
-        remarks = {"movement is over": f"{calendar.step_days:.5g} day{'s' * (calendar.step_days != 1)}"}
+        remarks = {"movement is over": days_in_words(calendar.step_days)}
         remarks[BASIS] = f"each track in {calendar.steps} steps and {len(data.areas)} areas"
         return Prepared(blocks, log_likelihood, counts, facts, notes, remarks, tallies)
 

@@ -19,6 +19,7 @@ from .plugins import find_class, require_subclass
 from .scenario.document import Source, plain, read_document
 from .scenario.inputs import copy_inputs
 from .scenario.model import Model
+from .scenario.sweep import text_of
 
 Data = Observations | str | PathLike[str]
 
@@ -90,7 +91,7 @@ class Estimator(ABC):
     def _about(self) -> dict[str, Any]:
         """Its block in words. A user's class has a method only if the block gives one."""
         has_method = self._is_built_in or "method" in self._model.model_fields_set
-        options = {f"options.{name}": str(value) for name, value in plain(self.options).items()}
+        options = {f"options.{name}": text_of(value) for name, value in plain(self.options).items()}
         return {"kind": self._model.kind, "method": self.method if has_method else "", "options": options}
 
     def _values(self, data: Observations) -> pd.DataFrame | None:

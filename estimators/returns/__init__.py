@@ -15,7 +15,7 @@ from tagsim.observations.returns import read_returns
 from tagsim.scenario.distributions import Distribution
 from tagsim.scenario.model import ParameterSection
 from tagsim.scenario.sections import FISHING_FORMS, LASTING
-from tagsim.scenario.units import NUMBER, PROBABILITY, RATE, YEAR
+from tagsim.scenario.units import NUMBER, PROBABILITY, RATE, YEAR, days_in_words
 from tagsim.scenario.values import CLASSES, TIME
 
 from ..inference.blocks import Block, is_free, is_zero
@@ -128,7 +128,7 @@ class TagReturn(LikelihoodEstimator):
         arranged = arrange(records, blocks, options)
         data = arranged.data
         remarks = {BASIS: arranged.basis, "counts are": options.likelihood}
-        remarks |= {"survival is over": f"{records.step_years * YEAR:.5g} days"} if "survival" in blocks else {}
+        remarks |= {"survival is over": days_in_words(records.step_years * YEAR)} if "survival" in blocks else {}
         facts = {
             "animals": int(records.fish.sum()),
             "returns": int(data.counts.observed.sum()),

@@ -57,7 +57,16 @@ class Rival:
 
 
 def answers(findings: Findings) -> list[Answer]:
-    """What heads the report: a command's recommendation, or else the replies to questions and the other values."""
+    """What heads the report. A caution about the whole study goes with the first answer."""
+    found, replicates = _answers(findings), findings.about["replicates"]
+    if found and replicates < FEW_REPLICATES:
+        counted = f"{replicates} replicate{'s' * (replicates != 1)}"
+        found[0].cautions.append(f"With {counted} these figures are rough. Run 200 or more before spending money.")
+    return found
+
+
+def _answers(findings: Findings) -> list[Answer]:
+    """A command's recommendation, or else the replies to questions and the other values."""
     general = {subject: answer(findings, subject) for subject in findings.shown}
     if advice := findings.about.get("advice"):
         # Errors under a prior are not those of the user's design.
@@ -212,9 +221,6 @@ def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
         yield f"{rows.failed.sum():,} of {total:,} fits failed. Their absence may flatter these figures."
     if rows.unconverged.any():
         yield f"{rows.unconverged.sum():,} of {total:,} fits did not converge. Their estimates are included."
-    if (replicates := int((fitted + rows.failed).max())) < FEW_REPLICATES:
-        counted = f"{replicates} replicate{'s' * (replicates != 1)}"
-        yield f"With {counted} these figures are rough. Run 200 or more before spending money."
 
 
 def _cases(rivals: list[Rival]) -> str:

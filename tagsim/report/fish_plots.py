@@ -103,7 +103,7 @@ def timelines(findings: Findings) -> Figure:
         )
         axis.spines["left"].set_visible(False)
     axes[-1, 0].xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=False))
-    marks = [("s", shade, shade, f"in {area}") for area, shade in areas.items()]
+    marks = [("s", shade, shade, f"in {area}") for area, shade in areas.items() if len(areas) > 1]
     marks += [
         ("o", INK, INK, "acoustic detection"),
         ("|", INK, INK, "track position"),

@@ -69,8 +69,7 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
         fit_count=len(fits),
         median_seconds=fits.seconds.median(),
         problems=tables.fit_problems(findings),
-        warned=int(((fits.status == "ok") & (fits.message != "")).sum()),
-        warnings=fits.message[(fits.status == "ok") & (fits.message != "")].value_counts().head(5).to_dict(),
+        notes=tables.fit_notes(findings),
     )
 
 

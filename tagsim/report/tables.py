@@ -163,6 +163,17 @@ def fit_problems(findings: Findings) -> TextTable:
     return TextTable(["Estimator", "Case", "Design", "Replicate", "Status", "Message"], rows, 6)
 
 
+def fit_notes(findings: Findings) -> TextTable:
+    """Of the converged fits, the most common first. Sentences that differ only in their numbers count as one."""
+    messages = findings.fits.message[findings.fits.status == "ok"]
+    notes = messages[messages != ""].str.split(r"(?<=\.) (?=[A-Z\d])", regex=True).explode().astype("str")
+    alike = notes.groupby(notes.str.replace(r"\d+([.,]\d+)*", "", regex=True).to_numpy(), sort=False)
+    counted = sorted(((own.index.nunique(), own.iloc[0]) for _, own in alike), key=lambda pair: -pair[0])
+    return TextTable(
+        ["Note, from the first fit that has it", "Fits"], [[text, f"{count:,}"] for count, text in counted]
+    )
+
+
 def outcomes(summary: pd.DataFrame) -> TextTable:
     """Of an import."""
     rows = []

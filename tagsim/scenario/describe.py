@@ -7,7 +7,7 @@ from .scenario import Scenario
 from .sections import quantity_of
 from .setting import Setting
 from .space.space import Space
-from .units import UNIT_WORDS, Quantity
+from .units import UNIT_WORDS, Quantity, days_in_words
 from .values import Varying
 
 _MODES = {
@@ -39,7 +39,7 @@ def _lines(setting: Setting) -> dict[str, str]:
     movement = setting.population.movement
     if space := setting.space:
         lines |= _space_lines(space)
-        lines["population.movement"] = f"a move every {movement.every:.4g} days" if movement else "none"
+        lines["population.movement"] = f"a move every {days_in_words(movement.every)}" if movement else "none"
     elif len(setting.areas) > 1:
         form = movement and (
             movement.plugin or (f"a matrix each {movement.per}" if movement.per else "continuous rates")

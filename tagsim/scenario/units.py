@@ -97,6 +97,10 @@ def unit_days(unit: str, step_days: float | None) -> float:
     return known[unit]
 
 
+def days_in_words(days: float) -> str:
+    return f"{days:.5g} day" + "s" * (days != 1)
+
+
 def has_unit(written: Any) -> bool:
     match = _MEASURE.fullmatch(str(written).strip())
     return bool(match and match[3]) or bool(_SPATIAL["diffusion"].fullmatch(str(written).strip().lower()))

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -22,7 +23,8 @@ class Counting(tagsim.Estimator):
         estimate, sd = -math.log(alive) / years, math.sqrt((1 - alive) / alive / len(data.releases)) / years
         row = {"parameter": "natural_mortality", "estimate": estimate, "sd": sd}
         row |= {"lower": estimate - 1.96 * sd, "upper": estimate + 1.96 * sd}
-        return tagsim.Fit(estimates=pd.DataFrame([row]))
+        notes = [f"{len(data.detections):,} detections were read.", *["It was a small study."] * (sd > 0.04)]
+        return tagsim.Fit(estimates=pd.DataFrame([row]), warnings=notes)
 '''
 
 
@@ -49,6 +51,15 @@ def scenario(tmp_path_factory):
 @pytest.fixture(scope="module")
 def results(scenario, tmp_path_factory):
     return Study(scenario).run(tmp_path_factory.mktemp("run"), workers=2, progress=False)
+
+
+def test_the_report_counts_notes_that_differ_only_in_their_numbers_as_one(results):
+    sound = results.fits[results.fits.status == "ok"]
+    rows = re.findall(r'<td>([^<]*\.)</td><td class="figure">(\d+)</td></tr>', results.report().read_text())
+    assert [(text.lstrip("0123456789,"), int(count)) for text, count in rows] == [
+        (" detections were read.", len(sound)),
+        ("It was a small study.", (sound.design == "=small").sum()),
+    ]
 
 
 def test_the_tables_have_the_promised_columns(results):
