@@ -33,7 +33,9 @@ def tracks(kind, case):
     return east, every
 
 
-def power(design):
+@cache
+def experiments(design):
+    """The estimates of each case."""
     kind, fish = design.split("-")
     random, estimates = np.random.default_rng(int(fish)), []
     for case in ("historical", "doubled"):
@@ -41,4 +43,16 @@ def power(design):
         experiment, chosen = np.repeat(np.arange(EXPERIMENTS), returned), random.integers(TRACKS, size=returned.sum())
         east, every = (np.bincount(experiment, own[chosen], EXPERIMENTS) for own in tracks(kind, case))
         estimates.append(betaincinv(east + 1, every - east + 3, 0.5))
-    return (estimates[1] > np.quantile(estimates[0], 0.975)).mean()
+    return estimates
+
+
+def power(design):
+    historical, doubled = experiments(design)
+    return (doubled > np.quantile(historical, 0.975)).mean()
+
+
+def powers_of_studies(design, studies=4000, replicates=1000):
+    """What each of many studies of that size would find."""
+    random = np.random.default_rng(0)
+    historical, doubled = (random.choice(own, (studies, replicates)) for own in experiments(design))
+    return (doubled > np.quantile(historical, 0.975, axis=1, keepdims=True, method="weibull")).mean(axis=1)

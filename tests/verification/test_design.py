@@ -42,6 +42,15 @@ def test_southern_bluefin_has_the_power_of_a_long_plain_simulation(southern):
         assert abs(row.power - exact) < 3 * row.power_mcse
 
 
+@pytest.mark.parametrize("design", REFERENCE_POWER)
+def test_the_stated_error_of_a_power_is_its_spread_between_studies(southern, design):
+    """One study's error rests on a few points of a tail, so it is good only to a factor of two."""
+    powers, stated = plain_southern.powers_of_studies(design), southern.power.set_index("design").power_mcse[design]
+    near = (abs(powers - REFERENCE_POWER[design]) <= 0.1).mean()
+    print(f"\n{design}: SD {powers.std():.3f}, stated {stated:.3f}; {near:.0%} are within 0.1 of the reference")
+    assert 0.5 < stated / powers.std() < 2
+
+
 def test_a_rerun_at_the_size_found_has_the_stated_power(tmp_path):
     advice = size(Scenario.load("southern-bluefin"), tmp_path / "size", progress=False)
     again = Study(Scenario.load(advice.folder / "scenario.yaml"), seed=2).run(tmp_path / "again", progress=False).power
