@@ -7,6 +7,8 @@ assumptions:
     The true values are its posterior medians (Table S4), whose rows were matched to parameters by order and by prior.
   - Table S4 has one value, 0.03, that may be shedding or tags dead on release. It is used for both.
   - Movement, the slope of the tag-failure curve (the prior's median) and the tag's price are assumed.
+  - The prior for natural mortality is centred near the truth, which makes the design look better than it would if that
+    prior were wrong.
   - The areas are inside and outside the Gulf of St. Lawrence.
 
 time: {start: 2009-10-01, duration: 111 months, step: 1 month}

@@ -17,6 +17,7 @@ from .words import label, money, number, sentence, unit
 
 FEW_REPLICATES = 30
 _NEGLIGIBLE, _SMALL_GAIN, _LARGE_BIAS, _LOW_CONTRACTION = 0.02, 0.15, 0.1, 0.5
+_FLATTERED = 1.2  # To make up for an error that is this much larger takes 44% more fish.
 
 
 @dataclass(frozen=True)
@@ -209,12 +210,12 @@ def _cautions(rows: pd.DataFrame, name: str) -> Iterator[str]:
             f"{places(weak, lambda row: f'{max(row.contraction, 0):.0%}')}. "
             f"There the error owes much to the prior for {name}, and would grow if that prior were wrong."
         )
-    too_wide = rows.interval_width / (2 * 1.96) > 2 * (rows.rmse + 2 * rows.rmse_mcse)
+    rows = rows.assign(implied=rows.interval_width / (2 * 1.96))
+    too_wide = rows.implied > _FLATTERED * (rows.rmse + 2 * rows.rmse_mcse)
     if len(lucky := rows[too_wide & ~(rows.contraction < _LOW_CONTRACTION) & is_identified(rows)]):
         yield (
-            "The 95% intervals are far wider than the errors for "
-            f"{places(lucky, lambda row: f'{number(row.interval_width, 2)} wide')}. "
-            "The error may be small only because the priors lie near the truth, so go by that width."
+            f"The 95% intervals imply a larger error for {places(lucky, lambda row: number(row.implied, 2))}. "
+            "The typical error may be small only because the priors lie near the truth, so go by the larger figure."
         )
     total = fitted.sum() + rows.failed.sum()
     if rows.failed.any():

@@ -13,7 +13,7 @@ from .findings import Findings, Subject
 from .style import ALERT, GREY, INK, colour, panels, wrapped
 from .words import label, sentence, unit
 
-_MOST_POINTS = 500
+MOST_POINTS = 500
 
 
 def error(findings: Findings, subject: Subject) -> Figure:
@@ -27,7 +27,7 @@ def error(findings: Findings, subject: Subject) -> Figure:
     for axis, case in zip(axes[:, 0], findings.cases, strict=True):
         for n, design in enumerate(designs):
             errors = rows.error[(rows.case == case) & (rows.design == design)].dropna()
-            shown = errors.head(_MOST_POINTS)
+            shown = errors.head(MOST_POINTS)
             jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(shown))
             axis.scatter(shown, n + jitter, s=14, color=colour(n), alpha=0.55, linewidths=0)
             axis.errorbar(
@@ -50,7 +50,7 @@ def coverage(findings: Findings, subject: Subject) -> Figure:
     rows = subject.rows(findings.estimates).dropna(subset=["truth", "lower", "upper"])
     figure, cells = _grid(findings, 2.3, sharex=True, sharey=True)
     for axis, design, case in cells:
-        own = rows[(rows.case == case) & (rows.design == design)].head(_MOST_POINTS)
+        own = rows[(rows.case == case) & (rows.design == design)].head(MOST_POINTS)
         reach = np.where(own.truth > own.estimate, own.upper - own.estimate, own.estimate - own.lower)
         own = own.iloc[np.argsort(((own.truth - own.estimate).abs() / reach).to_numpy())]
         held = (own.lower <= own.truth) & (own.truth <= own.upper)

@@ -54,6 +54,7 @@ def write_study_page(findings: Findings, path: Path, advised: Sequence[pd.DataFr
         contests={name: contest_table(rows) for name, rows in findings.contests.items()},
         occupancy=occupancy,
         sections=sections,
+        most_points=plots.MOST_POINTS,
         left_out=len(findings.in_focus) - len(subjects),
         all_failed=[name for name in findings.about["estimators"] if name not in findings.fitted],
         designs=tables.designs(findings.about),

@@ -1,11 +1,14 @@
 import json
 import re
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from making import content
 
 from tagsim import Results, Scenario, Study, TagsimError, World
+from tagsim.report.answer import answers
+from tagsim.study.performance import performance
 
 COUNTING = '''
 import math
@@ -60,6 +63,13 @@ def test_the_report_counts_notes_that_differ_only_in_their_numbers_as_one(result
         (" detections were read.", len(sound)),
         ("It was a small study.", (sound.design == "=small").sum()),
     ]
+
+
+@pytest.mark.parametrize("pull", [0, 0.5])
+def test_an_error_that_a_lucky_prior_flatters_gets_a_caution(results, pull):
+    estimates = results.estimates.eval(f"estimate = estimate + {pull} * (truth - estimate)")
+    findings = replace(results._findings, estimates=estimates, performance=performance(estimates))
+    assert any("imply a larger error" in own for own in answers(findings)[0].cautions) == bool(pull)
 
 
 def test_the_tables_have_the_promised_columns(results):
