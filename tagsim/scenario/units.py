@@ -98,7 +98,7 @@ def unit_days(unit: str, step_days: float | None) -> float:
 
 
 def days_in_words(days: float) -> str:
-    return f"{days:.5g} day" + "s" * (days != 1)
+    return "1 day" if days == 1 else f"{days:.5g} days"
 
 
 def has_unit(written: Any) -> bool:
