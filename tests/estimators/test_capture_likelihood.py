@@ -90,4 +90,4 @@ def test_the_unit_of_time_does_not_change_a_fit(tmp_path):
         for intervals in ([1, 1, 2], ["1 day", "24 hours", "2 days"])
     )
     assert daily.estimates.estimate.tolist() == pytest.approx(yearly.estimates.estimate.tolist(), abs=1e-6)
-    assert daily.diagnostics["model"]["survival is over"] == "1 days"
+    assert daily.diagnostics["model"]["survival is over"] == "1 day"
