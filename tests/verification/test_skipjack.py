@@ -1,4 +1,4 @@
-"""The shipped skipjack study, with the paper's own filter beside it. It takes about a quarter of an hour."""
+"""The shipped skipjack study, with the paper's own filter beside it. It takes about 25 minutes."""
 
 import pytest
 
