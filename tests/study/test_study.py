@@ -58,7 +58,9 @@ def results(scenario, tmp_path_factory):
 
 def test_the_report_counts_notes_that_differ_only_in_their_numbers_as_one(results):
     sound = results.fits[results.fits.status == "ok"]
-    rows = re.findall(r'<td>([^<]*\.)</td><td class="figure">(\d+)</td></tr>', results.report().read_text())
+    rows = re.findall(
+        r'<td class="phrase">([^<]*\.)</td><td class="figure">(\d+)</td></tr>', results.report().read_text()
+    )
     assert [(text.lstrip("0123456789,"), int(count)) for text, count in rows] == [
         (" detections were read.", len(sound)),
         ("It was a small study.", (sound.design == "=small").sum()),
