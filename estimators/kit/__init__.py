@@ -18,6 +18,7 @@ from tagsim.observations.optional_columns import (
     is_found_dead,
     is_put_back,
     outcomes_of,
+    shows_death,
 )
 from tagsim.observations.returns import ReturnMatrix, read_returns
 from tagsim.parameters.calendar import Calendar
@@ -54,7 +55,7 @@ __all__ += ["FISHING_FACTORS", "FISHING_FORMS", "LASTING", "LIFETIMES", "Distrib
 # Making it ready for a data set.
 __all__ += ["BASIS", "Block", "ModelFacts", "Prepared", "SurvivalIn", "Tallies", "Vector", "compiled", "is_free"]
 # Continuous time.
-__all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead"]
+__all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 # Labels and time.
 __all__ += ["AXES", "CLASSES", "TIME", "Calendar", "Clock"]
 __all__ += ["DAY_SECONDS", "DURATION", "YEAR", "days_in_words", "has_unit"]

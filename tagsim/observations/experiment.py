@@ -12,6 +12,7 @@ from ..parameters.calendar import Calendar
 from ..parameters.units import YEAR
 from .binning import listening
 from .dataset import Dataset
+from .deployments import deployments_of, other_side_of_gates
 from .optional_columns import reads
 from .trips import is_trip
 
@@ -153,7 +154,7 @@ def _receivers_as_deployed(data: Dataset, *, one_area: bool) -> dict[str, dict[s
     one_of_each_type = data.releases.drop_duplicates("tag_type")
     tag_types = one_of_each_type.tag_type.to_numpy()
     acoustic_types = list(tag_types[one_of_each_type.kind == "acoustic"])
-    deployments = _deployments_or_listening_everywhere(data)
+    deployments = deployments_of(data)
     is_read = reads(deployments, one_of_each_type)  # [deployment, tag type]
     days = np.column_stack([data.calendar.days(deployments.start), data.calendar.days(deployments.end)])
     trips = np.flatnonzero(is_trip(data))  # The world's surveys end a step, so a trip becomes that of its own step.
@@ -182,30 +183,15 @@ def _receivers_as_deployed(data: Dataset, *, one_area: bool) -> dict[str, dict[s
     return receivers
 
 
-def _deployments_or_listening_everywhere(data: Dataset) -> pd.DataFrame:
-    """Detections without any deployments stand for a stream in every area, throughout."""
-    if not data.deployments.empty or data.detections.empty:
-        return data.deployments.reset_index(drop=True)
-    start, end = data.calendar.timestamps([0, data.calendar.end])
-    areas = list(data.areas)
-    return pd.DataFrame({"receiver": areas, "area": areas, "mode": "stream", "start": start, "end": end})
-
-
 def _stations(deployments: pd.DataFrame, areas: list[str], *, one_area: bool) -> Iterator[_Station]:
     """That of each row. Any receiver that is neither a survey nor a gate between two areas counts as a stream."""
-    rows = deployments.to_dict("records")
-    areas_of_gate: dict[tuple[object, ...], set[str]] = {}
-    for row in rows:
-        if row["mode"] == "gate":
-            areas_of_gate.setdefault((row["receiver"], row["start"], row["end"]), set()).add(row["area"])
-
-    for row in rows:
-        between = areas_of_gate.get((row["receiver"], row["start"], row["end"]), set())
-        if len(between) == 2 and not one_area:
-            yield _Station("gate", tuple(sorted(between, key=areas.index)))
+    for area, mode, other_side in zip(
+        deployments.area, deployments["mode"], other_side_of_gates(deployments), strict=True
+    ):
+        if other_side is not None and not one_area:
+            yield _Station("gate", tuple(sorted([area, other_side], key=areas.index)))
         else:
-            mode = "survey" if row["mode"] == "survey" else "stream"
-            yield _Station(mode, ("all" if one_area else row["area"],))
+            yield _Station("survey" if mode == "survey" else "stream", ("all" if one_area else area,))
 
 
 def _joined(periods: NDArray[np.float64], end_of_study: float) -> tuple[tuple[float, float], ...]:

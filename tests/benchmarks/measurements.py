@@ -107,16 +107,19 @@ def continuous():
         lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
     )
 
-    def median_seconds(estimator, all_data):
-        """Without compilation, and without the time that binning takes."""
-        seconds = []
+    def median_seconds(estimators, all_data):
+        """Without compilation or binning. The models take turns, since the machine's own speed drifts."""
+        seconds = {name: [] for name in estimators}
         for data in all_data:
-            prepared = estimator.prepared_for(data)
-            estimator.fit_prepared(prepared, seed=0)
-            before = sum(compiling)
-            took, _ = timed(estimator.fit_prepared, prepared, seed=1)
-            seconds.append(took - (sum(compiling) - before))
-        return round(median(seconds), 3)
+            prepared = {name: estimator.prepared_for(data) for name, estimator in estimators.items()}
+            for name, estimator in estimators.items():
+                estimator.fit_prepared(prepared[name], seed=0)
+            for seed in (1, 2, 3):
+                for name, estimator in estimators.items():
+                    before = sum(compiling)
+                    took, _ = timed(estimator.fit_prepared, prepared[name], seed=seed)
+                    seconds[name].append(took - (sum(compiling) - before))
+        return {name: round(median(of_model), 3) for name, of_model in seconds.items()}
 
     bursts = {"visits": {"pings": 100, "duration": "20 minutes"}}
     lasting = "5 years"  # With a battery that ends within a step, the model of surveys gives no fit.
@@ -133,10 +136,11 @@ def continuous():
         all_data = [World(Scenario(document), replicate=n).run() for n in range(5)]
         model = changed(document["estimators"]["telemetry"], parameters__battery={"fixed": battery})
         model |= {"method": "nuts", "sampler": {"chains": STUDY_SAMPLER["chains"], "draws": 150}}
-        found[name] = {
-            receivers: median_seconds(Estimator.load(model | {"options": {"receivers": receivers}}), all_data)
+        estimators = {
+            receivers: Estimator.load(model | {"options": {"receivers": receivers}})
             for receivers in ("surveys", "continuous")
         }
+        found[name] = median_seconds(estimators, all_data)
     return found
 
 

@@ -3,6 +3,7 @@
 import math
 
 import continuous_worlds as worlds
+import jax
 import numpy as np
 import pandas as pd
 import plain_continuous
@@ -250,7 +251,7 @@ def test_bursts_leave_the_arrays_as_small_as_single_detections():
     bursts = played(worlds.bursts(40))
     assert len(bursts.detections) > 10 * len(single.detections)
     assert days(single.detections.time).min() == days(bursts.detections.time).min()
-    assert prepared(bursts).data[0].chains.head.shape == prepared(single).data[0].chains.head.shape
+    assert jax.tree.map(np.shape, prepared(bursts).data) == jax.tree.map(np.shape, prepared(single).data)
 
 
 @needs_shared

@@ -17,8 +17,8 @@ from tagsim.parameters.units import DAY_SECONDS, YEAR
 from ...inference.blocks import Block
 from ...inference.tallies import Tallies
 from ..grouping import Grouping, group_rows
-from ..padding import doubled_until, pad
-from ..releases import Released
+from ..padding import doubled_until, pad, padded_size
+from ..releases import Released, fix_unheard
 from ..strata import label_axes, stratify
 from .chains import Chains, distinct_chains
 from .receivers import Receivers
@@ -128,8 +128,7 @@ def regimes_of(
             shape = len(fleets if name in OF_FLEETS else areas), *shape
         if name in OF_RECEIVERS:
             cells[name] = block.cells_at(labels | {"tag_type": labels["read"]}, shape)
-            unused = np.setdiff1d(cells[name], cells[name][listening[name]])
-            block.value.cells.flat[unused] = 0.0
+            fix_unheard(block, cells[name], listening[name])
         else:
             cells[name] = block.cells_at(labels, shape)
 
@@ -192,9 +191,16 @@ def arrange(
     of_links = _distinct(links, room_for_links, passage, timeline.heard_in != NOWHERE, regime, *ending_and_survey)
     traits_of_links = dict(zip(link_traits, _distinct(links, room_for_links, *link_traits.values()), strict=True))
 
-    of_fish = [released.origin, *fish_traits.values()]
-    chains, start = distinct_chains(timeline.fish, links.of_row, timeline.is_in_head, of_fish, room_for_events + 16)
-    room = len(chains.tail_row)
+    chains, start = distinct_chains(
+        timeline.fish,
+        links.of_row,
+        timeline.is_in_head,
+        released.origin,
+        areas=timeline.arrangements.streams.shape[1],
+        traits=list(fish_traits.values()),
+        room_for_tails=4 * room_for_links,
+    )
+    room = len(chains.start_of_tail)
     _, example = np.unique(start, return_index=True)
 
     def of_starts(column: ndarray) -> Int[ndarray, "start"]:
@@ -226,7 +232,7 @@ def _passages(
     begins_step = timeline.begins_step & ("movement" in regimes.cells)
     columns = [column[is_chosen] for column in (regime, seconds, timeline.arrangement, timeline.heard_in, begins_step)]
     passages = group_rows(*columns)
-    table = PassageTable(*_distinct(passages, doubled_until(16, len(passages.example)), *columns))
+    table = PassageTable(*_distinct(passages, padded_size(len(passages.example)), *columns))
     of_link = np.zeros(len(seconds), dtype=int)
     of_link[is_chosen] = passages.of_row
     return table._replace(years=table.years / DAY_SECONDS / YEAR), of_link

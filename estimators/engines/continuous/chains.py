@@ -2,17 +2,15 @@
 
 A chain with the links 1, 2, ..., n and the distribution π of its first state has the probability
 
-    π M₁ M₂ ... Mₙ 1
+    (π M₁ ... Mₖ) (Mₖ₊₁ ... Mₙ 1)
 
-It is worked out from the right. `ahead` is the vector Mₖ ... Mₙ 1: the probability of the rest, from each state.
-
-A chain's head is the links after which its fish is known to be alive with a working tag. Only the first few states can
-occur there, so its matrices are small. The rest is its tail. Tails that end alike share the work of their ending.
+Its head is the first k links, after each of which its fish is known to be alive with a working tag. Only the first few
+states can occur there, so its matrices are small. The rest is its tail. A head is worked out from the left, and heads
+that begin alike share that work. A tail is worked out from the right, and tails that end alike share theirs.
 """
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -20,133 +18,143 @@ from numpy import ndarray
 
 from ..grouping import group_rows
 from ..padding import doubled_until, pad, padded_size
-from ..sums import TINY
+from .walk import Blocks, LinkTree, walk
 
-NO_LINK = -1  # It pads a head, and leaves every state as it is.
 _FEW_FISH = 256  # So many get a chain each, however many are alike, so that replicates share a compilation.
-_ROWS_AT_A_TIME = 4  # The rows are padded to a multiple of this, so that replicates share a compilation.
+_HEAD_NODES_A_CHAIN = 8  # The usual room. Like that of the tails, it is doubled if need be.
 
 
 class Chains(NamedTuple):
-    """The distinct chains. The last link of every head, and of every tail, is in the last row."""
+    """The distinct chains."""
 
-    head: Int[ndarray, "row chain"]  # Its links.
-    tail_row: Int[ndarray, "chain"]  # The node at which its tail starts.
-    tail_node: Int[ndarray, "chain"]
-    link: Int[ndarray, "row node"]  # Of each node of the tails.
-    parent: Int[ndarray, "row node"]  # The node that follows, in the next row.
-
-    def links_of(self, chain: int) -> list[int]:
-        """The links of one `chain`, in order."""
-        links = [int(link) for link in self.head[:, chain] if link != NO_LINK]
-        node = self.tail_node[chain]
-        for row in range(int(self.tail_row[chain]), len(self.link)):
-            links.append(int(self.link[row, node]))
-            node = self.parent[row, node]
-        return links
-
-
-class _Scaled(NamedTuple):
-    """The probabilities are ahead × exp(log_scale), so that a long chain does not underflow."""
-
-    ahead: Float[Array, "*row node state"]
-    log_scale: Float[Array, "*row node"]
+    heads: LinkTree | None  # Its roots are the areas of release. It is None if no fish has a head.
+    tails: LinkTree  # Its one root is the end of a history.
+    end_of_head: Int[ndarray, "chain"]  # A node of the heads. It is a root if the chain has no head.
+    start_of_tail: Int[ndarray, "chain"]
 
 
 def distinct_chains(
     fish: Int[ndarray, "place"],
     link: Int[ndarray, "place"],
     is_in_head: Bool[ndarray, "place"],
+    origin: Int[ndarray, "fish"],
+    *,
+    areas: int,
     traits: list[ndarray],
-    usual_width: int,
+    room_for_tails: int,
 ) -> tuple[Chains, Int[ndarray, "fish"]]:
-    """Merge the chains that are alike, and the endings that tails share. The second result is each fish's chain.
+    """Merge the chains that are alike, and the parts that chains share. The second result is each fish's chain.
 
     Args:
         fish: The fish that each place belongs to, in rising order from 0.
         link: The link at each place. A fish's places are in the order of time.
         is_in_head: It is true of a fish's first few places, and never of its last.
+        origin: The area in which each fish was released.
+        areas: Their number.
         traits: For each fish, whatever else two must agree in to share a chain.
-        usual_width: The room for nodes in a row of the tails, unless more is needed.
+        room_for_tails: The number of nodes that the tails are padded to, unless they need more.
     """
     lengths = np.bincount(fish)
     head_lengths = np.bincount(fish, is_in_head).astype(int)
-    tail_lengths = lengths - head_lengths
-    ends = np.cumsum(lengths)
-    rows = _ROWS_AT_A_TIME * -(-int(lengths.max()) // _ROWS_AT_A_TIME)
+    last_place = np.cumsum(lengths) - 1
+    first_place = last_place + 1 - lengths
+    heads, end_of_head = _shared_tree(link, first_place, +1, head_lengths, root=origin, roots=areas)
+    tails, start_of_tail = _shared_tree(link, last_place, -1, lengths - head_lengths, root=0 * origin, roots=1)
 
-    node = np.zeros(len(lengths), dtype=np.int32)
-    links, parents = [], []
-    for from_the_end in range(1, rows + 1):
-        active = np.flatnonzero(tail_lengths >= from_the_end)
-        link_here = link[ends[active] - from_the_end]
-        alike = group_rows(link_here, node[active])
-        links.append(link_here[alike.example].astype(np.int32))
-        parents.append(node[active][alike.example])
-        node[active] = alike.of_row
-
-    head = np.full((rows, len(lengths)), NO_LINK, dtype=np.int32)
-    from_end_of_head = (ends - tail_lengths)[fish] - np.arange(len(fish))
-    head[rows - from_end_of_head[is_in_head], fish[is_in_head]] = link[is_in_head]
-    alike = group_rows(tail_lengths, node, *head, *traits)
+    alike = group_rows(end_of_head, start_of_tail, *traits)
     room = padded_size(len(lengths))
     if room > max(_FEW_FISH, 3 * len(alike.example)):
         room = doubled_until(16, len(alike.example))
     example = pad(alike.example, room)
-    width = doubled_until(usual_width, max(map(len, links)))
     chains = Chains(
-        head=head[: rows * bool(is_in_head.any()), example],
-        tail_row=rows - tail_lengths[example],
-        tail_node=node[example],
-        link=np.array([pad(of_row, width) for of_row in reversed(links)]),
-        parent=np.array([pad(of_row, width) for of_row in reversed(parents)]),
+        heads=_padded(heads, _HEAD_NODES_A_CHAIN * room) if is_in_head.any() else None,
+        tails=_padded(tails, room_for_tails),
+        end_of_head=end_of_head[example],
+        start_of_tail=start_of_tail[example],
     )
     return chains, alike.of_row
 
 
+def _shared_tree(
+    link: Int[ndarray, "place"],
+    first_place: Int[ndarray, "fish"],
+    direction: int,
+    lengths: Int[ndarray, "fish"],
+    *,
+    root: Int[ndarray, "fish"],
+    roots: int,
+) -> tuple[LinkTree, Int[ndarray, "fish"]]:
+    """Follow each fish from its root through so many places. The second result is the node at which each stops."""
+    node = root.astype(np.int64)
+    links, parents = [np.zeros(roots, dtype=np.int64)], [np.zeros(roots, dtype=np.int64)]
+    size = roots
+    for depth in range(lengths.max()):
+        going_on = np.flatnonzero(lengths > depth)
+        next_link = link[first_place[going_on] + direction * depth]
+        alike = group_rows(node[going_on], next_link)
+        links.append(next_link[alike.example])
+        parents.append(node[going_on][alike.example])
+        node[going_on] = size + alike.of_row
+        size += len(alike.example)
+    return LinkTree(np.concatenate(links), np.concatenate(parents), np.array(size)), node
+
+
+def _padded(tree: LinkTree, usual_room: int) -> LinkTree:
+    room = doubled_until(usual_room, int(tree.size))
+    return LinkTree(pad(tree.link, room), pad(tree.parent, room), tree.size)
+
+
 def multiply_out(
-    chains: Chains, matrices: Float[Array, "from to link"], head_states: int
-) -> tuple[Float[Array, "chain state"], Float[Array, "chain"]]:
-    """`ahead` at the start of each chain, and the logarithm of a scale that was taken out of it.
+    chains: Chains, first_states: Float[Array, "chain mode state"], matrices: Blocks, areas: int
+) -> tuple[Float[Array, "chain"], Float[Array, "chain"]]:
+    """The probability of each chain, and the logarithm of a scale that was taken out of it.
 
     Args:
         chains: Their links.
+        first_states: π.
         matrices: M of each link.
-        head_states: The number of states that can occur in a head. They are the first ones.
+        areas: Their number. The first states are those of a living fish with a working tag in each.
     """
-    states = len(matrices)
-    by_link = jnp.moveaxis(matrices, -1, 0)
+    _, modes, states = first_states.shape
+    tails = walk(matrices, jnp.ones((1, modes, states)), chains.tails)
+    tail = _of_nodes(tails.vector, chains.start_of_tail)
+    log_scale = _of_nodes(tails.log_scale, chains.start_of_tail)
+    without_head = (first_states * tail).sum(axis=(1, 2))
+    if chains.heads is None:
+        return without_head, log_scale
 
-    def row_of_tails(later: _Scaled, inputs: tuple[Array, Array]) -> tuple[_Scaled, _Scaled]:
-        matrix, parent = inputs
-        here = _times(matrix, _Scaled(_rows(later.ahead, parent), _rows(later.log_scale, parent)))
-        return here, here
+    transposed = jnp.swapaxes(matrices[0, 0][:areas, :areas], 0, 1)
+    heads = walk({(0, 0): transposed}, jnp.eye(areas)[:, None], chains.heads)
+    head = _of_nodes(heads.vector, chains.end_of_head)
+    log_scale += _of_nodes(heads.log_scale, chains.end_of_head)
+    starts_alive = first_states[:, 0, :areas].sum(axis=1)
+    with_head = starts_alive * (head[:, 0] * tail[:, 0, :areas]).sum(axis=1)
+    has_head = chains.end_of_head >= areas
+    return jnp.where(has_head, with_head, without_head), log_scale
 
-    width = chains.link.shape[1]
-    at_the_end = _Scaled(jnp.ones((width, states)), jnp.zeros(width))
-    by_row = _rows(by_link, chains.link), jnp.asarray(chains.parent)
-    _, of_nodes = jax.lax.scan(row_of_tails, at_the_end, by_row, reverse=True)
-    tail = _Scaled(*(values[chains.tail_row, chains.tail_node] for values in of_nodes))
-    if len(chains.head) == 0:
+
+def links_of(chains: Chains, chain: int, areas: int) -> list[int]:
+    """The links of one chain, in order.
+
+    Args:
+        chains: All of them.
+        chain: The position of the one.
+        areas: Their number.
+    """
+    tail = _links_up_to_root(chains.tails, chains.start_of_tail[chain], roots=1)
+    if chains.heads is None:
         return tail
-
-    def row_of_heads(later: _Scaled, matrix: Array) -> tuple[_Scaled, None]:
-        return _times(matrix, later), None
-
-    small = jnp.concatenate([jnp.eye(head_states)[None], by_link[:, :head_states, :head_states]])
-    after_head = _Scaled(tail.ahead[:, :head_states], tail.log_scale)
-    head, _ = jax.lax.scan(row_of_heads, after_head, _rows(small, chains.head - NO_LINK), reverse=True)
-    has_head = chains.head[-1] != NO_LINK
-    in_all_states = jnp.pad(head.ahead, [(0, 0), (0, states - head_states)])
-    return jnp.where(has_head[:, None], in_all_states, tail.ahead), jnp.where(has_head, head.log_scale, tail.log_scale)
+    head = _links_up_to_root(chains.heads, chains.end_of_head[chain], roots=areas)
+    return head[::-1] + tail
 
 
-def _times(matrix: Float[Array, "node from to"], later: _Scaled) -> _Scaled:
-    ahead = (matrix * later.ahead[:, None, :]).sum(axis=-1)
-    largest = jax.lax.stop_gradient(ahead.max(axis=1))
-    scale = jnp.where(largest > TINY, largest, 1.0)
-    return _Scaled(ahead / scale[:, None], later.log_scale + jnp.log(scale))
+def _links_up_to_root(tree: LinkTree, node: int, roots: int) -> list[int]:
+    links = []
+    while node >= roots:
+        links.append(int(tree.link[node]))
+        node = tree.parent[node]
+    return links
 
 
-def _rows(values: Array, chosen: ndarray | Array) -> Array:
-    return values.at[chosen].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _of_nodes(values: Array, nodes: ndarray | Array) -> Array:
+    return values.at[nodes].get(mode="promise_in_bounds", wrap_negative_indices=False)

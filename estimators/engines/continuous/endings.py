@@ -20,7 +20,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..sums import sum_over
 from .arrange import Arranged
+from .picking import pick
 from .rates import Rates
 from .sightings import NOWHERE, Event
 from .timeline import Found
@@ -42,14 +44,23 @@ class Ending(NamedTuple):
     def after(self, matrices: Float[Array, "from to link"]) -> Float[Array, "from to link"]:
         """The `matrices` of the passages, each followed by its link's ending."""
         areas = len(self.lives_on)
-        living, dead, gone = matrices[:, :areas], matrices[:, areas:-1], matrices[:, -1]
-        gone = gone * self.stays_gone + (living * self.leaves).sum(axis=1)
-        if dead.size:
-            gone += (dead * self.is_searched_for).sum(axis=1)
-            dead = dead * self.stays_dead + living * self.dies
+        states = matrices.shape[1]
+        has_dead_states = states > areas + 1
+        if has_dead_states:
+            stays = jnp.concatenate([self.lives_on, self.stays_dead, self.stays_gone[None]])
+            goes = jnp.concatenate([self.leaves, self.is_searched_for])
         else:
-            gone += (living * self.dies).sum(axis=1)
-        return jnp.concatenate([living * self.lives_on, dead, gone[:, None]], axis=1)
+            stays = jnp.concatenate([self.lives_on, self.stays_gone[None]])
+            goes = self.leaves + self.dies
+
+        def going_from(state: int | Array) -> Array:
+            return matrices[:, state] * goes[state]
+
+        is_gone = np.arange(states)[:, None] == states - 1
+        result = matrices * stays + sum_over(going_from, states - 1)[:, None] * is_gone
+        if has_dead_states:
+            result += jnp.pad(matrices[:, :areas] * self.dies, [(0, 0), (areas, 1), (0, 0)])
+        return result
 
     def weighted(self, if_alive: ByLink, if_not: ByLink) -> "Ending":
         """With one more factor, which is `if_alive` for a fish that lived until the end and `if_not` for any other."""
@@ -79,7 +90,9 @@ def after_events(rates: Rates, data: Arranged, comes_off: ByLink, evidence: ByLi
         return jnp.isin(links.event, np.array(events))
 
     def of_its_fleet(by_fleet: Array) -> ByArea:
-        return by_fleet[links.fleet, :, links.regime].T
+        fleets, areas, regimes = by_fleet.shape
+        by_fleet_and_regime = jnp.swapaxes(by_fleet, 0, 1).reshape(areas, fleets * regimes)
+        return pick(by_fleet_and_regime, links.fleet * regimes + links.regime)
 
     released = has(Event.RELEASED) * of_its_fleet(rates.reported_released)
     release_mortality = of_its_fleet(rates.release_mortality)
@@ -87,11 +100,11 @@ def after_events(rates: Rates, data: Arranged, comes_off: ByLink, evidence: ByLi
     surfaces_at_death = has(Event.SURFACES, Event.SHOWS_DEATH) * reason
 
     lives_on = has(Event.NOTHING, Event.ALIVE) + has(Event.SURFACES) * comes_off + released * (1 - release_mortality)
-    dies = released * release_mortality + surfaces_at_death * rates.dies[:, links.regime]
+    dies = released * release_mortality + surfaces_at_death * pick(rates.dies, links.regime)
     leaves = has(Event.KEPT) * of_its_fleet(rates.reported_kept)
     leaves += has(Event.TAG_REMOVED) * of_its_fleet(rates.reported_untagged)
-    leaves += surfaces_at_death * rates.kept_unreported[:, links.regime]
-    leaves += has(Event.SURFACES) * rates.untagged_unreported[:, links.regime]
+    leaves += surfaces_at_death * pick(rates.kept_unreported, links.regime)
+    leaves += has(Event.SURFACES) * pick(rates.untagged_unreported, links.regime)
     if_dead = has(Event.NOTHING) + has(Event.SURFACES_AT_ONCE, Event.SHOWS_DEATH_AT_ONCE) * reason
     is_searched = links.loses_the_dead | data.arrangements.surveys[links.survey].T
     return Ending(
@@ -124,7 +137,7 @@ def after_surveys(ending: Ending, rates: Rates, data: Arranged, *, can_be_read: 
     is_here = links.found_in == np.arange(len(rates.dies))[:, None]
 
     def of_result(chance_by_regime: Array, found: Found) -> ByArea:
-        chance = chance_by_regime[:, links.regime] * is_surveyed
+        chance = pick(chance_by_regime, links.regime) * is_surveyed
         return jnp.where(is_missed, 1 - chance, chance * is_here * (links.found == found))
 
     ending = ending._replace(

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Array, Int
 from numpy import ndarray
@@ -11,6 +12,7 @@ from tagsim import Observations
 from tagsim.parameters.units import DAY_SECONDS
 
 from .arrange import Arranged
+from .chains import links_of
 from .likelihood import TagChances, first_states, link_matrices
 from .rates import rates_from
 from .sightings import NOWHERE, Event
@@ -54,7 +56,7 @@ def what_cannot_arise(
     arranged: Arranged = arrays[0]
     local, tags = parts(values, arrays)
     rates = rates_from(local)
-    matrices = np.asarray(link_matrices(rates, arranged, tags))
+    blocks = jax.device_get(link_matrices(rates, arranged, tags))
 
     start = start_of_fish[fish]
     killed = 0.0
@@ -63,8 +65,11 @@ def what_cannot_arise(
     state = np.asarray(first_states(rates, arranged, tags, killed))[start]
     earlier = ""
     links = np.flatnonzero(timeline.fish == fish).tolist()
-    for link, among_distinct in zip(links, arranged.chains.links_of(start), strict=True):
-        state = state @ matrices[:, :, among_distinct]
+    distinct_links = links_of(arranged.chains, start, areas=len(rates.dies))
+    for link, among_distinct in zip(links, distinct_links, strict=True):
+        before, state = state, np.zeros_like(state)
+        for (first_mode, last_mode), block in blocks.items():
+            state[last_mode] += before[first_mode] @ block[:, :, among_distinct]
         seen = _in_words(timeline, link, data)
         if not state.sum() > 0:
             released_in = f"its release in {data.areas[arranged.starts.origin[start]]}"

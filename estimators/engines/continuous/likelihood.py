@@ -30,10 +30,11 @@ from ..sums import TINY, weighted_log
 from .arrange import Arranged, PassageTable
 from .chains import multiply_out
 from .endings import ByLink, after_events, after_surveys
-from .passages import Passage, passages_from
+from .passages import Matrices, Passage, passages_from
 from .rates import Rates, expected_events, moves_as_steps_begin, rates_from
 from .sightings import NOWHERE
 from .timeline import Arrangements
+from .walk import Blocks
 
 LinkMatrices = Float[Array, "from to link"]
 
@@ -91,8 +92,8 @@ def log_likelihood(local: Mapping[str, Array], data: Arranged, tags: TagChances)
 
     def with_further_deaths(further_rate: Array | float, dead_at_once: Array | float) -> tuple[Array, Array]:
         matrices = link_matrices(rates._replace(dies=rates.dies + further_rate), data, tags)
-        ahead, log_scale = multiply_out(data.chains, matrices, head_states=len(rates.dies))
-        return (first_states(rates, data, tags, dead_at_once) * ahead).sum(axis=1), log_scale
+        at_release = first_states(rates, data, tags, dead_at_once)
+        return multiply_out(data.chains, at_release, matrices, areas=len(rates.dies))
 
     if "tagging_delay" not in local:
         probability, log_scale = with_further_deaths(0.0, killed)
@@ -107,7 +108,7 @@ def log_likelihood(local: Mapping[str, Array], data: Arranged, tags: TagChances)
 
 def first_states(
     rates: Rates, data: Arranged, tags: TagChances, dead_at_once: Array | float
-) -> Float[Array, "start mode_and_state"]:
+) -> Float[Array, "start mode state"]:
     """The probability of each mode and state at release.
 
     Args:
@@ -123,14 +124,13 @@ def first_states(
     killed = jnp.asarray(dead_at_once)[..., None]
     of_state = (1 - killed) * (state == origin) + killed * (state == dead)
     if tags.start is None:
-        return of_state
+        return of_state[:, None]
     of_both = tags.start[:, :, None] * of_state[:, None, :]
-    of_both = of_both.at[:, 0, gone].add(1 - tags.start.sum(axis=1))
-    return of_both.reshape(len(origin), -1)
+    return of_both.at[:, 0, gone].add(1 - tags.start.sum(axis=1))
 
 
-def link_matrices(rates: Rates, data: Arranged, tags: TagChances) -> LinkMatrices:
-    """The matrix above for each link. Its rows and columns go by mode, and within a mode by state.
+def link_matrices(rates: Rates, data: Arranged, tags: TagChances) -> Blocks:
+    """The blocks of the matrix above, for each link.
 
     Args:
         rates: Those of each regime.
@@ -168,11 +168,12 @@ def link_matrices(rates: Rates, data: Arranged, tags: TagChances) -> LinkMatrice
         blocks["shed", "shed"] = keeps_another * whole_in_silence + (1 - keeps_another) * stops_in_silence
         endings["shed"] = unread.keeping_a_tag(tags.others.through_event)
 
-    columns = []
-    for last_mode, ending in endings.items():
-        from_each_mode = [blocks.get((first_mode, last_mode), jnp.zeros_like(whole)) for first_mode in endings]
-        columns.append(ending.after(jnp.concatenate(from_each_mode, axis=0)))
-    return jnp.concatenate(columns, axis=1)
+    modes = list(endings)
+    with_endings = {}
+    for (first_mode, last_mode), block in blocks.items():
+        if first_mode in modes:
+            with_endings[modes.index(first_mode), modes.index(last_mode)] = endings[last_mode].after(block)
+    return with_endings
 
 
 def _passages_of_links(
@@ -188,17 +189,21 @@ def _passages_of_links(
 
         def as_heard(passage: Passage) -> Array:
             if passage.unheard is None or passage.last_heard is None:
-                return passage.any_way
-            return jnp.where(table.heard_in == NOWHERE, passage.unheard, passage.last_heard)
+                return any_way(passage)
+            is_unheard = table.heard_in == NOWHERE
+            return _from_all_states(jnp.where(is_unheard, passage.unheard, passage.last_heard), is_unheard)
+
+        def any_way(passage: Passage) -> Array:
+            return _from_all_states(passage.any_way, 1.0)
 
         expected = expected_events(rates, table, receivers)
         passages = passages_from(expected, may_fall_silent=may_fall_silent, may_stop=may_stop)
         whole = in_full(passages.whole)
         falls_silent = in_full(passages.falls_silent) if passages.falls_silent else whole
-        found = {"whole": as_heard(whole), "any way": whole.any_way, "falls silent": as_heard(falls_silent)}
+        found = {"whole": as_heard(whole), "any way": any_way(whole), "falls silent": as_heard(falls_silent)}
         if passages.stops:
             stops = in_full(passages.stops)
-            found |= {"stops": as_heard(stops), "stops, any way": stops.any_way}
+            found |= {"stops": as_heard(stops), "stops, any way": any_way(stops)}
         return found
 
     tables = [of_table(data.unlistened, None)]
@@ -206,6 +211,13 @@ def _passages_of_links(
         tables.insert(0, of_table(data.listened, data.arrangements))
     of_passages = {name: jnp.concatenate([table[name] for table in tables], axis=-1) for name in tables[0]}
     return {name: matrices[..., data.links.passage] for name, matrices in of_passages.items()}
+
+
+def _from_all_states(from_living: Matrices, stays: Array | float) -> Float[Array, "from to passage"]:
+    """With the rows of the fish that are not alive. `stays` is their chance of showing what was heard."""
+    living_states, states, passages = from_living.shape
+    from_others = np.eye(states)[living_states:, :, None] * jnp.broadcast_to(stays, passages)
+    return jnp.concatenate([from_living, from_others])
 
 
 def _all_gone(matrices: LinkMatrices) -> LinkMatrices:

@@ -10,18 +10,20 @@ diagonal, and a gate's share of a move. With S = G − Σ D(k), the three matric
 They are the blocks of exp([[G, D(k)], [0, S]] t). That is found for a 4,096th of t by its series, and is then squared
 12 times. No term is subtracted in the squaring, so even a tiny probability keeps its precision.
 
-Where nothing listens only the first is needed, and it costs a quarter as much.
+Where nothing listens only the first is needed, and it costs a quarter as much. A fish that is not alive keeps its state
+and is not heard, so only the rows of living fish are worked out. They are the first ones.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from ..sums import sum_over
 
-Matrices = Float[Array, "from to passage"]
+Matrices = Float[Array, "living_state state passage"]
 
 _DOUBLINGS = 12
 _DOUBLINGS_WITH_A_BREAK = 4  # The last ones. They put a break at the middle of one of 8 equal parts.
@@ -38,13 +40,14 @@ class Passage(NamedTuple):
 
     def then(self, later: "Passage") -> "Passage":
         """This passage followed by a `later` one. The last detection is in the later one, or else in this."""
-        any_way = product(self.any_way, later.any_way)
+        any_way = _followed_by(self.any_way, later.any_way)
         if self.unheard is None or self.last_heard is None:
             return Passage(any_way)
         if later.unheard is None or later.last_heard is None:
-            return Passage(any_way, product(self.unheard, later.any_way), product(self.last_heard, later.any_way))
-        last_heard = product(self.any_way, later.last_heard) + product(self.last_heard, later.unheard)
-        return Passage(any_way, product(self.unheard, later.unheard), last_heard)
+            unheard = _followed_by(self.unheard, later.any_way)
+            return Passage(any_way, unheard, _followed_by(self.last_heard, later.any_way))
+        last_heard = _product(self.any_way, later.last_heard) + _followed_by(self.last_heard, later.unheard)
+        return Passage(any_way, _followed_by(self.unheard, later.unheard), last_heard)
 
     def without_a_signal(self) -> "Passage":
         """The same time, for a tag that cannot be heard."""
@@ -52,7 +55,8 @@ class Passage(NamedTuple):
 
     def of_no_time(self) -> "Passage":
         """A passage of the same shape in which nothing happens."""
-        identity = jnp.broadcast_to(jnp.eye(len(self.any_way))[:, :, None], self.any_way.shape)
+        living_states, states, _ = self.any_way.shape
+        identity = jnp.broadcast_to(np.eye(living_states, states)[:, :, None], self.any_way.shape)
         if self.unheard is None:
             return Passage(identity)
         return Passage(identity, identity, jnp.zeros_like(identity))
@@ -93,12 +97,14 @@ def _by_series(tiny: Passage) -> Passage:
     """exp(X) = I + X (I + X (I + X / 3) / 2), for a small X."""
     identity = tiny.of_no_time()
 
-    def identity_plus(passage: Passage, divisor: int) -> Passage:
+    def identity_plus(passage: Passage, divisor: Array | int) -> Passage:
         return jax.tree.map(lambda one, term: one + term / divisor, identity, passage)
 
-    series = identity_plus(tiny, 3)
-    series = identity_plus(tiny.then(series), 2)
-    return identity_plus(tiny.then(series), 1)
+    def add_a_term(series: Passage, divisor: Array) -> tuple[Passage, None]:
+        return identity_plus(tiny.then(series), divisor), None
+
+    series, _ = jax.lax.scan(add_a_term, identity_plus(tiny, 3), jnp.array([2.0, 1.0]))
+    return series
 
 
 def _doubled(passage: Passage, times: int) -> Passage:
@@ -124,9 +130,16 @@ def _mean(one: Passage, other: Passage) -> Passage:
     return jax.tree.map(lambda first, second: (first + second) / 2, one, other)
 
 
+def _followed_by(earlier: Matrices, later: Matrices) -> Matrices:
+    """The matrix product, in which a fish that is no longer alive after the `earlier` keeps its state."""
+    living_states, states, _ = earlier.shape
+    is_not_living = np.arange(states)[:, None] >= living_states
+    return _product(earlier, later) + earlier * is_not_living
+
+
 @jax.custom_vjp
-def product(left: Matrices, right: Matrices) -> Matrices:
-    """The matrix product of `left` and `right`, for each passage."""
+def _product(left: Matrices, right: Matrices) -> Matrices:
+    """The part of the matrix product that passes through living states."""
     return _written_out(left, right)
 
 
@@ -144,7 +157,10 @@ def _product_and_factors(left: Matrices, right: Matrices) -> tuple[Matrices, tup
 def _gradient_of_product(factors: tuple[Matrices, Matrices], weight: Matrices) -> tuple[Matrices, Matrices]:
     """W Rᵀ and Lᵀ W. Automatic differentiation would give the same with many more operations."""
     left, right = factors
-    return _written_out(weight, jnp.swapaxes(right, 0, 1)), _written_out(jnp.swapaxes(left, 0, 1), weight)
+    living_states, states, _ = left.shape
+    by_left = _written_out(weight, jnp.swapaxes(right, 0, 1))
+    by_right = _written_out(jnp.swapaxes(left[:, :living_states], 0, 1), weight)
+    return jnp.pad(by_left, [(0, 0), (0, states - living_states), (0, 0)]), by_right
 
 
-product.defvjp(_product_and_factors, _gradient_of_product)
+_product.defvjp(_product_and_factors, _gradient_of_product)

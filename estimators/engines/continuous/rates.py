@@ -21,6 +21,7 @@ from jaxtyping import Array, Float
 
 from .arrange import PassageTable
 from .passages import MOST_EVENTS, Matrices, Passage
+from .picking import pick
 from .timeline import Arrangements
 
 ByRegime = Float[Array, "area regime"]
@@ -98,7 +99,7 @@ def expected_events(rates: Rates, passages: PassageTable, receivers: Arrangement
     same_area = np.eye(areas)[:, :, None]
 
     def over_passage(rate: Array, most: float = MOST_EVENTS) -> Array:
-        return jnp.minimum(rate[..., passages.regime] * passages.years, most)
+        return jnp.minimum(pick(rate, passages.regime) * passages.years, most)
 
     dies = over_passage(rates.dies)
     vanishes = over_passage(rates.kept_unreported + rates.untagged_unreported)
@@ -112,7 +113,7 @@ def expected_events(rates: Rates, passages: PassageTable, receivers: Arrangement
         from_living = [among_living, (dies + vanishes)[:, None]]
     else:
         from_living = [among_living, dies * same_area, vanishes[:, None]]
-    generator = _in_all_states(jnp.concatenate(from_living, axis=1), rates.states)
+    generator = jnp.concatenate(from_living, axis=1)
     if receivers is None:
         return Passage(generator)
 
@@ -133,9 +134,8 @@ def moves_as_steps_begin(rates: Rates, passages: PassageTable, receivers: Arrang
     assert rates.movement is not None
     areas = len(rates.dies)
     same_area = np.eye(areas)[:, :, None]
-    moves = jnp.where(passages.begins_step, rates.movement[..., passages.regime], same_area)
-    the_dead_stay = np.diag(np.arange(rates.states) >= areas)[:, :, None]
-    all_moves = _in_all_states(moves, rates.states) + the_dead_stay
+    moves = jnp.where(passages.begins_step, pick(rates.movement, passages.regime), same_area)
+    all_moves = _to_all_states(moves, rates.states)
     if receivers is None:
         return Passage(all_moves)
     return _with_hearing(all_moves, _heard_at_gates(moves, rates, passages, receivers), passages)
@@ -145,18 +145,17 @@ def _heard_at_gates(moves: Matrices, rates: Rates, passages: PassageTable, recei
     if rates.gates is None:
         return jnp.zeros_like(moves)
     is_deployed = jnp.moveaxis(receivers.gates[passages.arrangement], 0, -1)
-    return moves * rates.gates[..., passages.regime] * is_deployed
+    return moves * pick(rates.gates, passages.regime) * is_deployed
 
 
 def _with_hearing(all_events: Matrices, heard: Matrices, passages: PassageTable) -> Passage:
     """A receiver records the area in which the fish then is, so D(k) is column k of Σ D."""
-    states = len(all_events)
-    heard = _in_all_states(heard, states)
+    states = all_events.shape[1]
+    heard = _to_all_states(heard, states)
     is_area_heard = np.arange(states)[:, None] == passages.heard_in
     return Passage(all_events, all_events - heard, heard * is_area_heard)
 
 
-def _in_all_states(of_first_states: Array, states: int) -> Matrices:
-    """Fill a matrix up with zeros."""
-    rows, columns, _ = of_first_states.shape
-    return jnp.pad(of_first_states, [(0, states - rows), (0, states - columns), (0, 0)])
+def _to_all_states(among_living: Array, states: int) -> Matrices:
+    """Fill each row up with zeros."""
+    return jnp.pad(among_living, [(0, 0), (0, states - len(among_living)), (0, 0)])

@@ -1,6 +1,7 @@
 """Which tag of each fish the receivers read, and where and when they listen for it. Times are in whole seconds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxtyping import Bool, Int
 from numpy import ndarray
 
 from tagsim import Observations
+from tagsim.observations.deployments import deployments_of, other_side_of_gates
 from tagsim.observations.optional_columns import is_survey, reads
 from tagsim.observations.trips import is_trip
 from tagsim.parameters.calendar import Calendar
@@ -63,7 +65,7 @@ class Receivers:
     edges: Int[ndarray, "edge"]
     areas: tuple[str, ...]
 
-    @property
+    @cached_property
     def streams(self) -> Bool[ndarray, "step area"]:
         """Whether a stream listens in some part of each step."""
         found = np.zeros((len(self.edges) - 1, len(self.areas)), dtype=bool)
@@ -71,7 +73,7 @@ class Receivers:
             found |= self._overlaps(schedule) @ schedule.streams
         return found
 
-    @property
+    @cached_property
     def gates(self) -> Bool[ndarray, "step from to"]:
         """Whether a gate listens in some part of each step."""
         found = np.zeros((len(self.edges) - 1, len(self.areas) ** 2), dtype=bool)
@@ -79,7 +81,7 @@ class Receivers:
             found |= self._overlaps(schedule) @ schedule.gates.reshape(len(schedule.gates), -1)
         return found.reshape(-1, len(self.areas), len(self.areas))
 
-    @property
+    @cached_property
     def surveys(self) -> Bool[ndarray, "step area"]:
         """Whether a survey ends each step, or some link within it."""
         found = np.zeros((len(self.edges) - 1, len(self.areas)), dtype=bool)
@@ -127,12 +129,8 @@ class Receivers:
 def receivers_of(data: Observations) -> Receivers:
     """The receivers of some `data`. Without deployments, any detection means that streams are everywhere."""
     releases, calendar = data.releases, data.calendar
-    deployments = data.deployments
-    is_on_a_trip = is_trip(data)
-    if deployments.empty and not data.detections.empty:
-        start, end = calendar.timestamps([0, calendar.end])
-        deployments = pd.DataFrame({"receiver": "", "area": data.areas, "mode": "stream", "start": start, "end": end})
-        is_on_a_trip = np.zeros(len(deployments), dtype=bool)
+    deployments = deployments_of(data)
+    is_on_a_trip = np.zeros(len(deployments), dtype=bool) if data.deployments.empty else is_trip(data)
     trips, trip_start = _trips(deployments, is_on_a_trip, calendar, data.areas)
 
     types = releases.drop_duplicates("tag_type")
@@ -184,7 +182,7 @@ def _schedule(
     end = seconds_of(calendar.days(deployments.end))
     study_end = seconds_of(calendar.edges)[-1]
     surveys_only = is_survey(deployments)
-    other_side = _other_side_of_gates(deployments, area)
+    other_side = pd.Index(areas).get_indexer(pd.Index(other_side_of_gates(deployments)))  # It is −1 but for gates.
 
     changes = np.union1d([0], np.concatenate([start[~surveys_only], end[~surveys_only]]))
     changes = changes[(changes >= 0) & (changes < study_end)]
@@ -208,16 +206,3 @@ def _schedule(
     in_full = np.hstack([streams, gates.reshape(len(changes), -1)])
     differs = np.append(True, (in_full[1:] != in_full[:-1]).any(axis=1))
     return Schedule(changes[differs], streams[differs], gates[differs], surveys, trip_starts, trips)
-
-
-def _other_side_of_gates(deployments: pd.DataFrame, area: Int[ndarray, "row"]) -> Int[ndarray, "row"]:
-    """It is −1 but in the two rows of a gate. A gate that has only one area hears fish in it, as a stream does."""
-    other_side = np.full(len(deployments), -1)
-    rows_of_gate: dict[tuple[object, ...], list[int]] = {}
-    for row in np.flatnonzero(deployments["mode"] == "gate").tolist():
-        deployment = deployments.iloc[row]
-        rows_of_gate.setdefault((deployment.receiver, deployment.start, deployment.end), []).append(row)
-    for rows in rows_of_gate.values():
-        if len(rows) == 2 and area[rows[0]] != area[rows[1]]:
-            other_side[rows] = area[rows[::-1]]
-    return other_side

@@ -17,7 +17,7 @@ from numpy import ndarray
 from tagsim import Observations
 
 from ...engines.releases import Binned
-from ...kit import DAY_SECONDS
+from ...kit import DAY_SECONDS, shows_death
 from .data import NO_REASON, SHOWS_DEATH, SHOWS_NOTHING, TelemetryData, Values
 from .fish_tags import PopupBounds, edge_after_last
 
@@ -43,7 +43,7 @@ def chance_of_reason(
     return jnp.select([reason == SHOWS_DEATH, reason == SHOWS_NOTHING], [is_shown, 1 - is_shown], 1.0)
 
 
-def shows_death(data: Observations) -> Bool[ndarray, "popup"]:
+def deaths_shown(data: Observations) -> Bool[ndarray, "popup"]:
     """Whether each pop-up of the `data` shows a death. It is an error if they do not say."""
     if data.popups.empty:
         return np.zeros(0, dtype=bool)
@@ -52,7 +52,7 @@ def shows_death(data: Observations) -> Bool[ndarray, "popup"]:
             "the model has death_evidence, and the pop-ups do not say why they surfaced. Give the scenario's tag a "
             "`death_evidence`, or give real pop-ups a column `reason`, or leave death_evidence out of the model."
         )
-    return (data.popups.reason == "death").to_numpy()
+    return shows_death(data.popups)
 
 
 def cautions_about_deaths(data: Observations, parameters: Collection[str]) -> list[str]:
@@ -63,9 +63,9 @@ def cautions_about_deaths(data: Observations, parameters: Collection[str]) -> li
         parameters: Those of the model.
     """
     popups = data.popups
-    if "reason" not in popups or not shows_death(data).any():
+    if "reason" not in popups or not deaths_shown(data).any():
         return []
-    deaths = popups[shows_death(data)]
+    deaths = popups[deaths_shown(data)]
     released = data.releases.set_index("tag").time.reindex(deaths.tag)
     days = data.calendar.days(deaths.time) - data.calendar.days(released)
     cautions = []
@@ -100,7 +100,7 @@ def reasons_given(data: Observations, binned: Binned, bounds: PopupBounds) -> In
     fish_of_tag = data.releases.set_index("tag").fish
     fish_of_popup = binned.fish.index.get_indexer(popups.tag.map(fish_of_tag))
     reason = np.full(len(binned.fish), NO_REASON)
-    reason[fish_of_popup] = np.where(shows_death(data), SHOWS_DEATH, SHOWS_NOTHING)
+    reason[fish_of_popup] = np.where(deaths_shown(data), SHOWS_DEATH, SHOWS_NOTHING)
     surfaced_in_time = bounds.has_surfaced & (bounds.earliest < data.calendar.steps)
     reason[~surfaced_in_time] = NO_REASON
 

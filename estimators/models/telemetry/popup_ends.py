@@ -13,7 +13,7 @@ from ...engines.continuous.receivers import NEVER, seconds_of
 from ...engines.continuous.sightings import NOWHERE, Event, Sightings, last_of_each, sightings_in
 from ...engines.releases import Released
 from ...kit import DAY_SECONDS
-from .deaths import shows_death
+from .deaths import deaths_shown
 
 # Where times are rough, a tag that is early by less than this share of its time, and less than a day, is on time.
 _NEARLY_DUE = 0.01
@@ -64,7 +64,7 @@ def popup_ends(
 
     surfacings = sightings_in(data.popups, data, released, Event.SURFACES)
     if uses_reasons:
-        surfacings.event[shows_death(data)] = Event.SHOWS_DEATH
+        surfacings.event[deaths_shown(data)] = Event.SHOWS_DEATH
     was_recovered = np.zeros(fish_count, dtype=bool)
     recovered_tags = data.recaptures[popup_tags.get_indexer(data.recaptures.tag) >= 0]
     recoveries = sightings_in(recovered_tags, data, released, Event.KEPT)
