@@ -21,14 +21,18 @@ REQUIRED_FIELDS = {
     "candidates": ("tag", "time", "longitude", "latitude"),
 }
 
-_IDENTITY = ("code_space", "fish")
+# Besides its code, a tag may be known by its `serial` number and by `other_codes`, which are its alternative and sensor
+# codes joined by `|`. A network's id of one tag on one fish is a `tag_deployment`, and of one receiver in one place a
+# `deployment`. A `site_type` says whether a station holds a receiver or is a release site.
+_IDENTITY = ("code_space", "fish", "serial")
 _PLACE = ("area", "station", "longitude", "latitude")
 _STATED_RELEASE = ("released", "release_station", "release_longitude", "release_latitude", "end")
+_TAG_AND_FISH = ("tag_type", "kind", "age", "length", "tag_life", "programmed")
 _OPTIONAL_FIELDS = {
-    "releases": (*_IDENTITY, *_PLACE, "tag_type", "kind", "age", "length", "tag_life", "programmed", "end"),
-    "detections": (*_IDENTITY, *_PLACE, "array", *_STATED_RELEASE, "status", "dead"),
-    "deployments": ("end", *_PLACE, "array", "mode", "tags"),
-    "stations": ("area", "array", "longitude", "latitude"),
+    "releases": (*_IDENTITY, "other_codes", "tag_deployment", *_PLACE, *_TAG_AND_FISH, "end"),
+    "detections": (*_IDENTITY, "tag_deployment", *_PLACE, "array", "deployment", *_STATED_RELEASE, "status", "dead"),
+    "deployments": ("end", *_PLACE, "array", "deployment", "mode", "tags"),
+    "stations": ("area", "array", "longitude", "latitude", "site_type"),
     "positions": (*_IDENTITY, *_PLACE),
     "popups": (*_IDENTITY, *_PLACE, "released", "tag_type", "reason"),
     "recaptures": (*_IDENTITY, *_PLACE, "fleet", "outcome", "tag_removed"),
