@@ -58,6 +58,7 @@ def empty_rows(fields: Sequence[str]) -> pd.DataFrame:
     for field in fields:
         if field in TIME_FIELDS:
             types[field] = TIME
+            types[f"{field}_is_date"] = "bool"
         elif field in NUMBER_FIELDS:
             types[field] = NUMBER
         elif field != "code_space":  # That becomes a part of the tag.

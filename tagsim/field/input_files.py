@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ..io import drafts
 from ..io.errors import TagsimError
@@ -91,6 +93,9 @@ class InputFile:
             fields: The fields to read. One that the file lacks is null, or empty text.
         """
         rows = pd.DataFrame({field: self.read_field(block, field) for field in fields})
+        for field in TIME_FIELDS:
+            if field in fields:
+                rows[f"{field}_is_date"] = rows[field].notna() & self._is_date(block, field)
         if "longitude" in rows:
             self._check_positions(rows, block, ["longitude", "latitude"])
         if "release_longitude" in rows:
@@ -141,7 +146,15 @@ class InputFile:
     def _times(self, table: Table, column: str, field: str) -> pd.Series:
         # A tag may still be heard on the day that it ends, so such a date stands for the day's last second.
         is_an_end = field == "end" or (field == "time" and self.role in ("recaptures", "popups"))
+        if is_an_end and self.layout.midnight_is_a_date:
+            table = replace(table, cells={column: _without_midnight(table.cells[column])})
         return table.moments(column, order=self._date_order, zone=self._time_zone(field), end_of_day=is_an_end)
+
+    def _is_date(self, block: Table, field: str) -> NDArray[np.bool_]:
+        cells = self._cells(block, field)
+        if self.layout.midnight_is_a_date:
+            cells = _without_midnight(cells)
+        return ~pc.match_substring_regex(cells, r"\d:\d|\dT\d").to_numpy(zero_copy_only=False)
 
     def _time_zone(self, field: str) -> tzinfo | None:
         if self.section.time_zone:
@@ -235,6 +248,10 @@ def _paths_of_tables(named: Path) -> list[Path]:
     if not paths:
         raise TagsimError("this folder holds no table.", named)
     return paths
+
+
+def _without_midnight(cells: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(cells, r"[T ]0?0:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)?$", "")
 
 
 def _with_code_space(tags: pd.Series, code_spaces: pd.Series) -> pd.Series:

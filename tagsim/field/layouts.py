@@ -31,6 +31,7 @@ class Layout:
         is_utc: Whether a time without an offset is in UTC. If not, the user must give the time zone.
         is_typed_by_hand: Whether people type such files and add columns, so that the usual headers count too.
         zero_is_no_position: Whether a longitude and a latitude that are both 0 stand for an unknown position.
+        midnight_is_a_date: Whether a date without a time of day is written as 00:00:00.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Layout:
     is_utc: bool = True
     is_typed_by_hand: bool = False
     zero_is_no_position: bool = False
+    midnight_is_a_date: bool = False
 
     def __post_init__(self) -> None:
         for field in self.headers:
@@ -136,6 +138,8 @@ KNOWN_LAYOUTS = [
             "tag": "acoustic_tag_id",
             "fish": "animal_id",
             "time": "date_time",
+            "serial": "tag_serial_number",
+            "deployment": "deployment_id",
             "receiver": "receiver_id",
             "station": "station_name",
             "array": "acoustic_project_code",
@@ -150,12 +154,14 @@ KNOWN_LAYOUTS = [
             "start": "deploy_date_time",
             "end": "recover_date_time",
             "receiver": "receiver_id",
+            "deployment": "deployment_id",
             "station": "station_name",
             "array": "acoustic_project_code",
             "longitude": "deploy_longitude",
             "latitude": "deploy_latitude",
         },
         telltale_header="acoustic_project_code",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="ETN",
@@ -168,7 +174,10 @@ KNOWN_LAYOUTS = [
             "longitude": "release_longitude",
             "latitude": "release_latitude",
             "end": "recapture_date_time",
+            "serial": "tag_serial_number",
+            "other_codes": "acoustic_tag_id_alternative",
         },
+        midnight_is_a_date=True,
     ),
     Layout(
         name="IMOS",
@@ -272,6 +281,7 @@ KNOWN_LAYOUTS = [
             "station": "Station.name",
             "array": "Array",
             "area": "Section",
+            "site_type": "Type",
             "longitude": "Longitude",
             "latitude": "Latitude",
         },

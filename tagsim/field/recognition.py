@@ -11,6 +11,8 @@ _USUAL_HEADERS = {
     "tag": ["tag", "transmitter", "tag id", "transmitter id", "tag code", "tag number", "tag no", "signal", "ptt"],
     "code_space": ["code space"],
     "fish": ["fish", "fish id", "animal", "animal id"],
+    "serial": ["serial", "serial number", "serial nr", "tag serial", "tag serial number", "transmitter serial"],
+    "other_codes": ["other codes"],
     "time": ["date time", "date and time", "timestamp", "date", "time"],
     "receiver": ["receiver", "receiver id", "receiver sn", "receiver name"],
     "station": ["station", "station name", "site"],
