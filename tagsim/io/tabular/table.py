@@ -1,13 +1,12 @@
 """`Table`: cells as text, each row with its line, and the ways to read a column as numbers or times."""
 
-import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,35 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import Problem, TagsimError, listing, row_error
-from ..text import decimal_point
 from .date_columns import parse_moments
 from .dates import order_of
+from .labels import plain_label
+from .numerals import Numerals
 
-NO_VALUE = ("", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A")  # In a column of numbers or dates.
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_COMMA_THAT_CANNOT_MARK_THOUSANDS = re.compile(r"[+-]?(\d+,(\d\d?|\d{4,})|0,\d+)")
+#: How a cell says that it has no value. Case matters, since Nan and Na are the names of places.
+NO_VALUE = (
+    *("", "-", "--", "–", "—", "?", "N/A", "n/a", "N/a", "N.A.", "n.a.", "na"),  # People.
+    *("NA", "<NA>", "NaN", "nan", "NAN", "-nan", "NaT", "None"),  # R, pandas and Python.
+    *("#N/A", "#NA", "#N/A N/A", "#NULL!", "#NV", "#I/T"),  # Excel and SPSS.
+    *(".", "NULL", "null", "Null", "(null)", "<null>", "<Null>", "[NULL]", "\\N"),  # SAS, Stata and databases.
+)
+_NO_VALUE = frozenset(NO_VALUE)
+_MAY_BE_NAMES = ("NA", "na")
+_MAY_BE_REWRITTEN_NUMBER = r"^-?\d+[.,eE]"
+
+Value = TypeVar("Value")
+
+
+def is_missing(text: str, *, na_is_a_name: bool = False) -> bool:
+    """Whether a cell has no value.
+
+    Args:
+        text: The cell.
+        na_is_a_name: Whether a bare NA is a name, as it may be of an area.
+    """
+    if na_is_a_name and text in _MAY_BE_NAMES:
+        return False
+    return text in _NO_VALUE
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +104,30 @@ class Table:
         """
         return pd.Series(self.cells[column], dtype="str")
 
+    def text_or_blank(self, column: str, *, na_is_a_name: bool = False) -> pd.Series:
+        """A column as text, with "" where a cell has no value.
+
+        Args:
+            column: The name of the column.
+            na_is_a_name: Whether a bare NA is a name, as it may be of an area.
+        """
+        return pd.Series(self._without_missing(column, na_is_a_name), dtype="str")
+
+    def identifiers(self, column: str, *, na_is_a_name: bool = False) -> pd.Series:
+        """A column of labels or codes, with "" where a cell has no value.
+
+        `1234.0` is `1234`, while `00123` and `3E5` stay. A code that has been rounded, as `9.85E+14` has, is refused.
+
+        Args:
+            column: The name of the column.
+            na_is_a_name: Whether a bare NA is a name, as it may be of an area.
+        """
+        cells = self._without_missing(column, na_is_a_name)
+        if not pc.any(pc.match_substring_regex(cells.unique(), _MAY_BE_REWRITTEN_NUMBER)).as_py():
+            return pd.Series(cells, dtype="str")
+        labels, label_of_row = self._read_distinct(column, cells, plain_label)
+        return pd.Series(pa.array(labels, pa.string()).take(label_of_row), dtype="str")
+
     def numbers(self, column: str, *, required: bool = False, small: bool = False) -> NDArray[np.float64]:
         """A column as numbers, with NaN where a cell has no value.
 
@@ -91,20 +136,14 @@ class Table:
             required: Whether a cell without a value is an error.
             small: Whether the numbers are below a thousand, as latitudes are, so that a comma always marks decimals.
         """
-        encoded = self.cells[column].dictionary_encode()  # Each distinct text is read once.
-        texts = encoded.dictionary.to_pylist()
-        text_of_row = encoded.indices.to_numpy()
-        has_decimal_commas = small or any(map(_COMMA_THAT_CANNOT_MARK_THOUSANDS.fullmatch, texts))
-        values = np.full(len(texts), np.nan)
-        for position, text in enumerate(texts):
-            if text in NO_VALUE and not required:
-                continue
-            try:
-                values[position] = _number(text, has_decimal_commas)
-            except Problem as problem:
-                first_row = int(np.argmax(text_of_row == position))
-                raise self.error(f"column {column}: {problem.cause}", first_row) from None
-        return values[text_of_row]
+        cells = self.cells[column]
+        numerals = Numerals(cells.unique().to_pylist(), small=small)
+
+        def read(text: str) -> float:
+            return np.nan if text in _NO_VALUE and not required else numerals.number(text)
+
+        values, value_of_row = self._read_distinct(column, cells, read)
+        return np.array(values, dtype=float)[value_of_row]
 
     def date_order(self, column: str) -> str | None:
         """Whether a column's dates are "day-first" or "month-first", or None if no date shows it.
@@ -196,10 +235,25 @@ class Table:
                 cause = f"column {problem.path[0]}: {cause}"
             raise self.error(cause, row) from None
 
+    def _without_missing(self, column: str, na_is_a_name: bool) -> pa.Array:
+        cells = self.cells[column]
+        words = [word for word in NO_VALUE if word and is_missing(word, na_is_a_name=na_is_a_name)]
+        has_no_value = pc.is_in(cells, pa.array(words, cells.type))
+        if not pc.any(has_no_value).as_py():
+            return cells
+        return pc.if_else(has_no_value, pa.scalar("", cells.type), cells)
 
-def _number(text: str, has_decimal_commas: bool) -> float:
-    written = text.replace(",", ".") if has_decimal_commas else decimal_point(text)
-    written = written.replace("−", "-")
-    if not _NUMBER.fullmatch(written) or math.isinf(float(written)):
-        raise Problem(f"expected a number without a unit; found '{text:.60}'.")
-    return float(written)
+    def _read_distinct(
+        self, column: str, cells: pa.Array, read: Callable[[str], Value]
+    ) -> tuple[list[Value], NDArray[np.int32]]:
+        """Read each distinct text once. This gives the values, and the position of each row's among them."""
+        encoded = cells.dictionary_encode()
+        text_of_row = encoded.indices.to_numpy()
+        values: list[Value] = []
+        try:
+            for text in encoded.dictionary.to_pylist():
+                values.append(read(text))
+        except Problem as problem:
+            first_row = int(np.argmax(text_of_row == len(values)))
+            raise self.error(f"column {column}: {problem.cause}", first_row) from None
+        return values, text_of_row
