@@ -41,6 +41,20 @@ def import_(
             metavar="NAME", help="A receiver, station or array that looks once a step, or 'all'. It may be repeated."
         ),
     ] = None,
+    listening_from: Annotated[
+        str | None, Option(metavar="WHEN", help="When receivers began to listen: deployments, detections or a date.")
+    ] = None,
+    listening_until: Annotated[
+        str | None, Option(metavar="WHEN", help="When receivers last listened: deployments, detections or a date.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        Option(metavar="ROWS", help="Use detections 'after tag life' or 'far in time'. It may be repeated."),
+    ] = None,
+    still_tags: Annotated[
+        list[str] | None,
+        Option(metavar="TAG", help="Tags that stop moving are 'alive' or 'dead'. Or name each that is dead."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Turn field files into observation tables, with a report that accounts for every row."""
@@ -81,6 +95,10 @@ def import_(
         "encoding": encoding,
         "false_detections": false_detections,
         "surveys": surveys,
+        "listening_from": listening_from,
+        "listening_until": listening_until,
+        "keep": keep,
+        "still_tags": still_tags,
     }
     given = {key: value for key, value in (inputs | settings).items() if value}
 
@@ -120,10 +138,12 @@ def compare(
     """Rank rival fits by their information criteria."""
     from .. import compare
     from ..report.model_selection import compared_fits_table
-    from .terminal import show_table
+    from .terminal import say, show_table
 
     comparison = compare({str(folder): folder for folder in folders})
     show_table(compared_fits_table(comparison))
+    for caution in comparison.attrs["cautions"]:
+        say(f"Caution: {caution}")
 
 
 def export(

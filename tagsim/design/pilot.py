@@ -95,6 +95,7 @@ class NextStudy:
         releases: The pilot's, merged where nothing tells their fish apart.
         question: It is None if the headline value has no CV.
         caveats: How it differs from the pilot.
+        data_cautions: Those that came with the pilot's data.
     """
 
     sections: Block
@@ -103,6 +104,7 @@ class NextStudy:
     releases: list[Block]
     question: HalvedCV | None
     caveats: tuple[Caveat, ...]
+    data_cautions: list[str]
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,7 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
     if {"growth", "lorenzen"} & set(sections["population"]):
         dimensions.add("length")
     releases = _merged(sections.pop("releases"), unused_traits=set(CLASSES) - dimensions)
-    return NextStudy(sections, world, model, releases, _halved_cv(pilot.fit), tuple(caveats))
+    return NextStudy(sections, world, model, releases, _halved_cv(pilot.fit), tuple(caveats), pilot.fit.data_cautions)
 
 
 def write_next_study(pilot: Pilot, study: NextStudy, text: ScenarioText, path: Path, draft: Path) -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ..io.errors import listing
 from ..observations.observations import Observations
 from ..observations.optional_columns import is_survey
 from ..observations.tables import OBSERVED, OPTIONAL, PLACE
+from ..observations.trips import is_short_survey
 from ..parameters.calendar import Calendar
 from ..scenario.document import Source
 from .ledger import Ledger
@@ -15,12 +17,16 @@ from .matched_detections import MatchedDetections
 from .microseconds import to_microseconds, to_times
 from .places import Places
 from .plan import Plan
-from .surveys import until_ends_of_steps
+from .plausibility.downloads import Downloads
+from .plausibility.listening import Listening, settle_listening, with_named_ends, within_listening
+from .plausibility.missing_downloads import caution_about_missing_downloads
+from .plausibility.review import Heard, caution_about_the_rest
+from .surveys import deployed_throughout, until_ends_of_steps
 
 
 def assemble_observations(
     used: Mapping[str, pd.DataFrame],
-    detections: MatchedDetections,
+    heard: Heard,
     places: Places,
     ledger: Ledger,
     plan: Plan,
@@ -30,19 +36,40 @@ def assemble_observations(
 
     Args:
         used: The rows that are used, each with its area, under the name of every table but the detections.
-        detections: The detections, which bear on the areas and on when the data end.
+        heard: The detections, which bear on the areas and on when the data end.
         places: Puts the areas in order.
         ledger: Takes the cautions.
         plan: The plan, which may give the time steps, the fleets and a map.
         source: Where the plan was written.
     """
-    end = _end_of_data(used, detections)
-    areas = places.areas_in_order(_areas_used(used, detections))
-    _caution_about_spellings(areas, ledger)
+    detections = heard.matched
+    first_release = used["releases"].time.min()
+    one_step = _calendar(plan, source, first_release, first_release)
+    is_trip = _is_trip(used["deployments"], one_step)
+    trips, staying = used["deployments"][is_trip], used["deployments"][~is_trip]
+    downloads = Downloads.of(heard.detections, detections, heard.visits, trips)
+    with source.locating():
+        staying = with_named_ends(staying, downloads, plan, ledger)
+        end_of_records = _end_of_records({**used, "deployments": pd.concat([trips, staying])}, detections)
+        claimed_end = _end_of_steps(one_step) if plan.time and one_step else end_of_records
+        listening = settle_listening(downloads, staying, first_release, claimed_end, plan, ledger)
+    used = {**used, "deployments": pd.concat([trips, within_listening(staying, listening, ledger)]).sort_index()}
 
-    calendar = _calendar(plan, source, used["releases"].time.min(), end)
-    deployments = _ended(used["deployments"], end, calendar)
+    end = _end_of_records(used, detections)
+    has_no_deployments = trips.empty and staying.empty
+    if has_no_deployments and listening.end is not None:
+        end = max(end, to_times([listening.end])[0])
+    areas = places.areas_in_order(_areas_used(used, detections))
+    calendar = _calendar(plan, source, first_release, end)
+    deployments = used["deployments"]
+    if has_no_deployments and len(detections.used):
+        deployments = _deployments_for(listening, detections, areas, first_release, end, calendar)
+    deployments = _ended(deployments, end, calendar)
+
+    caution_about_missing_downloads(downloads, deployments[~_is_trip(deployments, one_step)], plan, ledger)
+    caution_about_the_rest(used, heard, areas, ledger)
     used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
+    ledger.cautions[:] = dict.fromkeys([*plan.cautions, *ledger.cautions])
     tables = {name: _observation_table(name, rows, detections.tag_names) for name, rows in used.items()}
 
     data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)
@@ -51,7 +78,7 @@ def assemble_observations(
         return data.in_space(plan.space, source.folder)
 
 
-def _end_of_data(used: Mapping[str, pd.DataFrame], detections: MatchedDetections) -> pd.Timestamp:
+def _end_of_records(used: Mapping[str, pd.DataFrame], detections: MatchedDetections) -> pd.Timestamp:
     """A second after the last thing that happened, or the end of the last deployment if that is later."""
     last = detections.last_time()
     for name, rows in used.items():
@@ -59,6 +86,35 @@ def _end_of_data(used: Mapping[str, pd.DataFrame], detections: MatchedDetections
             last = to_microseconds(rows.time).max(initial=last)
     after_last = to_times([last])[0] + pd.Timedelta(seconds=1)
     return max([after_last, *used["deployments"].end.dropna()])
+
+
+def _end_of_steps(calendar: Calendar) -> pd.Timestamp:
+    return calendar.timestamps([calendar.end])[0]
+
+
+def _is_trip(deployments: pd.DataFrame, calendar: Calendar | None) -> NDArray[np.bool_]:
+    """Where the plan gives no steps, a survey of up to half a month is taken for a trip."""
+    return is_short_survey(deployments, calendar or Calendar("2000-01-01", "1 step", "30 days"))
+
+
+def _deployments_for(
+    listening: Listening,
+    detections: MatchedDetections,
+    areas: list[str],
+    first_release: pd.Timestamp,
+    end_of_data: pd.Timestamp,
+    calendar: Calendar | None,
+) -> pd.DataFrame:
+    """For an import without any. A model then takes every area to be listened to always, unless these say otherwise."""
+    sites = detections.locations_used()
+    unheard = [area for area in areas if area not in set(sites.area)]
+    sites = pd.concat([sites, pd.DataFrame({"receiver": unheard, "area": unheard, "mode": ""}, dtype="str")])
+    start = first_release if listening.start is None else to_times([listening.start])[0]
+    end_of_study = _end_of_steps(calendar) if calendar else end_of_data
+    end = end_of_study if listening.end is None else to_times([listening.end])[0]
+    deployments = deployed_throughout(sites, start).assign(end=end, last_detection=end)
+    is_always = listening.start is None and end >= end_of_study
+    return deployments[:0] if is_always else deployments
 
 
 def _ended(deployments: pd.DataFrame, end_of_data: pd.Timestamp, calendar: Calendar | None) -> pd.DataFrame:
@@ -78,13 +134,6 @@ def _areas_used(used: Mapping[str, pd.DataFrame], detections: MatchedDetections)
         if name != "candidates":
             areas.update(rows.area.unique())
     return areas
-
-
-def _caution_about_spellings(areas: list[str], ledger: Ledger) -> None:
-    simplified = pd.Series([area.casefold().strip(".") for area in areas])
-    alike = pd.Series(areas)[simplified.duplicated(keep=False)]
-    if len(alike):
-        ledger.cautions.append(f"These count as different areas: {listing(alike)}. If they are one, spell them alike.")
 
 
 def _observation_table(name: str, rows: pd.DataFrame, tag_names: pd.Series) -> pd.DataFrame:

@@ -25,6 +25,10 @@ from .ledger import Ledger
 from .matched_detections import MatchedDetections, deployments_used, match_detections, refuse_unread_tags
 from .places import Places, placed_on_track
 from .plan import Plan, read_plan
+from .plausibility.coarse_times import allow_for_coarse_times
+from .plausibility.far_in_time import set_aside_wrong_clocks
+from .plausibility.review import Heard, review_detections
+from .plausibility.visits import days_heard
 from .quality import examples_set_aside, write_quality
 from .receivers import Receivers
 from .releases import areas_where_first_seen, releases_from_sheet, releases_from_sightings
@@ -67,11 +71,11 @@ def run_import(
     with progress_bar(progress) as bar:
         rows, detections = _read_files(files, bar)
         task = bar.add_task("Checking and writing", total=4)
-        data, matched = _check_rows(rows, detections, checked_plan, source, ledger, lambda: bar.advance(task))
+        data, heard = _check_rows(rows, detections, checked_plan, source, ledger, lambda: bar.advance(task))
         summary = ledger.summary()
-        result = _result(data, matched, summary, ledger)
+        result = _result(data, heard, summary, ledger)
         with data.writing(folder, overwrite=overwrite, cautions=ledger.cautions) as draft:
-            write_parquet_parts(matched.table_in_parts(), draft / "detections.parquet")
+            write_parquet_parts(heard.matched.table_in_parts(), draft / "detections.parquet")
             bar.advance(task)
             write_quality(ledger, summary, draft / "quality")
             add_to_folder(result, draft)
@@ -121,15 +125,17 @@ def _check_rows(
     source: Source,
     ledger: Ledger,
     advance_bar: Callable[[], None],
-) -> tuple[Observations, MatchedDetections]:
+) -> tuple[Observations, Heard]:
     """Settle what becomes of every row, and make observations of those that are used."""
+    set_aside_wrong_clocks(detections, rows, plan, ledger)
     other_tables = [table for role, table in rows.items() if role != "stations"]
     with source.locating():
         places = Places(plan, source.folder, rows["stations"], [detections.sites, *other_tables], ledger)
         receivers = Receivers(rows["deployments"], detections, plan.surveys, places, ledger)
     detections.check_statuses(ledger)
     is_lone = detections.mark_duplicates_and_find_lone(plan.false_detections)
-    is_lone &= ~(detections.is_dead() | receivers.gives_single_rows(detections))
+    is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
+    is_lone = allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
     advance_bar()
 
     if any(file.role == "releases" for file in ledger.files):
@@ -142,6 +148,9 @@ def _check_rows(
     tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), ledger)
     sightings = match_sightings(rows, tags, places, ledger)
     matched = match_detections(detections, is_lone, tags, receivers, sightings, places, plan, ledger)
+    with source.locating():
+        heard = review_detections(detections, matched, tags, sightings.recaptures, plan, ledger)
+    matched = heard.matched
     advance_bar()
 
     seen_in = {
@@ -161,7 +170,7 @@ def _check_rows(
         "candidates": sightings.candidates,
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
-    return assemble_observations(used, matched, places, ledger, plan, source), matched
+    return assemble_observations(used, heard, places, ledger, plan, source), heard
 
 
 def _locate_releases(
@@ -181,14 +190,14 @@ def _locate_releases(
     return releases
 
 
-def _result(data: Observations, detections: MatchedDetections, summary: pd.DataFrame, ledger: Ledger) -> ImportResult:
+def _result(data: Observations, heard: Heard, summary: pd.DataFrame, ledger: Ledger) -> ImportResult:
     columns = {}
     for file in ledger.files:
         columns[str(file.sheet.path)] = ColumnsOfFile(file.headers_used, file.headers_unused)
-    dead_finds = detections.dead_finds()
+    dead_finds = heard.matched.dead_finds()
     return ImportResult(
         data=data,
-        days_heard=detections.days_heard(),
+        days_heard=days_heard(heard.visits, heard.matched),
         dead_finds=dead_finds,
         counts=counts_in_words(data, dead_finds),
         summary=summary,

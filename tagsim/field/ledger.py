@@ -28,6 +28,10 @@ class Outcome(IntEnum):
     AFTER_DEATH = 11
     NO_DIRECTION = 12
     SAME_CROSSING = 13
+    FAR_IN_TIME = 14
+    AFTER_TAG_LIFE = 15
+    LYING_STILL = 16
+    OUTSIDE_DOWNLOADS = 17
 
 
 #: Each outcome as the stored tables name it.
@@ -46,6 +50,10 @@ OUTCOME_NAMES = {
     Outcome.AFTER_DEATH: "after the fish was found dead",
     Outcome.NO_DIRECTION: "gate that tells no direction",
     Outcome.SAME_CROSSING: "repeat of a crossing",
+    Outcome.FAR_IN_TIME: "far in time from the others",
+    Outcome.AFTER_TAG_LIFE: "long after the tag's life",
+    Outcome.LYING_STILL: "tag lying still",
+    Outcome.OUTSIDE_DOWNLOADS: "outside the time of the downloads",
 }
 
 
@@ -93,6 +101,17 @@ class Ledger:
         for number, tags in rows.groupby("input").tag:
             self._tags_in_file[number] |= set(tags.dropna().unique()) - {""}
         self._set_aside.append(rows[rows.outcome > Outcome.RELEASE])
+
+    def set_aside_after_all(self, rows: pd.DataFrame, reason: Outcome) -> None:
+        """Set aside rows that were entered as used.
+
+        Args:
+            rows: Rows with their `input` and `line`, and with their `tag` and `time` if they have any.
+            reason: The outcome to give them.
+        """
+        rows = rows.drop_duplicates(["input", "line"]).astype({"input": int, "line": int})
+        self._counts[:, Outcome.USED] -= np.bincount(rows.input, minlength=len(self.files))
+        self.enter(rows.assign(outcome=reason))
 
     def enter_distinct(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Enter rows whose only possible fault is to repeat an earlier one, and give those that do not.

@@ -15,7 +15,7 @@ from .dead_finds import end_with_dead_finds
 from .detections import Detections
 from .gates import set_aside_repeated_crossings, sides_entered
 from .ledger import Ledger, Outcome
-from .microseconds import MICROSECONDS_A_DAY, to_times
+from .microseconds import to_times
 from .periods import UNKNOWN
 from .places import Places
 from .plan import Plan
@@ -93,26 +93,6 @@ class MatchedDetections:
             if self.is_dead is not None:
                 columns["status"] = pd.array([ALIVE, DEAD], dtype="str").take(self.is_dead[part].astype(np.intp))
             yield make_table("detections", columns)
-
-    def days_heard(self) -> pd.DataFrame:
-        """A row for each `tag`, `area` and day (`time`) with a detection."""
-        area_of_location, area_names = pd.factorize(self.locations.area)
-        parts = []
-        for part in _in_parts(self.used):
-            columns = {
-                "release": self.release[part],
-                "area": area_of_location[self.location[part]],
-                "day": self.time[part] // MICROSECONDS_A_DAY,
-            }
-            parts.append(pd.DataFrame(columns).drop_duplicates())
-        days = pd.concat(parts).drop_duplicates()
-        return pd.DataFrame(
-            {
-                "tag": pd.Categorical.from_codes(days.release, self.tag_names),
-                "area": pd.Categorical.from_codes(days.area, area_names),
-                "time": to_times(days.day * MICROSECONDS_A_DAY),
-            }
-        )
 
 
 def match_detections(

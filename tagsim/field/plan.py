@@ -2,7 +2,7 @@
 
 import codecs
 from collections.abc import Mapping
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from ..io.errors import Problem, unknown
-from ..io.tabular.dates import Order
+from ..io.errors import Problem, unknown, within
+from ..io.tabular.dates import Order, parse_moment
 from ..parameters.units import DURATION
 from ..scenario.document import Source, plain, read_document
 from ..scenario.fields import Label, Name, Section, Written
@@ -20,6 +20,9 @@ from ..scenario.space.section import AreasSection, SpaceSection
 from .words import WORD_FIELDS, meanings_of, word_key
 
 AREA_FIELDS = ("area", "array", "station", "receiver")
+# The words of `listening_from` and `listening_until`, and of `keep`.
+AS_DEPLOYED, AS_DETECTED = "deployments", "detections"
+AFTER_TAG_LIFE, FAR_IN_TIME = "after tag life", "far in time"
 
 
 def _zone(name: object) -> tzinfo:
@@ -58,6 +61,36 @@ def _names(written: object) -> list[str]:
     """One name stands for a list of one."""
     names = written if isinstance(written, list) else [written]
     return [str(name) for name in names]
+
+
+def _listening_from(written: object) -> str | int:
+    """A word, or a time in microseconds."""
+    if written in (AS_DEPLOYED, AS_DETECTED):
+        return str(written)
+    if not any(character.isdigit() for character in str(written)):
+        raise Problem(f"expected {AS_DEPLOYED}, {AS_DETECTED} or a date, and found '{written}'.")
+    return int(parse_moment(written).timestamp()) * 10**6
+
+
+def _listening_until(written: object) -> str | int | dict[str, object]:
+    """The same, or one under each name of some receivers. A date includes its whole day."""
+    if isinstance(written, dict):
+        ends: dict[str, object] = {}
+        for name, end in written.items():
+            with within(name):
+                ends[str(name)] = _listening_until(str(end))
+        return ends
+    until = _listening_from(written)
+    if isinstance(until, int) and ":" not in str(written):
+        return until + timedelta(days=1) // timedelta(microseconds=1)
+    return until
+
+
+def _kept(written: object) -> list[str]:
+    for name in _names(written):
+        if name not in (AFTER_TAG_LIFE, FAR_IN_TIME):
+            raise Problem(unknown("sort of detection to keep", name, [AFTER_TAG_LIFE, FAR_IN_TIME]))
+    return _names(written)
 
 
 def _words(written: object) -> dict[str, dict[str, str]]:
@@ -135,6 +168,13 @@ class Plan(Reading):
     same_crossing: Annotated[float, PlainValidator(_crossing_days)] = Field(
         1 / 24, description="At a gate, detections into one area that are closer than this are one crossing."
     )
+    listening_from: Annotated[str | int, PlainValidator(_listening_from)] | None = None
+    listening_until: Annotated[str | int | dict[str, object], PlainValidator(_listening_until)] | None = None
+    keep: Annotated[list[str], PlainValidator(_kept)] = Field([], description="Unlikely detections to use even so.")
+    still_tags: Annotated[list[str], PlainValidator(_names)] = Field(
+        [], description="`alive`, `dead`, or the tags that are dead, of those that stop moving."
+    )
+    cautions: list[str] = Field([], description="To store with the data, such as those of an earlier import.")
     step: Written = Field(None, description="Gives the data steps of this length, from the first release on.")
     time: TimeSection | None = None
     space: SpaceSection | None = None

@@ -23,6 +23,7 @@ def compare(fits: Mapping[str, FitResult | str | PathLike[str]]) -> pd.DataFrame
 
     Returns:
         A row for each criterion and model, best first. `difference` is from the best, and `se` is its standard error.
+        Its `attrs["cautions"]` lists the cautions that came with the data.
     """
     opened = {}
     for name, fit in fits.items():
@@ -35,7 +36,9 @@ def compare(fits: Mapping[str, FitResult | str | PathLike[str]]) -> pd.DataFrame
             rows += _ranked_by(criterion, opened)
     if not rows:
         raise TagsimError("these fits share no criterion. Fit them all by mle, or all by nuts or laplace.")
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table.attrs["cautions"] = list(dict.fromkeys(caution for fit in opened.values() for caution in fit.data_cautions))
+    return table
 
 
 def _require_comparable(fits: Mapping[str, FitResult]) -> None:

@@ -62,6 +62,10 @@ class BaseEstimator(ABC):
         else:
             fit = _fit_file(informed, Path(data), seed)
         fit.pilot_parts.append(partial(_model_of_pilot, block))
+        for parameter, earlier_fit in informed.earlier.items():
+            name = block.model.sources[parameter]
+            unsaid = [caution for caution in earlier_fit.data_cautions if caution not in fit.data_cautions]
+            _add_cautions(fit, [f"In the data of '{name}', which gives a prior: {caution}" for caution in unsaid])
 
         unconverged = set()
         for parameter, earlier_fit in informed.earlier.items():
@@ -205,9 +209,17 @@ def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitR
     if not isinstance(fit, FitResult):
         raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
     fit.observations = framed
+    _add_cautions(fit, data.notes)
     ignores_areas = fit.model_facts.areas == 1
     fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, ignores_areas))
     return fit
+
+
+def _add_cautions(fit: FitResult, cautions: Sequence[str]) -> None:
+    """Whatever the estimator, its fit repeats the cautions of its data, and keeps them apart for what builds on it."""
+    if cautions:
+        fit.warnings = [*fit.warnings, *(caution for caution in cautions if caution not in fit.warnings)]
+        fit.diagnostics = fit.diagnostics | {"data_cautions": list(dict.fromkeys([*fit.data_cautions, *cautions]))}
 
 
 def _fit_file(estimator: BaseEstimator, path: Path, seed: int) -> FitResult:

@@ -92,6 +92,11 @@ class FitResult:
         return in_diagnostics | self.assessment.criteria
 
     @property
+    def data_cautions(self) -> list[str]:
+        """Those of its warnings that came with the data, or with the data of a fit that gave it a prior."""
+        return list(self.diagnostics.get("data_cautions", []))
+
+    @property
     def model_facts(self) -> ModelFacts:
         """What its diagnostics say of its model."""
         return ModelFacts.from_diagnostics(self.diagnostics)

@@ -26,6 +26,8 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     if path.exists() and not overwrite:
         raise TagsimError("this already exists. Choose another name, or replace it with --overwrite.", path)
 
+    for caution in data.notes:  # Such a file has no place for them that every program would pass over.
+        warnings.warn(f"These data came with a caution: {caution}", stacklevel=3)
     late = _count_released_within_a_step(data)
     if late:
         message = f"{late:,} fish were released within a step, and are written as released at its start."

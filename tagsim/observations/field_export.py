@@ -9,6 +9,8 @@ from ..scenario.document import to_yaml
 from ..scenario.inputs import copy_inputs
 from .dataset import Dataset
 
+_DAY = pd.Timedelta(days=1)
+
 # Any other column is headed by its name, as in "Tag type". The detections have the headers of Innovasea's VUE.
 _HEADERS = {
     "releases": {
@@ -44,6 +46,9 @@ def write_field_files(data: Dataset, folder: Path) -> None:
     plan["false_detections"] = "none"  # A simulated detection stands for a whole visit, so none is lone.
     if (data.deployments["mode"] == "gate").any():
         plan["same_crossing"] = "none"  # Each detection at a gate is a crossing of its own.
+    plan |= _keys_that_keep_all(data)
+    if data.notes:
+        plan["cautions"] = list(data.notes)
     if data.known_calendar:
         plan["time"] = data.known_calendar.written
     if data.space:
@@ -51,6 +56,39 @@ def write_field_files(data: Dataset, folder: Path) -> None:
         copy_inputs(written_space, data.space.folder, folder)
         plan["space"] = written_space
     (folder / "import.yaml").write_text(to_yaml(plan), encoding="utf-8")
+
+
+def _keys_that_keep_all(data: Dataset) -> dict[str, object]:
+    """An import doubts long silences and late detections. These data are settled, so the plan vouches for them.
+
+    A key is written only if the data need it, since people take this plan as a pattern for their own files.
+    """
+    keys: dict[str, object] = {}
+    times = data.detections.time
+    if times.empty:
+        return {"listening_until": "deployments"} if len(data.deployments) else keys
+
+    ends = [table.time.max() for table in data.tables().values() if "time" in table and len(table)]
+    ends += list(data.deployments.end)
+    if data.known_calendar:
+        ends += list(data.calendar.timestamps([data.calendar.end]))
+    last_of_each_receiver = times.groupby(data.detections.receiver).max()
+    has_silent_receivers = not data.deployments.receiver.isin(last_of_each_receiver.index).all()
+    if has_silent_receivers or max(ends) - last_of_each_receiver.min() > _DAY:
+        keys["listening_until"] = "deployments"
+    if times.min() - data.releases.time.min() > 14 * _DAY:
+        keys["listening_from"] = "deployments"
+
+    releases = data.releases.set_index("tag")
+    days_heard = (times.groupby(data.detections.tag).max() - releases.time) / _DAY
+    keep = []
+    if (days_heard.reindex(releases.index) > releases.tag_life).any():
+        keep.append("after tag life")
+    if times.sort_values().diff().max() > 365 * _DAY:
+        keep.append("far in time")
+    if keep:
+        keys["keep"] = keep
+    return keys
 
 
 def _deployments_tell_areas(data: Dataset) -> bool:

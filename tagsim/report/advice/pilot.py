@@ -11,6 +11,7 @@ def next_study_in_words(study: NextStudy, fit_name: str) -> ScenarioText:
         "The analysis keeps the pilot's priors, and does not reuse its data.",
         "Nothing has a price until you give it one.",
         *(_caveat_in_words(caveat, study) for caveat in study.caveats),
+        *(f"The pilot's data came with a caution: {caution}" for caution in study.data_cautions),
     ]
     question = ""
     if study.question:
