@@ -39,7 +39,7 @@ def caution_about_positions(
     if rows.empty:
         return
     _caution_about_coordinates(rows, ledger)
-    _caution_about_speeds(_sightings(used, matched, visits), matched.tag_names, ledger)
+    _caution_about_speeds(_sightings(used, matched, visits), matched, ledger)
 
 
 def _kilometres(longitude: ArrayLike, latitude: ArrayLike, to_longitude: ArrayLike, to_latitude: ArrayLike) -> NDArray:
@@ -87,7 +87,7 @@ def _sightings(used: Mapping[str, pd.DataFrame], matched: MatchedDetections, vis
     heard = visits[["release", "start", "end"]].assign(error=_ERROR_KM["detections"])
     for column in ("longitude", "latitude"):
         heard[column] = matched.locations[column].to_numpy()[visits.location]
-    tables = [heard]
+    tables = [heard.assign(location=visits.location)]
     for name in ("releases", "recaptures", "popups", "positions"):
         rows = used[name]
         times = to_microseconds(rows.time)
@@ -100,20 +100,26 @@ def _sightings(used: Mapping[str, pd.DataFrame], matched: MatchedDetections, vis
     return sightings.iloc[np.lexsort((sightings.start, sightings.release))]
 
 
-def _caution_about_speeds(sightings: pd.DataFrame, tag_names: pd.Series, ledger: Ledger) -> None:
+def _caution_about_speeds(sightings: pd.DataFrame, matched: MatchedDetections, ledger: Ledger) -> None:
     before = sightings.iloc[:-1].reset_index(drop=True)
     after = sightings.iloc[1:].reset_index(drop=True)
     distance = _kilometres(before.longitude, before.latitude, after.longitude, after.latitude)
     hours = (after.start - before.end).clip(lower=0) / MICROSECONDS_AN_HOUR
     excess = distance - before.error - after.error - _FASTEST_KM_AN_HOUR * hours
-    jumps = after.assign(distance=distance, hours=hours)[(before.release == after.release) & (excess > 0)]
+    moves = after.assign(distance=distance, hours=hours, origin=before.location)
+    jumps = moves[(before.release == after.release) & (excess > 0)]
     if jumps.empty:
         return
     examples = []
     for jump in jumps.sort_values("distance", ascending=False).drop_duplicates("release").itertuples():
-        tag = tag_names.iloc[jump.release]
-        examples.append(f"{tag} ({jump.distance:,.0f} km in {jump.hours:,.1f} hours on {date_of(jump.start)})")
+        tag = matched.tag_names.iloc[jump.release]
+        way = f"{jump.distance:,.0f} km in {jump.hours:,.1f} hours on {date_of(jump.start)}"
+        for word, location in (("from", jump.origin), ("to", jump.location)):
+            if not np.isnan(location):
+                place = matched.locations.iloc[int(location)]
+                way += f" {word} {place.station or place.receiver}"
+        examples.append(f"{tag} ({way})")
     ledger.cautions.append(
-        f"These tags move at an impossible speed, above 5 m/s: {listing(examples, _MOST_NAMED)}. The rows are used. "
+        f"These tags move at an impossible speed, above 5 m/s: {listing(examples, 3)}. The rows are used. "
         "Look for a wrong position or clock, false detections (see --false-detections), or two tags with one code."
     )
