@@ -10,6 +10,7 @@ from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.experiment import plain_experiment
 from tagsim.observations.live_dead import LiveDeadHistories, read_live_dead
+from tagsim.observations.mark import cautions_about_intervals
 from tagsim.observations.optional_columns import (
     KEPT,
     RELEASED,
@@ -65,7 +66,7 @@ __all__ += ["Days", "Distance", "GrowthSection", "Length", "Section"]
 __all__ += ["Problem", "listing", "unknown", "within"]
 # Files of capture histories and of returns.
 __all__ += ["NOT_SAMPLED", "NOT_SEEN", "Captures", "ReturnMatrix", "plain_experiment", "read_captures", "read_returns"]
-__all__ += ["LiveDeadHistories", "read_live_dead"]
+__all__ += ["LiveDeadHistories", "cautions_about_intervals", "read_live_dead"]
 # What became of a fish that was caught.
 __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
 # Maps.

@@ -44,13 +44,18 @@ def _simplified(label: str) -> str:
     if len(text) > _LONGEST_CODE:
         text = unicodedata.normalize("NFC", _ACCENT.sub("", unicodedata.normalize("NFD", text)))
     # Scripts such as Thai write vowels as marks, which are neither letters nor punctuation.
-    marks = "".join(character for character in text if unicodedata.category(character).startswith("M"))
+    marks = ""
+    if not text.isascii():
+        marks = "".join(character for character in text if unicodedata.category(character).startswith("M"))
 
+    pieces = _PIECE.findall(text)
+    if pieces:  # Zeros elsewhere may tell hexadecimal codes apart, as in A01B2 and A1B02.
+        pieces[-1] = _LEADING_ZEROS.sub("", pieces[-1])
     simplified = ""
-    for piece in _PIECE.findall(text):
+    for piece in pieces:
         if piece[0].isdigit() and simplified[-1:].isdigit():
             simplified += " "  # A1-1 is not A11.
-        simplified += _LEADING_ZEROS.sub("", piece).replace(",", ".")
+        simplified += piece.replace(",", ".")
     return simplified + marks or text
 
 

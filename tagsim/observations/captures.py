@@ -1,28 +1,34 @@
 """Reading capture histories, from MARK .inp files and from CSV."""
 
 import re
-from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..io.errors import Problem, TagsimError, listing, unknown, within
+from ..io.errors import Problem, TagsimError, listing
+from ..io.spellings import caution_about_spellings
 from ..io.tabular.sheets import read_table
-from ..io.tabular.table import Table
-from ..io.text import column_key
-from ..parameters.names import check_label
+from ..io.tabular.table import Table, is_missing
 from ..scenario.model import HistoriesSection
-from .mark import Statement, read_statements, whole_number
+from .counts_and_groups import CountReader, cautions_about_groups, group_of_each_row
+from .history_tables import NOT_SAMPLED, NOT_SEEN, named_column, read_codes, without_decimals, without_exponent
+from .mark import KNOWN_FATE, RECOVERY_MATRIX, MarkFile, Statement, read_mark_file
+from .odd_rows import error_at_lines, name_lines, require_equal
+from .pairs import likeness_to_pairs
 
-NOT_SEEN = "0"
-NOT_SAMPLED = "."
+__all__ = ["NOT_SAMPLED", "NOT_SEEN", "Captures", "read_captures"]
+
 _COUNT_COLUMNS = ("count", "freq", "frequency", "n")
-_HISTORY_COLUMNS = ("ch", "history")
-# Pairs of a live and a dead code, in which nothing follows a death.
-_LIVE_DEAD_PAIRS = re.compile(r"(00)*([^0]0(.0)*(.[^0])?|[^0][^0])(00)*")
-_YEAR_AT_END = re.compile(r"(?<!\d)(1[89]|2\d)\d\d$")
+_MANY_LINES = 8
+_NAME_THE_GROUPS = "name the groups under `histories: {groups: [...]}`"
+_FOR_OTHER_MODELS = {
+    RECOVERY_MATRIX: "this is a matrix of dead recoveries. Fit it with `kind: tag-return`.",
+    KNOWN_FATE: "this is a summary of known fates. Fit it with `kind: known-fate`, in a file of its own.",
+    "nest survival": "these are data on the survival of nests, which no model here fits.",
+}
 
 
 @dataclass
@@ -38,6 +44,7 @@ class Captures:
         groups: The names of the groups, in order.
         years: The year of each occasion, if the headers give them.
         notes: Remarks on how the file was read.
+        intervals: The lengths of the intervals, if a MARK file gives them.
     """
 
     path: Path
@@ -48,12 +55,46 @@ class Captures:
     groups: list[str]
     years: list[int] | None = None
     notes: list[str] = field(default_factory=list)
+    intervals: list[float] | None = None
 
     @property
     def states(self) -> list[str]:
         """The codes that stand for a capture, in alphabetical order."""
         codes = set(self.codes.ravel().tolist())
         return sorted(codes - {NOT_SEEN, NOT_SAMPLED})
+
+    def cautions_about_rare_states(self) -> list[str]:
+        """A caution for each state that stands on only one of many lines, since it may be a slip."""
+        cautions = []
+        all_lines = len(set(self.lines))
+        for state in self.states:
+            lines = self.lines_with([state])
+            if len(lines) == 1 and all_lines >= _MANY_LINES:
+                cautions.append(
+                    f"The state '{state}' is only on line {lines[0]} of {self.path.name}, and was fitted as an area. "
+                    "If it is a slip, correct it. If not, list the model's `areas`."
+                )
+        return cautions
+
+    def refuse_states(self, states: Iterable[str], cause: str) -> None:
+        """Raise an error that names the lines with any of some states, if there are any.
+
+        Args:
+            states: Their codes.
+            cause: What is wrong, and what to do about it.
+        """
+        lines = self.lines_with(states)
+        if lines:
+            raise error_at_lines(cause, self.path, lines)
+
+    def lines_with(self, states: Iterable[str]) -> list[int]:
+        """The lines that hold any of some states.
+
+        Args:
+            states: Their codes.
+        """
+        rows = np.flatnonzero(np.isin(self.codes, list(states)).any(axis=1))
+        return sorted({self.lines[row] for row in rows})
 
 
 def read_captures(path: Path, how: HistoriesSection, *, in_pairs: bool = False) -> Captures:
@@ -65,7 +106,9 @@ def read_captures(path: Path, how: HistoriesSection, *, in_pairs: bool = False) 
         in_pairs: Whether the model takes two codes for each occasion. The result then has a column for each code.
     """
     is_mark = path.suffix.lower() == ".inp"
-    captures = _read_mark(path, how, in_pairs) if is_mark else _read_csv(read_table(path), how)
+    captures = (
+        _read_mark(read_mark_file(path), how, in_pairs) if is_mark else _read_csv(read_table(path), how, in_pairs)
+    )
     if captures.codes.shape[1] < 2:
         raise TagsimError("a history needs at least two occasions.", path, captures.lines[0])
     for codes, count, line in zip(captures.codes, captures.counts, captures.lines, strict=True):
@@ -73,106 +116,184 @@ def read_captures(path: Path, how: HistoriesSection, *, in_pairs: bool = False) 
             raise TagsimError("this animal was never captured, so it has no release. Remove the row.", path, line)
     if not captures.counts.any():
         raise TagsimError("every count is zero, so there are no animals.", path)
+
+    captures.notes += cautions_about_groups(captures.groups)
+    if about_states := caution_about_spellings("states", captures.states):
+        captures.notes.append(about_states)
     return captures
 
 
-def _read_mark(path: Path, how: HistoriesSection, in_pairs: bool) -> Captures:
-    """Each statement is a history, then its count in each group, and then any covariates."""
-    statements, comments = read_statements(path)
-    _check_statements(statements, path)
-    histories = [statement.words[0] for statement in statements]
-    check_layout = _require_live_dead if in_pairs else _refuse_live_dead
-    check_layout(histories, how.occasions, _number_in_comments(comments, "occasions"), path)
+def _read_mark(file: MarkFile, how: HistoriesSection, in_pairs: bool) -> Captures:
+    if not file.rows:
+        raise TagsimError("the file holds no histories. Each is written like `1011 3;`.", file.path)
+    heading = file.rows[0].heading
+    if in_pairs and heading and heading[0] == KNOWN_FATE:
+        captures = _read_known_fates(file, how)
+    else:
+        captures = _read_mark_histories(file, how)
+    captures.notes += file.notes
 
-    numbers = len(statements[0].words) - 1
-    groups = _groups_of_mark(how.groups, _number_in_comments(comments, "groups") or numbers)
-    if len(groups) > numbers:
-        cause = f"{len(groups)} groups are declared, but each history has {numbers} counts."
-        raise TagsimError(cause, path, statements[0].line)
+    width = captures.codes.shape[1]
+    in_file = file.declared("occasions")
+    if in_pairs:
+        _require_live_dead(captures, how.occasions, in_file)
+        captures.intervals = file.intervals(width // 2)
+    else:
+        if in_file is None and file.time_interval:
+            # Live recaptures have an interval fewer than occasions, and pairs have one for each pair.
+            in_file = {width // 2: width // 2, width - 1: width}.get(len(file.time_interval.words))
+        _refuse_live_dead(captures, how.occasions, in_file, is_mark=True)
+        captures.intervals = file.intervals(width - 1)
 
-    remedy = "If this column is a covariate, name the groups under `histories: {groups: [...]}` in the model."
+    if file.states and not in_pairs:
+        not_listed = set(captures.states) - set(file.states)
+        captures.refuse_states(not_listed, f"the strata are {listing(file.states)}, and this row has another code.")
+    return captures
+
+
+def _read_mark_histories(file: MarkFile, how: HistoriesSection) -> Captures:
+    """Each row is a history, then its count in each group, and then any covariates."""
+    rows = file.rows
+    histories, notes = without_decimals([row.words[0] for row in rows])
+    histories = [_checked_history(history, row, file.path) for history, row in zip(histories, rows, strict=True)]
+    lines = [row.line for row in rows]
+    require_equal([len(history) for history in histories], "occasions", file.path, lines)
+    numbers_in_rows = [len(row.words) - 1 for row in rows]
+    require_equal(numbers_in_rows, "numbers after the history", file.path, lines, "Check for a missing semicolon.")
+
+    numbers = numbers_in_rows[0]
+    declared = _declared_groups(file, how.groups)
+    if declared and declared > numbers:
+        raise TagsimError(
+            f"{declared} groups are declared, but each history has {numbers} counts.", file.path, lines[0]
+        )
+    groups = file.group_names(range(1, (declared or numbers) + 1), how.groups)
+
+    reader = CountReader(file.path, [word for row in rows for word in row.words[1 : len(groups) + 1]])
     codes = []
     counts = []
-    lines = []
-    for line, (history, *written_numbers) in statements:
-        for written in written_numbers[: len(groups)]:
+    for history, row in zip(histories, rows, strict=True):
+        for column, written in enumerate(row.words[1 : len(groups) + 1]):
+            may_be_covariate = column > 0 and not declared
+            remedy = f"If this column is a covariate, {_NAME_THE_GROUPS} in the model." if may_be_covariate else ""
             codes.append(list(history))
-            counts.append(whole_number(written, path, line, remedy))
-            lines.append(line)
+            counts.append(reader.read(written, row.line, remedy))
 
-    notes = []
     if numbers > len(groups):
-        notes.append(f"{numbers - len(groups)} columns of individual covariates were not used.")
-    elif numbers > 1 and how.groups is None:
+        note = f"{numbers - len(groups)} columns of individual covariates were not used."
+        if how.groups is None and not file.declared("groups"):
+            note += f" If they are groups without a label, label them or {_NAME_THE_GROUPS}."
+        notes.append(note)
+    elif numbers > 1 and how.groups is None and not (file.labels or file.options):
         notes.append(
             f"The {numbers} numbers after each history were read as the counts of {numbers} groups. "
-            "If some are covariates, name the groups under `histories: {groups: [...]}`."
+            f"If some are covariates, {_NAME_THE_GROUPS}."
         )
-    group_of_history = groups * len(statements)
-    return Captures(path, np.array(codes), np.array(counts), group_of_history, lines, groups, notes=notes)
+    line_of_history = [line for line in lines for _ in groups]
+    return Captures(
+        file.path, np.array(codes), np.array(counts), groups * len(rows), line_of_history, groups, notes=notes
+    )
 
 
-def _check_statements(statements: list[Statement], path: Path) -> None:
-    for statement in statements:
-        if statement.recovery_group:
-            cause = "this is a matrix of dead recoveries. Fit it with `kind: tag-return`."
-            raise TagsimError(cause, path, statement.line)
-        if len(statement.words) < 2 or not re.fullmatch(r"[0-9A-Za-z.]+", statement.words[0]):
-            raise TagsimError("expected a history and its counts, such as `1011 3;`.", path, statement.line)
-    if not statements:
-        raise TagsimError("the file holds no histories. Each is written like `1011 3;`.", path)
-    lines = [statement.line for statement in statements]
-    occasions = [len(statement.words[0]) for statement in statements]
-    numbers = [len(statement.words) - 1 for statement in statements]
-    _require_equal(occasions, "occasions", path, lines)
-    _require_equal(numbers, "numbers after the history", path, lines, "Check for a missing semicolon.")
+def _checked_history(written: str, row: Statement, path: Path) -> str:
+    if row.heading:
+        raise TagsimError(_FOR_OTHER_MODELS[row.heading[0]], path, row.line)
+    try:
+        history = without_exponent(written)
+    except Problem as problem:
+        raise TagsimError(problem.cause, path, row.line) from None
+    numbers = row.words[1:]
+    is_in_words = history.isalpha() and any(word.isalpha() and not is_missing(word) for word in numbers[:1])
+    if not numbers or is_in_words or not re.fullmatch(r"[0-9A-Za-z.]+", history):
+        remedy = "A remark stands in /* */, or after the word `comment`."
+        raise TagsimError(f"expected a history and its counts, such as `1011 3;`. {remedy}", path, row.line)
+    return history
 
 
-def _groups_of_mark(written: object, count_if_unnamed: int) -> list[str]:
-    if written is None:
-        return [str(number) for number in range(1, count_if_unnamed + 1)]
-    if not isinstance(written, list) or not written or len(set(map(str, written))) < len(written):
+def _declared_groups(file: MarkFile, in_model: object) -> int | None:
+    """The number of groups that the model or the file gives."""
+    if in_model is None:
+        return file.declared("groups") or max(file.labels, default=None)
+    if not isinstance(in_model, list) or not in_model or len(set(map(str, in_model))) < len(in_model):
         raise Problem("for a MARK file, list a different name for each group, such as [male, female].", "groups")
-    with within("groups"):
-        return [check_label(name) for name in written]
+    return len(in_model)
 
 
-def _number_in_comments(comments: str, what: str) -> int | None:
-    """Many files say `occasions=7 groups=2` in a comment."""
-    match = re.search(rf"{what}\s*=\s*(\d+)", comments, re.IGNORECASE)
-    return int(match[1]) if match else None
+def _read_known_fates(file: MarkFile, how: HistoriesSection) -> Captures:
+    """Each group has a row for each interval, with the number of animals followed and the number of those that died."""
+    sections = file.sections(KNOWN_FATE)
+    groups = file.group_names(list(sections), how.groups)
+    headings = [rows[0].line for rows in sections.values()]
+    sizes = [len(rows) - 1 for rows in sections.values()]
+    require_equal(sizes, "intervals below it", file.path, headings, "Write `0 0;` where no animal was followed.")
+    if not sizes[0]:
+        raise TagsimError(
+            "no rows follow. Give the animals followed and the deaths, as in `48 2;`.", file.path, headings[0]
+        )
+
+    reader = CountReader(file.path, [word for row in file.rows if not row.heading for word in row.words])
+    codes, counts, group_of_history, lines = [], [], [], []
+    for group, (_, *rows) in zip(groups, sections.values(), strict=True):
+        for interval, row in enumerate(rows):
+            numbers = [reader.read(word, row.line) for word in row.words]
+            if len(numbers) != 2 or not 0 <= numbers[1] <= numbers[0]:
+                cause = "expected the number of animals followed and the number of those that died, as in `48 2;`."
+                raise TagsimError(cause, file.path, row.line)
+            followed, died = numbers
+            for pair, count in (("10", followed - died), ("11", died)):
+                history = ("00" * interval + pair).ljust(2 * len(rows), NOT_SEEN)
+                codes.append(list(history))
+                counts.append(count)
+                group_of_history.append(group)
+                lines.append(row.line)
+    return Captures(file.path, np.array(codes), np.array(counts), group_of_history, lines, groups)
 
 
-def _refuse_live_dead(histories: list[str], in_model: object, in_comments: int | None, path: Path) -> None:
+def _refuse_live_dead(captures: Captures, in_model: object, in_file: int | None, *, is_mark: bool) -> None:
     """MARK writes dead recoveries and known fates as LDLD pairs, which would read as twice the occasions.
 
-    `in_model` and `in_comments` are the number of occasions, where the model or the file gives it.
+    `in_model` and `in_file` are the number of occasions, where the model or the file gives it.
     """
-    width = len(histories[0])
-    if width == (in_model or in_comments):
+    width = captures.codes.shape[1]
+    if width == (in_model or in_file):
         return
     pairs = width / 2
     if in_model is not None and in_model != pairs:
-        cause = f"{path.name} has {width} characters a history. Give that number, or remove the key."
+        cause = f"{captures.path.name} has {width} characters a history. Give that number, or remove the key."
         raise Problem(cause, "occasions")
-    is_enough_to_tell = width >= 4 and len(set(histories)) > 2
-    looks_paired = is_enough_to_tell and all(map(_LIVE_DEAD_PAIRS.fullmatch, histories))
-    if pairs in (in_model, in_comments) or looks_paired:
+
+    is_capture = np.isin(captures.codes, captures.states)
+    histories = ["".join(codes) for codes in np.where(is_capture, "1", captures.codes).tolist()]
+    likeness = likeness_to_pairs(histories, captures.counts.tolist())
+    say_live = f"If they are live recaptures, say `histories: {{occasions: {width}}}` in the model."
+    but_for = ""
+    if likeness and likeness.odd:
+        odd_lines = [line for line, history in zip(captures.lines, histories, strict=True) if history in likeness.odd]
+        but_for = f", apart from {name_lines(odd_lines)}"
+
+    # Pairs are usual in MARK's files, so there it is enough that every row could be a pair.
+    looks_paired = likeness is not None and (likeness.is_sure or (is_mark and not likeness.odd))
+    if pairs in (in_model, in_file) or looks_paired:
         raise TagsimError(
-            "these histories look like MARK's live-dead pairs (LDLD), which a model of live recaptures cannot fit. "
-            "Use `kind: known-fate` if every fate is known, or else `kind: live-dead`. "
-            f"If they are live recaptures, say `histories: {{occasions: {width}}}` in the model.",
-            path,
+            f"these histories look like MARK's live-dead pairs (LDLD){but_for}. A model of live recaptures cannot fit "
+            f"pairs. Use `kind: known-fate` if every fate is known, or else `kind: live-dead`. {say_live}",
+            captures.path,
+        )
+    if likeness and likeness.is_doubtful:
+        captures.notes.append(
+            f"The histories were read as {width} live occasions, though they could be live-dead pairs (LDLD){but_for}. "
+            f"For pairs use `kind: known-fate` or `kind: live-dead`. {say_live}"
         )
 
 
-def _require_live_dead(histories: list[str], in_model: object, in_comments: int | None, path: Path) -> None:
+def _require_live_dead(captures: Captures, in_model: object, in_file: int | None) -> None:
     """Refuse a number of occasions that is not that of the pairs. The arguments are those of `_refuse_live_dead`."""
-    width = len(histories[0])
+    width = captures.codes.shape[1]
+    path = captures.path
     if in_model is not None and in_model != width / 2:
         cause = f"{path.name} has {width} characters a history, and an occasion has two. Correct this, or remove it."
         raise Problem(cause, "occasions")
-    if in_model is None and in_comments == width:
+    if in_model is None and in_file == width:
         raise TagsimError(
             f"a comment says that there are {width} occasions, so these are not live-dead pairs. Use cjs or "
             "multistate, or give the number of pairs under `histories: {occasions: ...}` in the model.",
@@ -180,113 +301,37 @@ def _require_live_dead(histories: list[str], in_model: object, in_comments: int 
         )
 
 
-def _read_csv(table: Table, how: HistoriesSection) -> Captures:
+def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool) -> Captures:
     """A row has its history in one column, or has a column for each occasion."""
     path = table.path
     lines = table.lines.tolist()
     if not table.rows:
         raise TagsimError("the table has no rows. Give a header, then a row for each history.", path, table.header_line)
+    if not isinstance(how.occasions, list | int | None):
+        raise Problem("for a CSV file, list the columns of the occasions in order, or give their number.", "occasions")
     count_column = table.first_of(_COUNT_COLUMNS)
-    group_column = _group_column(table, how.groups)
-    history_column = table.first_of(_HISTORY_COLUMNS)
-
-    if history_column and how.occasions is None:
-        code_columns = [history_column]
-        codes = [list(row[history_column]) for row in table.rows]
-        occasions = [len(history) for history in codes]
-        _require_equal(occasions, "occasions", path, lines, "A spreadsheet may have dropped leading zeros.")
-    else:
-        code_columns = _occasion_columns(table, how.occasions)
-        codes = [[row[name] for name in code_columns] for row in table.rows]
-    _check_codes(codes, path, lines)
+    group_column = table.first_of(["group"]) if how.groups is None else named_column(table, how.groups, "groups")
+    found = read_codes(table, how.occasions)
 
     counts = [1] * len(table)
     if count_column:
-        counts = [whole_number(row[count_column], path, line) for row, line in zip(table.rows, lines, strict=True)]
-    group = _group_of_each_row(table, group_column)
+        cells = [row[count_column] for row in table.rows]
+        reader = CountReader(path, cells)
+        counts = [reader.read(cell, line) for cell, line in zip(cells, lines, strict=True)]
+    group = group_of_each_row(table, group_column)
+    groups = sorted(set(group))
+    captures = Captures(path, np.array(found.codes), np.array(counts), group, lines, groups, found.years, found.notes)
 
-    captures = Captures(path, np.array(codes), np.array(counts), group, lines, groups=sorted(set(group)))
-    captures.years = _years_in_headers(code_columns)
-    used = {*code_columns, count_column, group_column}
+    used = {*found.columns, count_column, group_column}
     unused = [name for name in table.columns if name not in used]
     if unused:
         captures.notes.append(f"Columns not used: {listing(unused)}.")
+
+    if isinstance(how.occasions, list):
+        return captures
+    if in_pairs:
+        _require_live_dead(captures, how.occasions, None)
+    else:
+        in_headers = len(found.years) if found.years else None
+        _refuse_live_dead(captures, how.occasions, in_headers, is_mark=False)
     return captures
-
-
-def _group_column(table: Table, written: object) -> str | None:
-    if written is None:
-        return table.first_of(["group"])
-    return _named_column(table, written, "groups")
-
-
-def _named_column(table: Table, written: object, key_in_model: str) -> str:
-    column = column_key(str(written))
-    if column not in table.columns:
-        raise Problem(unknown("column", written, table.columns), key_in_model)
-    return column
-
-
-def _group_of_each_row(table: Table, column: str | None) -> list[str]:
-    if column is None:
-        return ["1"] * len(table)
-    groups = []
-    for position, row in enumerate(table.rows):
-        with table.locating(position), within(column):
-            groups.append(check_label(row[column]))
-    return groups
-
-
-def _check_codes(codes: list[list[str]], path: Path, lines: list[int]) -> None:
-    for history, line in zip(codes, lines, strict=True):
-        for code in history:
-            if code == "NA" or not re.fullmatch(r"\.|\w[\w -]*", code):
-                cause = f"an occasion holds '{code}'. Write the area, 0 for not seen, or . for not sampled."
-                raise TagsimError(cause, path, line)
-
-
-def _years_in_headers(columns: list[str]) -> list[int] | None:
-    """The year that ends each header, if each ends in one."""
-    years = []
-    for column in columns:
-        match = _YEAR_AT_END.search(column)
-        if match is None:
-            return None
-        years.append(int(match[0]))
-    return years
-
-
-def _occasion_columns(table: Table, written: object) -> list[str]:
-    if written is None:
-        return _numbered_columns(table)
-    if not isinstance(written, list):
-        raise Problem("for a CSV file, list the columns of the occasions in order.", "occasions")
-    return [_named_column(table, name, "occasions") for name in written]
-
-
-def _numbered_columns(table: Table) -> list[str]:
-    """The largest set of columns whose names differ only in a final number, in order of that number."""
-    numbers_by_stem: dict[str, dict[str, int]] = {}
-    for name in table.columns:
-        if match := re.fullmatch(r"(\D*)(\d+)", name):
-            stem, number = match.groups()
-            numbers_by_stem.setdefault(stem, {})[name] = int(number)
-    number_of_column = max(numbers_by_stem.values(), key=len, default={})
-    first_row_is_data = NOT_SEEN in table.columns
-    if len(number_of_column) < 2 or first_row_is_data:
-        raise TagsimError(
-            "cannot tell which columns are the occasions. Give a header with numbered columns (occ1, occ2) or a "
-            "column `ch`, or list them under `histories: {occasions: [...]}` in the model.",
-            table.path,
-            table.header_line,
-        )
-    return sorted(number_of_column, key=lambda name: number_of_column[name])
-
-
-def _require_equal(sizes: list[int], what: str, path: Path, lines: list[int], remedy: str = "") -> None:
-    """Refuse the first row whose size is not the most common."""
-    [(usual, _)] = Counter(sizes).most_common(1)
-    for size, line in zip(sizes, lines, strict=True):
-        if size != usual:
-            cause = f"this row has {size} {what} and most have {usual}. {remedy}"
-            raise TagsimError(cause.strip(), path, line)

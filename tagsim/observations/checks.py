@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ..io.errors import listing
+from ..io.spellings import alike_labels
 from ..scenario.sections import TAG_KINDS
 from .dataset import Dataset
 from .optional_columns import (
@@ -81,8 +82,9 @@ def _check_sightings(data: Dataset) -> None:
         table = getattr(data, name)
         origin = data.origins[name]
 
-        cause = "tag '{tag}' is not in releases. Add it, or remove the row."
-        origin.refuse(table, tags.index.get_indexer(table.tag) < 0, cause)
+        is_unknown = tags.index.get_indexer(table.tag) < 0
+        if is_unknown.any():
+            origin.refuse(table, is_unknown, _why_unknown(table.tag[is_unknown].iloc[0], tags.index))
         release = tags.iloc[tags.index.get_indexer(table.tag)].reset_index()  # One for each row of the table.
 
         if name == "detections":
@@ -94,6 +96,13 @@ def _check_sightings(data: Dataset) -> None:
 
         cause = "tag '{tag}' is seen at {time}, before its release. Correct one."
         origin.refuse(table, table.time < release.time, cause)
+
+
+def _why_unknown(tag: str, released: pd.Index) -> str:
+    cause = "tag '{tag}' is not in releases."
+    if any(tag in alike for alike in alike_labels([tag, *released])):
+        return f"{cause} One there differs only in spelling or in leading zeros. If it is that tag, write both alike."
+    return f"{cause} Add it, or remove the row."
 
 
 def _check_tags_are_read(data: Dataset) -> None:

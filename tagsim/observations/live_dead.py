@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..io.errors import TagsimError
 from ..scenario.model import HistoriesSection
 from .captures import NOT_SAMPLED, NOT_SEEN, read_captures
+from .odd_rows import error_at_lines
 
 _SEEN = "1"
 
@@ -26,6 +27,7 @@ class LiveDeadHistories:
         lines: The line of each history.
         groups: The names of the groups, in order.
         notes: Remarks on how the file was read.
+        intervals: The lengths of the intervals, if a MARK file gives them.
     """
 
     path: Path
@@ -36,6 +38,7 @@ class LiveDeadHistories:
     lines: list[int]
     groups: list[str]
     notes: list[str]
+    intervals: list[float] | None = None
 
     @property
     def is_seen_alive(self) -> NDArray[np.bool_]:
@@ -68,7 +71,7 @@ class LiveDeadHistories:
         return TagsimError(f"the history {written} {cause}", self.path, self.lines[history])
 
     def refuse(self, is_wrong: ArrayLike, cause: str) -> None:
-        """Raise an error at the first wrong history, if there is one.
+        """Raise an error that names the wrong histories, if there are any.
 
         Args:
             is_wrong: Whether each history has the fault.
@@ -76,7 +79,8 @@ class LiveDeadHistories:
         """
         wrong = np.flatnonzero(is_wrong)
         if wrong.size:
-            raise self.error(int(wrong[0]), cause)
+            first = self.error(int(wrong[0]), cause)
+            raise error_at_lines(first.cause, self.path, [self.lines[history] for history in wrong])
 
 
 def read_live_dead(path: Path, how: HistoriesSection) -> LiveDeadHistories:
@@ -105,16 +109,15 @@ def read_live_dead(path: Path, how: HistoriesSection) -> LiveDeadHistories:
         lines=[captures.lines[row] for row in used],
         groups=captures.groups,
         notes=captures.notes,
+        intervals=captures.intervals,
     )
     is_known_code = np.isin(captures.codes[used], [_SEEN, NOT_SEEN, NOT_SAMPLED])
     histories.refuse(~is_known_code.all(axis=1), "has another code than 0, 1 and a dot. Correct it.")
 
     is_seen, is_dead = histories.is_seen_alive, histories.is_found_dead
     is_released = is_seen.cumsum(axis=1) > 0
-    histories.refuse((is_dead & ~is_released).any(axis=1), "has a death before any live capture. Correct it.")
     died_before = is_dead.cumsum(axis=1) - is_dead > 0
-    histories.refuse(
-        (died_before & (is_seen | is_dead)).any(axis=1),
-        "goes on after a death. Correct it, or for live recaptures use cjs or multistate.",
-    )
+    remedy = "Correct it, or for live recaptures use cjs or multistate."
+    histories.refuse((is_dead & ~is_released).any(axis=1), f"has a death before any live capture. {remedy}")
+    histories.refuse((died_before & (is_seen | is_dead)).any(axis=1), f"goes on after a death. {remedy}")
     return histories

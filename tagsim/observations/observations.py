@@ -24,7 +24,7 @@ from .export import export
 from .origin import Origin
 from .parquet import write_parquet
 from .tables import OBSERVED, make_table
-from .user_tables import conform, read_observed, spelled_as_released
+from .user_tables import cautions_about_labels, conform, read_observed, spelled_as_released
 
 
 class Observations(Dataset):
@@ -67,6 +67,7 @@ class Observations(Dataset):
     ) -> None:
         self.origins = {name: Origin(name) for name in OBSERVED}
         self.origins.update(_origins or {})
+        self.areas = tuple(map(str, areas or ()))
         self.releases = self._conformed("releases", releases)
         self.detections = self._conformed("detections", detections)
         self.positions = self._conformed("positions", positions)
@@ -82,12 +83,13 @@ class Observations(Dataset):
             with Source().under("time").locating():
                 self.known_calendar = TimeSection.model_validate(plain(time)).calendar()
 
-        self.areas = tuple(map(str, areas or self._areas_in_tables()))
+        self.areas = self.areas or tuple(self._areas_in_tables())
         self.fleets = tuple(sorted(self.recaptures.fleet.dropna().unique()))
         self.notes = []
         if "NA" in self.areas and not areas:
             self.notes.append("NA was read as the name of an area, not as missing.")
         check_tables(self)
+        self.notes += cautions_about_labels(self.tables(), self.areas)
 
     @classmethod
     def simulated(
@@ -138,7 +140,7 @@ class Observations(Dataset):
         tables = {}
         origins = {}
         for name, path in files.items():
-            tables[name], origins[name] = read_observed(name, path)
+            tables[name], origins[name] = read_observed(name, path, is_stored=bool(manifest))
         data = cls(**tables, time=manifest.get("time"), areas=manifest.get("areas"), _origins=origins)
 
         data.fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *data.fleets]))
@@ -204,7 +206,7 @@ class Observations(Dataset):
     def _conformed(self, name: str, table: pd.DataFrame | None) -> pd.DataFrame:
         if table is None:
             return make_table(name)
-        return conform(table, self.origins[name])
+        return conform(table, self.origins[name], self.areas)
 
     def _areas_in_tables(self) -> list[str]:
         areas: set[str] = set()

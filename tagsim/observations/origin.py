@@ -19,12 +19,14 @@ class Origin:
         path: Its file, if it has one.
         lines: The line of each row of the whole table, if its file has lines.
         rows: If the table is a part of a whole one, the position of each of its rows in the whole.
+        is_stored: Whether tagsim wrote the file, so that its text has been read once and stays as it is.
     """
 
     name: str
     path: Path | None = None
     lines: NDArray[np.int64] | None = None
     rows: NDArray[np.intp] | None = None
+    is_stored: bool = False
 
     def of_rows(self, is_kept: NDArray[np.bool_]) -> "Origin":
         """The origin of a part of the table.

@@ -1,23 +1,25 @@
 """Reading matrices of tag returns, from CSV and from MARK's recovery matrices."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from ..io.errors import Problem, TagsimError, listing, within
+from ..io.errors import Problem, TagsimError, listing
+from ..io.tabular.numerals import Numerals
 from ..io.tabular.sheets import read_table
-from ..io.tabular.table import Table
-from ..io.text import decimal_point
-from ..parameters.names import check_label
-from ..parameters.units import NUMBER
+from ..io.tabular.table import Table, is_missing
+from ..io.text import column_key
 from ..scenario.model import HistoriesSection
-from .mark import read_statements, whole_number
+from .counts_and_groups import CountReader, cautions_about_groups, group_of_each_row
+from .mark import RECOVERY_MATRIX, MarkFile, read_mark_file
+from .odd_rows import name_lines
 from .optional_columns import KEPT, TAG_REMOVED
 
 _HEADERS_OF_RELEASED = ("released", "releases", "tagged", "marked", "banded", "n")
 _HEADER_OF_RELEASE_PERIOD = re.compile("release|year|period|occasion|cohort|time")
-_HEADER_OF_RETURN_PERIOD = re.compile(r"[a-z]*_?(\d{1,4})")
+_HEADER_OF_RETURN_PERIOD = re.compile(r"[a-z]*_?(\d{1,4})([.,]0+)?")
 _LAYOUT = "A return matrix has the columns release_year and released, then one for each year of return, such as 2027."
 
 
@@ -52,12 +54,14 @@ class ReturnMatrix:
         periods: The year, or the number, of each period of return.
         batches: A batch for each row.
         notes: Remarks on how the file was read.
+        intervals: The lengths of the periods, if a MARK file gives them.
     """
 
     path: Path
     periods: list[int]
     batches: list[Batch]
     notes: list[str] = field(default_factory=list)
+    intervals: list[float] | None = None
 
 
 def read_returns(path: Path, how: HistoriesSection) -> ReturnMatrix:
@@ -71,11 +75,12 @@ def read_returns(path: Path, how: HistoriesSection) -> ReturnMatrix:
     for key in how.model_fields_set:
         if not (is_mark and key == "groups"):
             raise Problem("a return matrix needs no such key. Remove it.", key)
-    matrix = _read_mark(path, how.groups) if is_mark else _read_csv(read_table(path))
+    matrix = _read_mark(read_mark_file(path), how.groups) if is_mark else _read_csv(read_table(path))
     for batch in matrix.batches:
         _check_batch(batch, path)
     if not any(batch.released for batch in matrix.batches):
         raise TagsimError("no fish was released. Give a row for each release.", path)
+    matrix.notes += cautions_about_groups(batch.group for batch in matrix.batches)
     return matrix
 
 
@@ -102,7 +107,7 @@ class _Columns(NamedTuple):
 
 def _read_csv(table: Table) -> ReturnMatrix:
     columns = _find_columns(table)
-    batches = [_batch_in_row(table, position, columns) for position in range(len(table))]
+    batches = _batches_in_table(table, columns)
     if "outcome" in table.columns:
         batches = _with_fish_put_back(batches, table)
     matrix = ReturnMatrix(table.path, columns.periods, batches)
@@ -115,7 +120,7 @@ def _with_fish_put_back(rows: list[Batch], table: Table) -> list[Batch]:
     """Join each release's row of kept fish to its row of tags that were cut from fish put back."""
     rows_of: dict[str, list[Batch]] = {KEPT: [], TAG_REMOVED: []}
     for batch, row in zip(rows, table.rows, strict=True):
-        outcome = " ".join(row["outcome"].lower().split()) or KEPT
+        outcome = KEPT if is_missing(row["outcome"]) else column_key(row["outcome"]).replace("_", " ")
         if outcome not in rows_of:
             raise TagsimError(
                 f"column outcome: expected '{KEPT}' or '{TAG_REMOVED}'; found '{row['outcome']}'. A fish that is put "
@@ -170,111 +175,124 @@ def _find_columns(table: Table) -> _Columns:
     return _Columns(release_period, released, returns, periods, unused=others)
 
 
-def _batch_in_row(table: Table, position: int, columns: _Columns) -> Batch:
-    row = table.rows[position]
-    line = int(table.lines[position])
+def _batches_in_table(table: Table, columns: _Columns) -> list[Batch]:
+    firsts = _periods_of_release(table, columns)
+    groups = group_of_each_row(table, table.first_of(["group"]))
+    ages: list[float | None] = [None] * len(table)
+    if "age" in table.columns:
+        years = table.numbers("age", required=True, small=True)
+        table.refuse(years < 0, "column age: expected a number, zero or more.")
+        ages = years.tolist()
+
+    count_columns = [columns.released, *columns.returns]
+    reader = CountReader(table.path, [row[column] for row in table.rows for column in count_columns])
+    batches = []
+    for row, line, first, group, age in zip(table.rows, table.lines.tolist(), firsts, groups, ages, strict=True):
+        returns = []
+        for period, column in enumerate(columns.returns):
+            if period < first and is_missing(row[column]):
+                returns.append(0)
+            else:
+                returns.append(reader.read(row[column], line, "Write 0 where no tag came back."))
+        released = reader.read(row[columns.released], line)
+        batches.append(Batch(first, released, returns, line, group, age))
+    return batches
+
+
+def _periods_of_release(table: Table, columns: _Columns) -> list[int]:
+    """The position of each row's period among the periods of return."""
     periods = columns.periods
-
-    written = row[columns.release_period]
-    period = re.sub(r"[.,]00?$", "", written)
-    if period not in map(str, periods):
-        cause = f"'{written}' is not one of the periods of return, {periods[0]} to {periods[-1]}."
-        raise TagsimError(f"column {columns.release_period}: {cause} Correct it, or remove the row.", table.path, line)
-    first = periods.index(int(period))
-
-    returns = []
-    for return_period, column in enumerate(columns.returns):
-        if return_period < first and row[column] in ("", "NA", "-"):
-            returns.append(0)
-        else:
-            returns.append(whole_number(row[column], table.path, line, "Write 0 where no tag came back."))
-
-    age = None
-    with table.locating(position):
-        with within("group"):
-            group = check_label(row.get("group", "1"))
-        if "age" in row:
-            with within("age"):
-                age = NUMBER.parse(decimal_point(row["age"]))
-    released = whole_number(row[columns.released], table.path, line)
-    return Batch(first, released, returns, line, group, age)
+    cells = [row[columns.release_period] for row in table.rows]
+    numerals = Numerals(cells)
+    positions = []
+    for row, written in enumerate(cells):
+        try:
+            positions.append(periods.index(numerals.whole_number(written)))
+        except ValueError:  # It is no whole number, or is not in the list.
+            cause = f"'{written}' is not one of the periods of return, {periods[0]} to {periods[-1]}."
+            raise table.error(f"column {columns.release_period}: {cause} Correct it, or remove the row.", row) from None
+    return positions
 
 
 class _MarkRow(NamedTuple):
+    """The returns of one release, with the position of its period."""
+
     line: int
+    first: int
     counts: list[int]
 
+    def has_every_period(self, periods: int) -> bool:
+        return len(self.counts) == periods
 
-class _MarkMatrix(NamedTuple):
-    """A row of returns for each release, from its period on, and then a row with the numbers released."""
-
-    heading_line: int
-    rows: list[_MarkRow]
-
-
-def _read_mark(path: Path, written_names: object) -> ReturnMatrix:
-    matrices = _read_mark_matrices(path)
-    names = list(matrices)
-    if written_names is not None:
-        names = _group_names(written_names, len(matrices))
-
-    batches = []
-    periods = 0
-    for name, matrix in zip(names, matrices.values(), strict=True):
-        _require_row_of_releases(matrix, path)
-        *rows_of_returns, row_of_releases = matrix.rows
-        periods = periods or len(rows_of_returns[0].counts)
-        for first, row in enumerate(rows_of_returns):
-            returns = _returns_in_every_period(row, first, periods, path)
-            with within("groups"):
-                group = check_label(name)
-            batches.append(Batch(first, row_of_releases.counts[first], returns, row.line, group))
-    return ReturnMatrix(path, list(range(1, periods + 1)), batches)
+    def starts_at_release(self, periods: int) -> bool:
+        return len(self.counts) == periods - self.first
 
 
-def _read_mark_matrices(path: Path) -> dict[str, _MarkMatrix]:
-    """By the number of each group."""
-    statements, _ = read_statements(path)
-    matrices: dict[str, _MarkMatrix] = {}
-    current = None
-    for statement in statements:
-        line = statement.line
-        group = statement.recovery_group
-        if group in matrices:
-            raise TagsimError(f"group {group} already has a matrix. Number each group once.", path, line)
-        if group:
-            current = matrices[group] = _MarkMatrix(line, [])
-        elif current is None:
-            cause = "expected `recovery matrix group=1;`. For histories of live recaptures use cjs or multistate."
-            raise TagsimError(f"{cause} For live-dead pairs (LDLD) use known-fate or live-dead.", path, line)
-        else:
-            counts = [whole_number(word, path, line, "Check the semicolons.") for word in statement.words]
-            current.rows.append(_MarkRow(line, counts))
-    return matrices
+def _read_mark(file: MarkFile, names_in_model: object) -> ReturnMatrix:
+    """Each group has a row of returns for each release, and then a row with the numbers released."""
+    path = file.path
+    if not file.rows or not file.rows[0].heading:
+        cause = "expected `recovery matrix group=1;`. For histories of live recaptures use cjs or multistate."
+        line = file.rows[0].line if file.rows else None
+        raise TagsimError(f"{cause} For live-dead pairs (LDLD) use known-fate or live-dead.", path, line)
+    sections = file.sections(RECOVERY_MATRIX)
+    names = file.group_names(list(sections), names_in_model)
+    reader = CountReader(path, [word for row in file.rows if not row.heading for word in row.words])
+
+    rows_of_group = {}
+    for name, (heading, *statements) in zip(names, sections.values(), strict=True):
+        rows = []
+        for first, (line, words, _) in enumerate(statements):
+            counts = [reader.read(word, line, "Check the semicolons.") for word in words]
+            rows.append(_MarkRow(line, first, counts))
+        _require_row_of_releases(rows, heading.line, path)
+        rows_of_group[name] = rows
+    periods = _usual_periods([row for rows in rows_of_group.values() for row in rows[:-1]])
+
+    matrix = ReturnMatrix(path, list(range(1, periods + 1)), [], list(file.notes), file.intervals(periods))
+    for name, (*rows_of_returns, row_of_releases) in rows_of_group.items():
+        for row in rows_of_returns:
+            returns = _returns_in_every_period(row, periods, path)
+            matrix.batches.append(Batch(row.first, row_of_releases.counts[row.first], returns, row.line, name))
+        matrix.notes += _cautions_about_mixed_rows(rows_of_returns[1:], periods)
+    return matrix
 
 
-def _group_names(written: object, groups: int) -> list[str]:
-    if isinstance(written, list):
-        distinct = set(map(str, written))
-        if len(written) == len(distinct) == groups:
-            return written
-    raise Problem(f"list a different name for each of the file's {groups} groups.", "groups")
-
-
-def _require_row_of_releases(matrix: _MarkMatrix, path: Path) -> None:
-    releases = len(matrix.rows) - 1
-    if releases >= 1 and len(matrix.rows[-1].counts) == releases:
+def _require_row_of_releases(rows: list[_MarkRow], heading_line: int, path: Path) -> None:
+    releases = len(rows) - 1
+    if releases >= 1 and len(rows[-1].counts) == releases:
         return
-    line = matrix.rows[-1].line if matrix.rows else matrix.heading_line
+    line = rows[-1].line if rows else heading_line
     cause = f"this matrix needs a last row with the number released for each of its {max(releases, 1)} rows."
     raise TagsimError(f"{cause} Check for a missing semicolon.", path, line)
 
 
-def _returns_in_every_period(row: _MarkRow, first: int, periods: int, path: Path) -> list[int]:
+def _usual_periods(rows: list[_MarkRow]) -> int:
+    """The number of periods that suits the most rows. In a tie it is that of the first row."""
+    votes: Counter[int] = Counter()
+    for row in rows:
+        votes.update({len(row.counts), len(row.counts) + row.first})
+    [(periods, _)] = votes.most_common(1)
+    return periods
+
+
+def _returns_in_every_period(row: _MarkRow, periods: int, path: Path) -> list[int]:
     """A row may have the zeros of the periods before its release, or leave them out."""
-    if len(row.counts) == periods:
+    if row.first < periods and row.has_every_period(periods):
         return row.counts
-    if len(row.counts) == periods - first:
-        return [0] * first + row.counts
-    cause = f"this row has {len(row.counts)} counts, and {max(periods - first, 0)} periods are left."
+    if row.starts_at_release(periods):
+        return [0] * row.first + row.counts
+    cause = f"this row has {len(row.counts)} counts, and {max(periods - row.first, 0)} periods are left."
     raise TagsimError(f"{cause} Check for a missing zero or semicolon.", path, row.line)
+
+
+def _cautions_about_mixed_rows(rows: list[_MarkRow], periods: int) -> list[str]:
+    """A row with a count too few or too many can pass for a row of the other form, with its returns moved."""
+    full = [row.line for row in rows if row.has_every_period(periods)]
+    short = [row.line for row in rows if row.starts_at_release(periods)]
+    if not full or not short:
+        return []
+    return [
+        f"The returns were read from the first period on {name_lines(full)}, and from the period of release on "
+        f"{name_lines(short)}. Check for a count too few or too many, and write the rows alike."
+    ]

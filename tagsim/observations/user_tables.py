@@ -1,15 +1,16 @@
 """A table that a user gives, as a file or a DataFrame: reading it, and giving its columns their types."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..io.errors import listing
+from ..io.errors import Problem, listing
+from ..io.spellings import caution_about_spellings
 from ..io.tabular.sheets import read_table
-from ..io.tabular.table import Table
+from ..io.tabular.table import Table, read_label
 from ..io.text import column_key
 from .optional_columns import JOINER
 from .origin import Origin
@@ -19,27 +20,29 @@ from .tables import OBSERVED, OPTIONAL, PLACE, TEXT, TIME, TRAITS, column_types
 _OPTIONAL_COLUMNS = {*TRAITS, *OPTIONAL.values(), "fleet", "mode", "weight"}
 
 
-def read_observed(name: str, path: Path) -> tuple[pd.DataFrame, Origin]:
+def read_observed(name: str, path: Path, *, is_stored: bool = False) -> tuple[pd.DataFrame, Origin]:
     """Read one table, and say where it came from. Unless the file is Parquet, every column is still text.
 
     Args:
         name: The name of the table, such as "releases".
         path: Its file.
+        is_stored: Whether it lies in a folder that tagsim wrote.
     """
     if path.suffix.lower() == ".parquet":
-        return read_parquet(path), Origin(name, path)
+        return read_parquet(path), Origin(name, path, is_stored=is_stored)
     table = read_table(path)
     table.require(_required_columns(name, table.columns))
     text = pd.DataFrame({column: table.text(column) for column in table.columns})
     return text, Origin(name, path, table.lines)
 
 
-def conform(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
+def conform(table: pd.DataFrame, origin: Origin, areas: Container[str] = ()) -> pd.DataFrame:
     """A copy of a table with the right columns and types. Further columns are kept as they are, after those.
 
     Args:
         table: The user's table.
         origin: Which table it is, and where it came from.
+        areas: The names of the areas, if they are declared.
     """
     table = table.rename(columns=lambda header: column_key(str(header))).reset_index(drop=True)
     types = column_types(origin.name, table.columns)
@@ -53,7 +56,7 @@ def conform(table: pd.DataFrame, origin: Origin) -> pd.DataFrame:
     for column, kind in types.items():
         if column not in table:
             table[column] = pd.Series(None, index=table.index, dtype=kind)
-        table[column] = _typed(table[column], column, kind, origin)
+        table[column] = _typed(table[column], column, kind, origin, areas)
         if column in required or column == "area":
             origin.refuse(table, table[column].isna(), f"'{column}' is empty. Fill it in, or remove the row.")
     if "longitude" in types:
@@ -84,6 +87,32 @@ def spelled_as_released(written: pd.Series, tag_types: Iterable[str]) -> pd.Seri
     return written.map(respelled).astype(TEXT)
 
 
+def cautions_about_labels(tables: Mapping[str, pd.DataFrame], areas: Sequence[str]) -> list[str]:
+    """Cautions about names that may be one, or may be none.
+
+    Args:
+        tables: The tables by their names, with the right columns and types.
+        areas: The names of the areas.
+    """
+    releases = tables["releases"]
+    labels_of = {
+        "areas": areas,
+        "tags": releases.tag,
+        "fish": releases.fish if (releases.fish != releases.tag).any() else (),
+        "tag types": releases.tag_type.unique(),
+        "receivers": tables["deployments"].receiver.unique(),
+        "fleets": tables["recaptures"].fleet.dropna().unique(),
+    }
+    cautions = []
+    for what, labels in labels_of.items():
+        names = sorted(set(labels))
+        if about_spellings := caution_about_spellings(what, names):
+            cautions.append(about_spellings)
+        if what != "areas" and "NA" in names:
+            cautions.append(f"NA was read as a name among the {what}, not as missing.")
+    return cautions
+
+
 def _required_columns(name: str, given: Container[str]) -> list[str]:
     """A table with positions may do without areas."""
     optional = set(_OPTIONAL_COLUMNS)
@@ -99,7 +128,9 @@ def _check_positions(table: pd.DataFrame, origin: Origin) -> None:
     origin.refuse(table, is_impossible | is_half_given, cause)
 
 
-def _typed(values: pd.Series, column: str, kind: str, origin: Origin) -> pd.Series:
+def _typed(values: pd.Series, column: str, kind: str, origin: Origin, areas: Container[str]) -> pd.Series:
+    if column == "area":
+        return _as_text(values, column, origin, areas)
     if column == "tags":
         return _as_tag_types(_as_text(values, column, origin))
     if column in OPTIONAL.values():
@@ -111,14 +142,26 @@ def _typed(values: pd.Series, column: str, kind: str, origin: Origin) -> pd.Seri
     return _as_numbers(values, column, origin)
 
 
-def _as_text(values: pd.Series, column: str, origin: Origin) -> pd.Series:
-    if pd.api.types.is_float_dtype(values) and (values.dropna() % 1 == 0).all():
-        values = values.astype("Int64")  # R stores the identifier 12 as 12.0.
-    text = values.astype(TEXT)
-    no_value = [""]
-    if column in _OPTIONAL_COLUMNS and origin.lines is not None:
-        no_value.append("NA")  # That is how R writes a missing value in a file.
-    return text.mask(text.isin(no_value))
+def _as_text(values: pd.Series, column: str, origin: Origin, known: Container[str] = ()) -> pd.Series:
+    """Each distinct value is read as a cell of a file is. NA is a name only in a column that must be filled."""
+    is_text = values.dtype == TEXT
+    if is_text and origin.is_stored:
+        return values.mask(values == "")
+    value_of_row, distinct = pd.factorize(values)
+    texts = [str(value) for value in distinct.to_numpy()]
+    labels: list[str | None] = []
+    try:
+        for text in texts:
+            label = read_label(
+                text if text in known else text.strip(), known, na_is_a_name=column not in _OPTIONAL_COLUMNS
+            )
+            labels.append(label or None)
+    except Problem as problem:
+        first_row = int(np.argmax(value_of_row == len(labels)))
+        raise origin.error(f"column {column}: {problem.cause}", first_row) from None
+    if is_text and labels == texts:
+        return values
+    return pd.Series(pd.array(labels, dtype=TEXT).take(value_of_row, allow_fill=True), index=values.index)
 
 
 def _as_words(text: pd.Series) -> pd.Series:
@@ -152,7 +195,7 @@ def _as_numbers(values: pd.Series, column: str, origin: Origin) -> pd.Series:
 
 def _as_cells(values: pd.Series, column: str, origin: Origin) -> Table:
     """One column as text, so that it is read by the same rules as any file."""
-    text = values.astype(TEXT).fillna("")
+    text = values.astype(TEXT).fillna("").str.strip()
     cells = {column: pa.array(text.to_numpy(object), pa.string())}
     path = origin.path or Path(origin.name)
     if origin.lines is None:

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, unknown, within
+from ..io.tabular.labels import is_rounded
+from ..io.tabular.numerals import Numerals
 from ..io.tabular.sheets import read_table
-from ..io.tabular.table import Table
-from ..io.text import column_key, decimal_point
+from ..io.tabular.table import Table, is_missing, read_label
+from ..io.text import column_key
 from .context import Context, file_path, parse_by
 from .distributions import FAMILIES, check_keys
 from .draws import Columns, DrawTable, read_draw_table, read_draws, row_cell, scalar_cell
@@ -73,6 +75,8 @@ class CellReader:
         dimensions = [*by, *self._innermost]
         label_columns += self._innermost
 
+        value_columns = column_of_area.values() or ["value"]
+        numerals = Numerals(row[column] for row in table.rows for column in value_columns)
         entries: dict[Key, dict[str, str]] = {}  # What is written for each destination, or for "" if there is none.
         first_row: dict[Key, int] = {}
         for number, row in enumerate(table.rows):
@@ -80,7 +84,7 @@ class CellReader:
                 key = self._key(dimensions, [row[column] for column in label_columns])
                 first_row.setdefault(key, number)
                 of_key = entries.setdefault(key, {})
-                for destination, written in self._entries_of_row(row, column_of_area).items():
+                for destination, written in self._entries_of_row(row, column_of_area, numerals).items():
                     if destination in of_key:
                         raise Problem("an earlier row has the same labels. Remove one.")
                     unit = "" if has_unit(written) else node.get("unit", "")
@@ -159,7 +163,10 @@ class CellReader:
         """By area, its column in a matrix that has a row for each origin. It is empty for any other table."""
         if not self._has_rows or "to" in table.columns:
             return {}
-        return {area: column_key(area) for area in self._levels("area") if column_key(area) in table.columns}
+        column_of_label = {read_label(column): column for column in table.columns if not is_rounded(column)}
+        column_of_label |= {column: column for column in table.columns}
+        keys = {area: column_key(area) for area in self._levels("area")}
+        return {area: column_of_label[key] for area, key in keys.items() if key in column_of_label}
 
     def _dimensions_of_columns(self, table: Table, columns: list[str]) -> tuple[str, ...]:
         calendar = self._context.calendar
@@ -170,26 +177,36 @@ class CellReader:
         except Problem as problem:
             raise TagsimError(problem.cause, table.path, table.header_line) from None
 
-    def _entries_of_row(self, row: Mapping[str, str], column_of_area: dict[str, str]) -> dict[str, str]:
+    def _entries_of_row(
+        self, row: Mapping[str, str], column_of_area: dict[str, str], numerals: Numerals
+    ) -> dict[str, str]:
         if column_of_area:
-            return {area: decimal_point(row[column]) or "0" for area, column in column_of_area.items()}
+            cells = {area: row[column] for area, column in column_of_area.items()}
+            return {area: "0" if is_missing(cell) else numerals.plain(cell) for area, cell in cells.items()}
+        if is_missing(row["value"]):
+            raise Problem(f"this row has no value; found '{row['value']}'. Fill it in, or remove the row.", "value")
         destination = self._label("area", row["to"]) if self._has_rows else ""
-        return {destination: decimal_point(row["value"])}
+        return {destination: numerals.plain(row["value"])}
 
     def _key(self, dimensions: Sequence[str], written: Sequence[str]) -> Key:
         return tuple(self._label(dimension, label) for dimension, label in zip(dimensions, written, strict=True))
 
     def _label(self, dimension: str, written: str) -> str:
         if dimension in CLASSES:
-            return class_label(dimension, written)
+            return class_label(dimension, Numerals().plain(str(written)))
         context = self._context
         valid = [*self._levels(dimension), *context.spare.get(dimension, ())]
         if dimension == "season" and context.calendar:
             valid = list(dict.fromkeys([*valid, *context.calendar.seasons]))
         if written in valid:
             return written
-        if dimension in ("year", "time") and written.isdigit():  # It lies outside this study.
-            return written
+        if read_label(written) in valid:
+            return read_label(written)
+        number = _whole_number_or_none(written)
+        if number is not None and dimension in ("year", "time"):  # It may lie outside this study.
+            return str(number)
+        if dimension == "season" and str(number) in valid:
+            return str(number)
         if dimension == "tag_type" and context.spare and written:  # Another design may have these tags on one fish.
             known_types = [name for name in written.split("+") if name in valid]
             if written == kit_label(known_types):
@@ -212,6 +229,14 @@ class CellReader:
             if key[:length] in self._cells:
                 return self._cells[key[:length]]
         return None
+
+
+def _whole_number_or_none(written: str) -> int | None:
+    try:
+        number = Numerals().whole_number(written)
+    except Problem:
+        return None
+    return number if number >= 0 else None
 
 
 def class_label(dimension: str, written: object) -> str:

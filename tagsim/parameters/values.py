@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..io.errors import Problem, within
+from ..io.tabular.numerals import Numerals
 from ..io.tabular.sheets import read_table
 from .cell_reader import CellReader
 from .context import Context, file_path, parse_by
@@ -77,7 +78,7 @@ def parse_varying(
 
 
 def written_with_unit(node: object, context: Context) -> bool:
-    """Whether any number of a `node` carries a unit. The `context` gives the folder of any table."""
+    """Whether any number of a `node` carries a unit, or most in its table do. The `context` gives the folder."""
     if not isinstance(node, dict):
         return has_unit(node)
     if is_drawn(node):
@@ -85,5 +86,6 @@ def written_with_unit(node: object, context: Context) -> bool:
     if "table" in node:
         with within("table"):
             rows = read_table(file_path(node["table"], context.folder)).rows
-        return "unit" in node or any(has_unit(row.get("value")) for row in rows)
+        with_unit = sum(has_unit(Numerals(small=True).plain(row.get("value", ""))) for row in rows)
+        return "unit" in node or 2 * with_unit >= max(len(rows), 1)
     return any(written_with_unit(child, context) for child in node.values())

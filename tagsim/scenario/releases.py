@@ -9,10 +9,12 @@ from typing import Annotated, Any
 from pydantic import Field, PrivateAttr, ValidationInfo, WithJsonSchema, model_validator
 
 from ..io.errors import Problem, TagsimError, listing, unknown, within
+from ..io.spellings import caution_about_spellings
 from ..io.tabular.dates import Order, parse_moment
+from ..io.tabular.numerals import Numerals
 from ..io.tabular.sheets import read_table
-from ..io.tabular.table import Table
-from ..io.text import column_key, decimal_point
+from ..io.tabular.table import Table, is_missing, read_label
+from ..io.text import column_key
 from ..parameters.context import Context, file_path
 from ..parameters.units import DURATION, ELAPSED, LATITUDE, LONGITUDE, NUMBER, YEAR, has_unit, parse_length
 from .fields import Name, Section, TagType, Written
@@ -217,11 +219,15 @@ class ReleaseSection(BatchSection):
         if not date_order and "date" in column_of:
             date_order = table.date_order(column_of["date"])
 
+        numerals = {}
+        for key in column_of.keys() & {*_MEASURES, *_PLACE}:
+            numerals[key] = Numerals(table.text(column_of[key]), small=key in _PLACE)
+
         batches = []
         line_of_fish: dict[str, int] = {}
         for position, row in enumerate(table.rows):
             with table.locating(position):
-                written = self._keys_of_row(row, column_of)
+                written = self._keys_of_row({key: row[column] for key, column in column_of.items()}, numerals, context)
                 fish_id = written.pop("fish", None)
                 if fish_id in line_of_fish:
                     cause = f"'{fish_id}' is already on line {line_of_fish[fish_id]}. Give each fish one row."
@@ -231,25 +237,28 @@ class ReleaseSection(BatchSection):
                 values = defaults | _parse_values(written, date_order, context)
                 batches.append(_make_release(values, 1, context, fish_id))
         self._batches = batches
+        if caution := caution_about_spellings("fish", line_of_fish):
+            context.notes.append(f"{table.path.name}: {caution}")
 
-    def _keys_of_row(self, row: dict[str, str], column_of: dict[str, str]) -> dict[str, Any]:
-        """A row of the table, as its keys would be written in the file. Empty cells are left out."""
-        written: dict[str, Any] = {key: row[column] for key, column in column_of.items() if row[column]}
-        for key in (*_MEASURES, *_PLACE):
-            if key not in written:
+    def _keys_of_row(self, cells: dict[str, str], numerals: dict[str, Numerals], context: Context) -> dict[str, Any]:
+        """The cells of a row, as their keys would be written in the file. Those without a value are left out."""
+        names = {"area": context.levels["area"], "tags": context.levels["tag_type"]}
+        written: dict[str, Any] = {}
+        for key, cell in cells.items():
+            known = names.get(key, ())
+            if is_missing(cell) and cell not in known:
                 continue
-            cell = written.pop(key)
             with within(key):
-                # In degrees, a comma never marks thousands.
-                number = cell.replace(",", ".") if key in _PLACE else decimal_point(cell)
-            if number == "NA":
-                continue
-            if not has_unit(number):
-                number = f"{number} {self.units.get(key, '')}".strip()
-            written[key] = number
-        if "tags" in written:
-            names = written["tags"].replace(";", "+").split("+")
-            written["tags"] = [name.strip() for name in names]
+                if key in numerals:
+                    number = numerals[key].plain(cell)
+                    written[key] = number if has_unit(number) else f"{number} {self.units.get(key, '')}".strip()
+                elif key == "tags":
+                    tag_types = [name.strip() for name in cell.replace(";", "+").split("+")]
+                    written[key] = [read_label(name, known) or name for name in tag_types]
+                elif key == "date":
+                    written[key] = cell
+                else:
+                    written[key] = read_label(cell, known)
         return written
 
     def _columns_of_keys(self, table: Table, context: Context) -> dict[str, str]:

@@ -22,6 +22,7 @@ from ...kit import (
     Captures,
     Clock,
     Problem,
+    cautions_about_intervals,
     has_unit,
     listing,
     unknown,
@@ -143,12 +144,16 @@ def from_file(
         areas: The model's names for the states, if it gives them.
         has_areas: If it is false, the file must have one state.
     """
+    notes = list(data.notes)
+    if has_areas and not areas:
+        notes += data.cautions_about_rare_states()
     areas, position = _areas_of_codes(data, areas or data.states, has_areas=has_areas)
     position |= {NOT_SEEN: UNSEEN, NOT_SAMPLED: UNSAMPLED}
     state: Int[ndarray, "history occasion"] = np.vectorize(position.get)(data.codes)
     steps = state.shape[1] - 1
 
     years = _years_between_occasions(data, calendar, intervals)
+    notes += cautions_about_intervals(data.intervals, years)
     period_years = calendar.step_days / YEAR if calendar else 1.0
     if intervals and any(map(has_unit, intervals)):
         period_years = median_low(years)
@@ -181,7 +186,7 @@ def from_file(
         first_year=data.years[0] if data.years else 1,
         animals=int(np.abs(data.counts).sum()),
         names=["".join(codes) for codes in data.codes[keep]],
-        notes=data.notes,
+        notes=notes,
     )
 
 
@@ -189,16 +194,27 @@ def _areas_of_codes(data: Captures, areas: Sequence[str], *, has_areas: bool) ->
     """The areas, and the position among them of each code in the file. The `areas` may rename codes 1, 2, 3."""
     codes = data.states
     if not has_areas:
-        if len(codes) > 1:
-            cause = f"cjs takes one state, and these histories have {listing(codes)}. Use multistate."
-            raise TagsimError(cause, data.path)
-        return ["all"], dict.fromkeys(codes, 0)
-    strangers = set(codes) - set(areas)
-    if not strangers:
-        return areas, {code: areas.index(code) for code in codes}
-    if all(code.isdigit() and 1 <= int(code) <= len(areas) for code in codes):
-        return areas, {code: int(code) - 1 for code in codes}
-    raise Problem(f"{data.path.name} has an {unknown('area', min(strangers), areas)}", "areas")
+        usual = max(codes, key=lambda code: len(data.lines_with([code])))
+        others = [code for code in codes if code != usual]
+        cause = f"cjs takes one state, and these histories have {listing(codes)}. Use multistate"
+        data.refuse_states(others, f"{cause}, or write {usual} for every capture.")
+        return ["all"], {usual: 0}
+
+    by_name = {area: position for position, area in enumerate(areas)}
+    by_number = {code: int(code) - 1 for code in codes if code.isdecimal() and 1 <= int(code) <= len(areas)}
+    # The way that suits more rows is meant. The codes 1, 2, 3 are numbers of areas named 2, 3, 4 unless 1 is rare.
+    lines_against_names = data.lines_with(set(codes) - set(by_name))
+    lines_against_numbers = data.lines_with(set(codes) - set(by_number))
+    is_slip = len(lines_against_names) == 1 and len(set(data.lines)) > 2
+    are_numbers = len(lines_against_numbers) < len(lines_against_names) and not is_slip
+    position = by_number if are_numbers else by_name
+    strangers = sorted(set(codes) - set(position))
+    if strangers:
+        lines = listing(data.lines_with(strangers), most=10)
+        raise Problem(
+            f"{data.path.name} has an {unknown('area', strangers[0], areas)} See its lines: {lines}.", "areas"
+        )
+    return areas, {code: position[code] for code in codes}
 
 
 def _years_between_occasions(
@@ -214,6 +230,8 @@ def _years_between_occasions(
             years = np.array([DURATION.parse(text) for text in with_units]) / YEAR
     elif calendar:
         years = calendar.lengths / YEAR
+    elif data.intervals:
+        years = np.array(data.intervals)
     elif data.years:
         years = np.diff(data.years).astype(float)
     else:

@@ -19,6 +19,7 @@ from ...kit import (
     ModelFacts,
     Prepared,
     Tallies,
+    cautions_about_intervals,
     compiled,
     days_in_words,
     read_live_dead,
@@ -73,7 +74,7 @@ class _LiveDeadModel(LikelihoodModel):
                 "survival is over": days_in_words(intervals.period_days),
                 BASIS: f"each animal's {self.likelihood_of} in {len(intervals.periods)} intervals",
             },
-            notes=histories.notes,
+            notes=histories.notes + cautions_about_intervals(histories.intervals, intervals.periods),
         )
         self._refuse_the_impossible(histories, prepared, column)
         return prepared

@@ -76,6 +76,8 @@ def intervals_of(histories: LiveDeadHistories, calendar: Calendar | None, writte
     elif calendar:
         years = calendar.lengths / YEAR
         period_years = calendar.step_days / YEAR
+    elif histories.intervals:
+        years = np.array(histories.intervals)
 
     if len(years) != count or (years <= 0).any():
         cause = (

@@ -12,7 +12,19 @@ from tagsim import Observations
 
 from ...engines.releases import NO_RECEIVERS, Binned, bin_fish, released_fish
 from ...engines.strata import Traits
-from ...kit import KEPT, LASTING, RELEASED, TAG_REMOVED, YEAR, Calendar, Clock, Problem, ReturnMatrix, outcomes_of
+from ...kit import (
+    KEPT,
+    LASTING,
+    RELEASED,
+    TAG_REMOVED,
+    YEAR,
+    Calendar,
+    Clock,
+    Problem,
+    ReturnMatrix,
+    cautions_about_intervals,
+    outcomes_of,
+)
 
 BOTH, FIRST, SECOND = range(3)  # The tags that came back. A single tag is the first of two.
 _NEVER = -1  # The step of the return of a fish that was not returned.
@@ -64,7 +76,7 @@ class Records:
         if self.calendar:
             return Clock.of(self.calendar)
         first_year = float(self.labels["year"][0])
-        edges = first_year + np.arange(len(self.years) + 1, dtype=np.float64)
+        edges = first_year + np.append(0, np.cumsum(self.years))
         return Clock(YEAR, edges, self.labels)
 
 
@@ -189,8 +201,10 @@ def from_matrix(matrix: ReturnMatrix, calendar: Calendar | None) -> Records:
         labels = calendar.labels
         years = calendar.lengths / YEAR
     else:
-        labels = {"time": np.arange(1, steps + 1).astype(str), "year": np.array(matrix.periods).astype(str)}
-        years = np.ones(steps)
+        years = np.array(matrix.intervals) if matrix.intervals else np.ones(steps)
+        elapsed = np.cumsum(years) - years
+        year = matrix.periods[0] + np.floor(elapsed + 1e-3).astype(int)
+        labels = {"time": np.arange(1, steps + 1).astype(str), "year": year.astype(str)}
 
     batches, steps_of_return, outcomes, fish = [], [], [], []
     for batch in matrix.batches:
@@ -235,6 +249,6 @@ def from_matrix(matrix: ReturnMatrix, calendar: Calendar | None) -> Records:
         labels=labels,
         years=years,
         calendar=calendar,
-        notes=list(matrix.notes),
+        notes=matrix.notes + cautions_about_intervals(matrix.intervals, years),
         counts_fish_put_back=bool(matrix.batches[0].put_back),
     )

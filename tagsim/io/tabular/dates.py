@@ -1,6 +1,7 @@
 """One date or time, as people write it."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
@@ -70,11 +71,12 @@ def needs_order(text: str) -> bool:
 
 
 def order_of(cells: Iterable[str]) -> Order | None:
-    """The order that some dates show, if one of them can be read in only one.
+    """The order that most dates show, of those that can be read in only one.
 
     Args:
         cells: The dates, as text.
     """
+    votes: Counter[Order] = Counter()
     for cell in cells:
         match = _EITHER_ORDER.match(cell)
         if match is None:
@@ -82,8 +84,8 @@ def order_of(cells: Iterable[str]) -> Order | None:
         first_may_be_month = int(match[1]) <= 12
         second_may_be_month = int(match[2]) <= 12
         if first_may_be_month != second_may_be_month:
-            return "month-first" if first_may_be_month else "day-first"
-    return None
+            votes["month-first" if first_may_be_month else "day-first"] += 1
+    return max(votes, key=votes.__getitem__, default=None)
 
 
 def read_moment(written: str, order: str | None) -> Moment:

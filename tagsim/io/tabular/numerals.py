@@ -4,10 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
 
 from ..errors import Problem
 
 _MOST_DIGITS = 15  # Of a whole number. A float holds that many exactly.
+_MANY = 3
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WITH_DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+([eE][+-]?\d+)?", re.ASCII)
 _IN_THOUSANDS = re.compile(
@@ -28,15 +30,8 @@ class Numerals:
     """
 
     def __init__(self, texts: Iterable[str] = (), *, small: bool = False) -> None:
-        self._decimal_marks = {","} if small else set()
-        self._thousands_marks = set()
-        self._has_bare_digits = False
-        for text in texts:
-            if text.isdigit():
-                self._has_bare_digits = True
-            elif not _THOUSANDS_OR_DECIMALS.fullmatch(text):
-                self._learn_from(text)
-        self._thousands_marks -= self._decimal_marks
+        self._texts = set(texts)
+        self._small = small
 
     def plain(self, text: str) -> str:
         """A cell with a decimal point and no marks of thousands. A unit stays, as does text that is no number.
@@ -55,7 +50,7 @@ class Numerals:
         Args:
             text: The cell.
         """
-        is_plain = not self._thousands_marks and _PLAIN.fullmatch(text)
+        is_plain = _PLAIN.fullmatch(text) and "." not in self._thousands_marks
         written = text if is_plain else self.plain(text)
         if not _PLAIN.fullmatch(written) or math.isinf(float(written)):
             raise Problem(f"expected a number without a unit; found '{text:.60}'.")
@@ -77,13 +72,31 @@ class Numerals:
                 return number
         raise Problem(f"expected {what}; found '{text:.60}'.")
 
-    def _learn_from(self, text: str) -> None:
-        if "," not in text and text.count(".") == 1 and _PLAIN.fullmatch(text):
-            self._decimal_marks.add(".")
-        elif _WITH_DECIMAL_COMMA.fullmatch(text):
-            self._decimal_marks.add(",")
-        elif in_thousands := _IN_THOUSANDS.fullmatch(text):
-            self._thousands_marks.add(in_thousands["separator"])
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """Those that some cell has where they cannot mark thousands."""
+        marks = {","} if self._small else set()
+        unclear = {text for text in self._texts if _THOUSANDS_OR_DECIMALS.fullmatch(text)}
+        clear = self._texts - unclear
+        if any("." in text and _PLAIN.fullmatch(text) for text in clear):
+            marks.add(".")
+
+        with_comma = [text for text in clear if _WITH_DECIMAL_COMMA.fullmatch(text)]
+        # A program that writes 1,250 with three decimals would not write 1,25. So one such cell among many is a slip.
+        with_final_zero = [text for text in unclear if "," in text and text.endswith("0")]
+        is_slip = len(with_final_zero) >= _MANY and len(with_comma) == 1 and with_comma[0][-4:-3] != ","
+        if with_comma and not is_slip:
+            marks.add(",")
+        return marks
+
+    @cached_property
+    def _thousands_marks(self) -> set[str]:
+        """Those that some cell has where they cannot mark decimals, unless another cell shows that they do."""
+        marks = set()
+        for text in self._texts:
+            if text.count(",") + text.count(".") > 1 and (in_thousands := _IN_THOUSANDS.fullmatch(text)):
+                marks.add(in_thousands["separator"])
+        return marks - self._decimal_marks if marks else marks
 
     def _plain_number(self, text: str) -> str:
         unclear = _THOUSANDS_OR_DECIMALS.fullmatch(text)
@@ -107,7 +120,7 @@ class Numerals:
         text, mark = unclear[0], unclear["mark"]
         if mark in self._decimal_marks:
             return text.replace(",", ".")
-        is_usual_comma = mark == "," and (unclear["digits"] != "000" or self._has_bare_digits)
+        is_usual_comma = mark == "," and (unclear["digits"] != "000" or any(map(str.isdigit, self._texts)))
         if is_usual_comma or mark in self._thousands_marks:
             return text.replace(mark, "")
         name = "comma" if mark == "," else "point"

@@ -1,6 +1,6 @@
 """`Table`: cells as text, each row with its line, and the ways to read a column as numbers or times."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -44,6 +44,19 @@ def is_missing(text: str, *, na_is_a_name: bool = False) -> bool:
     if na_is_a_name and text in _MAY_BE_NAMES:
         return False
     return text in _NO_VALUE
+
+
+def read_label(text: str, known: Container[str] = (), *, na_is_a_name: bool = False) -> str:
+    """One cell that names something, read as `Table.identifiers` reads it. It is "" if the cell has no value.
+
+    Args:
+        text: The cell.
+        known: Names that the user has declared. These stay as they are, even `None` or `1.0`.
+        na_is_a_name: Whether a bare NA is a name though it is not declared.
+    """
+    if text in known:
+        return text
+    return "" if is_missing(text, na_is_a_name=na_is_a_name) else plain_label(text)
 
 
 @dataclass(frozen=True, eq=False)
