@@ -17,6 +17,7 @@ nav:
       - from-mark.md
   - Reference:
       - scenarios.md
+      - tables.md
       - parameters.md
       - world.md
       - commands.md

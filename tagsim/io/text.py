@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
 from .drafts import replacing
-from .errors import Problem, TagsimError
+from .errors import TagsimError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 MOST_TEXT = 100_000_000  # Bytes of a file that is read whole.
 _BLOCK = 8_000_000
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-_DECIMAL_COMMA = re.compile(r"^([+-]?\d+),(\d+(?:[eE][+-]?\d+)?(?:[\s/].*)?)$")
 _NOT_TEXT = "this is not a text file in a known encoding. Save it as UTF-8 text or CSV."
 
 
@@ -72,13 +71,6 @@ def _wide_encoding(raw: bytes) -> str | None:
 def column_key(header: str) -> str:
     """A header without regard to case or spacing: `Tag type` is `tag_type`."""
     return re.sub(r"[\s_-]+", "_", header.strip().lower())
-
-
-def decimal_point(cell: str) -> str:
-    """A numeric cell with its decimal comma as a point. `1,250` could be either, and is refused."""
-    if re.match(r"[+-]?[1-9]\d{0,2},\d{3}(?!\d)", cell):
-        raise Problem(f"the comma in '{cell}' may mark thousands or decimals. Remove it, or use a decimal point.")
-    return _DECIMAL_COMMA.sub(r"\1.\2", cell)
 
 
 def write_csv(table: "pd.DataFrame", path: Path) -> None:

@@ -144,7 +144,7 @@ class Observations(Dataset):
         data = cls(**tables, time=manifest.get("time"), areas=manifest.get("areas"), _origins=origins)
 
         data.fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *data.fleets]))
-        data.notes += manifest.get("cautions", [])
+        data.notes = list(dict.fromkeys([*data.notes, *manifest.get("cautions", [])]))
         data.is_imported = manifest.get("imported", False) or (folder / "quality").is_dir()
         if "space" in manifest:
             with Source(manifest_file).under("space").locating():

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -242,6 +242,9 @@ def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
         zone = "UTC" if column.type.tz else None
         column = column.cast(pa.timestamp("us", zone), safe=False)
+    if pa.types.is_float64(column.type):
+        with suppress(pa.ArrowInvalid):  # Unless all are whole. With an exponent, a long code would look rounded.
+            column = column.cast(pa.int64()) if pc.all(pc.less(pc.abs(column), 2.0**53)).as_py() else column
     try:
         return pc.utf8_trim_whitespace(column.cast(pa.string()).fill_null(""))
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Such as a geometry.
