@@ -63,5 +63,5 @@ def _told_apart(alike: list[str]) -> list[str]:
     """The labels as they are, unless two would look the same. Then their characters are spelled out."""
     looks = {" ".join(unicodedata.normalize("NFKC", label).split()) for label in alike}
     if len(looks) == len(alike) and all(label.isprintable() for label in alike):
-        return alike
+        return [label if label[-1:].isalnum() else f"'{label}'" for label in alike]
     return [f"{label} (stored as {label!a})" for label in alike]

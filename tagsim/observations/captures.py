@@ -67,9 +67,12 @@ class Captures:
         """A caution for each state that stands on only one of many lines, since it may be a slip."""
         cautions = []
         all_lines = len(set(self.lines))
-        for state in self.states:
+        states = self.states
+        words = [state for state in states if not state.isdecimal()]
+        for state in states:
             lines = self.lines_with([state])
-            if len(lines) == 1 and all_lines >= _MANY_LINES:
+            is_word_among_numbers = words == [state] and len(states) > 1
+            if len(lines) == 1 and (all_lines >= _MANY_LINES or is_word_among_numbers):
                 cautions.append(
                     f"The state '{state}' is only on line {lines[0]} of {self.path.name}, and was fitted as an area. "
                     "If it is a slip, correct it. If not, list the model's `areas`."
