@@ -10,6 +10,7 @@ With ℓ(i, s) the log likelihood of unit i at draw s, and sums over the units,
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -24,6 +25,7 @@ from scipy.special import logsumexp
 
 from tagsim.fitting.comparison import total_error
 from tagsim.fitting.fit import Assessment
+from tagsim.fitting.posterior_file import LogLikelihoods
 
 from .blocks import Vector
 from .compilation import compiled
@@ -51,7 +53,9 @@ def assess(
         check: The model's posterior predictive check, if it has one.
         posterior: The fit's draws.
     """
-    draws, posterior_mean = _draws_and_mean(layout, posterior)
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    chosen = np.arange(0, length, math.ceil(chains * length / MOST_DRAWS))  # The same of each chain.
+    draws, posterior_mean = _draws_and_mean(layout, posterior, chosen)
     logs, kind_of_unit = pointwise(likelihood, data, tallies, [*draws, posterior_mean])
     at_draws, at_mean = logs[:-1], logs[-1]
     units = np.bincount(kind_of_unit, tallies.weights)  # Of each kind.
@@ -74,7 +78,9 @@ def assess(
     if check:
         checks, criteria["predictive_p"] = check(_thinned(draws, _MOST_DRAWS_TO_CHECK), np.random.default_rng(0))
     by_unit = table.iloc[kind_of_unit].reset_index(drop=True).assign(count=tallies.weights)
-    return Assessment({name: float(value) for name, value in criteria.items()}, by_unit, checks)
+    by_chain = at_draws.reshape(chains, len(chosen), -1)
+    log_likelihoods = partial(LogLikelihoods, by_chain, chosen, kind_of_unit, tallies.weights)
+    return Assessment({name: float(value) for name, value in criteria.items()}, by_unit, checks, log_likelihoods)
 
 
 def pointwise(
@@ -128,9 +134,10 @@ def _left_out(logs: Float[ndarray, "draw"]) -> tuple[float, float]:
         return np.log(len(logs)) - logsumexp(-logs), np.inf
 
 
-def _draws_and_mean(layout: Layout, posterior: xr.Dataset) -> tuple[list[Draw], Draw]:
-    """Some evenly spaced draws, and the mean of them all. Each has the fixed blocks too."""
+def _draws_and_mean(layout: Layout, posterior: xr.Dataset, chosen: Int[ndarray, "draw"]) -> tuple[list[Draw], Draw]:
+    """The `chosen` draws of each chain in turn, and the mean of all the draws. Each has the fixed blocks too."""
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    numbers = np.arange(count).reshape(posterior.sizes["chain"], -1)
     fixed, free = {}, {}
     for name, cells in layout.cells(np.zeros(layout.size)).items():
         if name in posterior:
@@ -139,7 +146,7 @@ def _draws_and_mean(layout: Layout, posterior: xr.Dataset) -> tuple[list[Draw], 
             fixed[name] = cells
 
     draws = []
-    for number in _thinned(list(range(count)), MOST_DRAWS):
+    for number in numbers[:, chosen].ravel():
         draws.append(fixed | {name: cells[number] for name, cells in free.items()})
     return draws, fixed | {name: cells.mean(axis=0) for name, cells in free.items()}
 

@@ -201,6 +201,9 @@ def show_fit(fit: FitResult) -> None:
             criteria.append(f"{title} {fit.criteria[name]:.2f}")
     if criteria:
         say("; ".join(criteria) + ".")
+    log_likelihoods = fit.assessment.log_likelihoods()
+    if log_likelihoods and log_likelihoods.note:
+        say(f"Note: {log_likelihoods.note}")
 
     predictive_p = fit.criteria.get("predictive_p", 1)
     if predictive_p < _POOR_FIT:

@@ -98,6 +98,12 @@ def _error_of_difference(criterion: str, fit: FitResult, best: FitResult) -> flo
 
 
 def total_error(values: pd.Series, counts: pd.Series) -> float:
-    """√Σ n (x − mean)²: the standard error of a sum over independent units, of which n have the value x."""
+    """The standard error of a sum over N independent units, of which n have the value x, as ArviZ gives it.
+
+    √(N / (N − 1) × Σ n (x − mean)²)
+    """
+    units = counts.sum()
+    if units <= 1:
+        return 0.0
     deviations = values - np.average(values, weights=counts)
-    return float(np.sqrt(counts @ deviations**2))
+    return float(np.sqrt(units / (units - 1) * (counts @ deviations**2)))

@@ -1,6 +1,5 @@
 """`FitResult`: what an estimator found, and its folder. The public `Fit` adds the report."""
 
-import io
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +8,7 @@ from functools import cached_property
 from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +19,7 @@ from ..io.errors import TagsimError, listing
 from ..io.text import write_csv
 from ..parameters.names import format_index
 from .facts import ModelFacts
+from .posterior_file import LogLikelihoods, as_netcdf, read_draws, stored_log_likelihoods
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +37,10 @@ _TABLES = ("estimates", "pointwise", "checks")  # Each is a CSV file in a fit's 
 PilotPart = Callable[[Path], dict[str, Any]]
 
 
+def _none() -> None:
+    return None
+
+
 @dataclass(frozen=True)
 class Assessment:
     """How well a model fits.
@@ -45,11 +49,13 @@ class Assessment:
         criteria: The information criteria and their parts, by name.
         pointwise: What each unit of the data adds to the criteria.
         checks: Observed counts beside simulated ones.
+        log_likelihoods: Gives those of the observations at each draw, for `posterior.nc`.
     """
 
     criteria: dict[str, float] = field(default_factory=dict)
     pointwise: pd.DataFrame = field(default_factory=pd.DataFrame)
     checks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    log_likelihoods: Callable[[], LogLikelihoods | None] = field(default=_none, repr=False, compare=False)
 
 
 @dataclass(kw_only=True)
@@ -123,7 +129,7 @@ class FitResult:
         try:
             summary = json.loads((folder / "fit.json").read_text(encoding="utf-8"))
             tables = _read_tables(folder)
-            draws = _read_draws(folder / "posterior.nc")
+            draws = read_draws(folder / "posterior.nc")
             fit = cls(
                 estimates=tables.pop("estimates"),
                 log_likelihood=_null_as_nan(summary["log_likelihood"]),
@@ -136,7 +142,7 @@ class FitResult:
         except (OSError, ValueError, KeyError) as error:
             raise TagsimError(f"this fit is damaged ({error!r}). Fit it again.", folder) from None
         criteria = {name: _null_as_nan(value) for name, value in summary.get("criteria", {}).items()}
-        fit.assessment = Assessment(criteria, **tables)
+        fit.assessment = Assessment(criteria, **tables, log_likelihoods=stored_log_likelihoods(folder / "posterior.nc"))
         return fit
 
     def write_tables(self, folder: Path) -> None:
@@ -165,7 +171,8 @@ class FitResult:
         if self.prior:
             draws["prior"] = self.prior
         if draws:
-            (folder / "posterior.nc").write_bytes(_as_netcdf(draws))
+            log_likelihoods = self.assessment.log_likelihoods() if self.posterior else None
+            (folder / "posterior.nc").write_bytes(as_netcdf(draws, log_likelihoods))
         if self.posterior:
             _write_pilot(self.pilot_parts, folder)
 
@@ -220,27 +227,6 @@ def _write_pilot(parts: Sequence[PilotPart], folder: Path) -> None:
         pilot.update(part(folder))
     if "experiment" in pilot:
         drafts.write_json(_as_json(pilot), folder / PILOT)
-
-
-def _as_netcdf(groups: Mapping[str, "xr.Dataset"]) -> bytes:
-    """The file is made in memory, because HDF5 crashes the process when a disk fills under it."""
-    buffer: Any = io.BytesIO()  # xarray takes a buffer, though its annotations name only paths.
-    mode: Literal["w", "a"] = "w"
-    for name, draws in groups.items():
-        stamped = draws.assign_attrs(tagsim_format=folders.FORMAT)
-        stamped.to_netcdf(buffer, group=name, mode=mode, engine="h5netcdf")
-        mode = "a"
-    return buffer.getvalue()
-
-
-def _read_draws(path: Path) -> dict[str, "xr.Dataset"]:
-    """The groups `posterior` and `prior`, or those of them that the fit has."""
-    if not path.exists():
-        return {}
-    import xarray as xr  # It is slow to import, and only a Bayesian fit needs it.
-
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
-        return {name: group.to_dataset().load() for name, group in tree.children.items()}
 
 
 def _read_tables(folder: Path) -> dict[str, pd.DataFrame]:

@@ -63,14 +63,13 @@ def arrange(
     tracks = arrange_tracks(records, lanes, blocks.get("position_error"), cohort, seen, calendar)
     endings = _endings(records, blocks["recapture_error"], cohort, ages[:, group], lanes, calendar, fleets, options)
 
-    # A unit is a fish that has an ending, or all those of a cohort that have none.
-    never_seen: Float[ndarray, "cohort"] = np.zeros(len(example))
+    # A unit is one fish. Cohorts differ between models, whose criteria must be compared fish by fish.
+    unseen = np.zeros(0, dtype=np.intp)
     if options.effort:
-        never_seen = np.bincount(cohort, weights=~fish.is_left_out & ~fish.index.isin(seen))
-    with_unseen = np.flatnonzero(never_seen)
-    tallies = Tallies(np.append(np.ones(len(seen)), never_seen[with_unseen]))
+        unseen = np.flatnonzero(~fish.is_left_out & ~fish.index.isin(seen))
+    tallies = Tallies(np.ones(len(seen) + len(unseen)))
     units_of_seen = np.arange(len(seen))
-    units_of_unseen = len(seen) + np.arange(len(with_unseen))
+    units_of_unseen = len(seen) + np.arange(len(unseen))
 
     cells: dict[str, ndarray] = {}
     relative_length = np.ones(())
@@ -93,7 +92,7 @@ def arrange(
         cells=cells,
         relative_length=relative_length,
         seen=tallies.count(room_for(len(seen)), units_of_seen, units_of_seen),
-        unseen=tallies.count(len(example), units_of_unseen, with_unseen),
+        unseen=tallies.count(len(example), units_of_unseen, cohort[unseen]),
     )
     return data, tallies
 
