@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from .errors import listing
 
 # A word, a number with its sign or decimals, or a symbol that changes a label's meaning, as in 1+ or <50.
-_PIECE = re.compile(r"[^\W\d_]+|(?:^-)?\d+(?:[.,]\d+)*|[+<>=≤≥♀♂]")
+_PIECE = re.compile(r"[^\W\d_]+|(?:(?<!\S)-)?\d+(?:[.,]\d+)*|[+<>=≤≥♀♂]")
 _LEADING_ZEROS = re.compile(r"^0+(?=\d)")
 _ACCENT = re.compile("[\u0300-\u036f]")
 _LONGEST_CODE = 2  # In a label this short, an accent makes another letter: Å is not A.

@@ -89,7 +89,8 @@ class Observations(Dataset):
         if "NA" in self.areas and not areas:
             self.notes.append("NA was read as the name of an area, not as missing.")
         check_tables(self)
-        self.notes += cautions_about_labels(self.tables(), self.areas)
+        if not self.origins["releases"].is_stored:  # A stored folder has its cautions in its manifest.
+            self.notes += cautions_about_labels(self.tables(), self.areas)
 
     @classmethod
     def simulated(

@@ -87,6 +87,7 @@ def test_labels_that_are_alike():
     assert not alike_labels(
         ["1", "1+", "-1", "1.5", "15", "1.05", "<50", ">50", "A1-1", "A11", "A", "Å", "A01B2", "A1B02"]
     )
+    assert not alike_labels(["Station -1", "Station 1"])
     assert "\\u0301" in caution_about_spellings("groups", ["Río", "Ri\u0301o"])
 
 
