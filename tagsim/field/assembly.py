@@ -18,7 +18,13 @@ from .microseconds import to_microseconds, to_times
 from .places import Places
 from .plan import Plan
 from .plausibility.downloads import Downloads
-from .plausibility.listening import Listening, settle_listening, with_named_ends, within_listening
+from .plausibility.listening import (
+    Listening,
+    before_an_unheard_last_step,
+    settle_listening,
+    with_named_ends,
+    within_listening,
+)
 from .plausibility.missing_downloads import caution_about_missing_downloads
 from .plausibility.review import Heard, caution_about_the_rest
 from .surveys import deployed_throughout, until_ends_of_steps
@@ -44,29 +50,34 @@ def assemble_observations(
     """
     detections = heard.matched
     first_release = used["releases"].time.min()
-    one_step = _calendar(plan, source, first_release, first_release)
-    is_trip = _is_trip(used["deployments"], one_step)
+    first_steps = _calendar(plan, source, first_release, first_release)  # The end of the data is not yet known.
+    is_trip = _is_trip(used["deployments"], first_steps)
     trips, staying = used["deployments"][is_trip], used["deployments"][~is_trip]
+    has_no_deployments = used["deployments"].empty
     downloads = Downloads.of(heard.detections, detections, heard.visits, trips)
+
     with source.locating():
         staying = with_named_ends(staying, downloads, plan, ledger)
-        end_of_records = _end_of_records({**used, "deployments": pd.concat([trips, staying])}, detections)
-        claimed_end = _end_of_steps(one_step) if plan.time and one_step else end_of_records
+        claimed_end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
+        if plan.time and first_steps:
+            claimed_end = _end_of_steps(first_steps)
         listening = settle_listening(downloads, staying, first_release, claimed_end, plan, ledger)
-    used = {**used, "deployments": pd.concat([trips, within_listening(staying, listening, ledger)]).sort_index()}
+    deployments = pd.concat([trips, within_listening(staying, listening, ledger)]).sort_index()
+    used = {**used, "deployments": deployments}
 
-    end = _end_of_records(used, detections)
-    has_no_deployments = trips.empty and staying.empty
+    end = _end_of_data(used, detections, deployments.end)
     if has_no_deployments and listening.end is not None:
         end = max(end, to_times([listening.end])[0])
     areas = places.areas_in_order(_areas_used(used, detections))
     calendar = _calendar(plan, source, first_release, end)
-    deployments = used["deployments"]
     if has_no_deployments and len(detections.used):
-        deployments = _deployments_for(listening, detections, areas, first_release, end, calendar)
+        if plan.step and calendar and plan.listening_until is None:
+            listening = before_an_unheard_last_step(listening, downloads, calendar, ledger)
+        end_of_study = _end_of_steps(calendar) if calendar else end
+        deployments = _deployments_for(listening, detections, areas, first_release, end_of_study)
     deployments = _ended(deployments, end, calendar)
 
-    caution_about_missing_downloads(downloads, deployments[~_is_trip(deployments, one_step)], plan, ledger)
+    caution_about_missing_downloads(downloads, deployments[~_is_trip(deployments, first_steps)], plan, ledger)
     caution_about_the_rest(used, heard, areas, ledger)
     used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
     ledger.cautions[:] = dict.fromkeys([*plan.cautions, *ledger.cautions])
@@ -78,14 +89,14 @@ def assemble_observations(
         return data.in_space(plan.space, source.folder)
 
 
-def _end_of_records(used: Mapping[str, pd.DataFrame], detections: MatchedDetections) -> pd.Timestamp:
-    """A second after the last thing that happened, or the end of the last deployment if that is later."""
+def _end_of_data(used: Mapping[str, pd.DataFrame], detections: MatchedDetections, ends: pd.Series) -> pd.Timestamp:
+    """A second after the last thing that happened, or the last of the deployments' `ends` if that is later."""
     last = detections.last_time()
     for name, rows in used.items():
         if name != "deployments":
             last = to_microseconds(rows.time).max(initial=last)
     after_last = to_times([last])[0] + pd.Timedelta(seconds=1)
-    return max([after_last, *used["deployments"].end.dropna()])
+    return max([after_last, *ends.dropna()])
 
 
 def _end_of_steps(calendar: Calendar) -> pd.Timestamp:
@@ -102,15 +113,13 @@ def _deployments_for(
     detections: MatchedDetections,
     areas: list[str],
     first_release: pd.Timestamp,
-    end_of_data: pd.Timestamp,
-    calendar: Calendar | None,
+    end_of_study: pd.Timestamp,
 ) -> pd.DataFrame:
     """For an import without any. A model then takes every area to be listened to always, unless these say otherwise."""
     sites = detections.locations_used()
     unheard = [area for area in areas if area not in set(sites.area)]
     sites = pd.concat([sites, pd.DataFrame({"receiver": unheard, "area": unheard, "mode": ""}, dtype="str")])
     start = first_release if listening.start is None else to_times([listening.start])[0]
-    end_of_study = _end_of_steps(calendar) if calendar else end_of_data
     end = end_of_study if listening.end is None else to_times([listening.end])[0]
     deployments = deployed_throughout(sites, start).assign(end=end, last_detection=end)
     is_always = listening.start is None and end >= end_of_study

@@ -84,7 +84,7 @@ def _keys_that_keep_all(data: Dataset) -> dict[str, object]:
     keep = []
     if (days_heard.reindex(releases.index) > releases.tag_life).any():
         keep.append("after tag life")
-    if times.sort_values().diff().max() > 365 * _DAY:
+    if times.sort_values().diff().max() > 3 * 365 * _DAY:
         keep.append("far in time")
     if keep:
         keys["keep"] = keep

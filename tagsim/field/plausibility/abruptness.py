@@ -43,7 +43,7 @@ def chance_of_so_abrupt_an_end(spans: pd.DataFrame, gap: int) -> float:
     Add up the time for which tags were being heard. At a steady rate, the n silences fall evenly in that total, so the
     share of it that follows the (k + 1)th silence from the end is Beta(k, n − k). Some tag is always the last, so its
     silence shows nothing. This is the least of those chances, for up to 20 silences in the last tenth of the
-    detections' time, or in the last three gaps.
+    detections' time. The rate is that of the last third, since it rises as batteries age.
 
     Args:
         spans: For each tag, the `start` and the `end` of its detections, in microseconds.
@@ -51,13 +51,16 @@ def chance_of_so_abrupt_an_end(spans: pd.DataFrame, gap: int) -> float:
     """
     from scipy.special import betainc  # It is slow to import, and most imports have no silence to judge.
 
-    latest_first = spans.sort_values("end", ascending=False)
-    start = latest_first.start.to_numpy(float)
+    last = spans.end.max()
+    duration = last - spans.start.min()
+    lately = last - max(duration / 3, 5 * gap)
+    latest_first = spans[spans.end >= lately].sort_values("end", ascending=False)
+    start = latest_first.start.to_numpy(float).clip(min=lately)
     end = latest_first.end.to_numpy(float)
-    count = len(spans)
+    count = len(end)
     total = np.maximum(end - start, gap / 2).sum()
-    near_the_end = max((end[0] - start.min()) / 10, 3 * gap)
-    count_near_the_end = np.count_nonzero(end >= end[0] - near_the_end)
+    near_the_end = max(duration / 10, 3 * gap)
+    count_near_the_end = np.count_nonzero(end >= last - near_the_end)
     least = 1.0
     for k in range(1, min(count_near_the_end, _MOST_TAGS_AT_THE_END + 1)):
         heard_since = end[:k] - np.maximum(start[:k], end[k])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...io.errors import Problem, unknown
+from ...parameters.calendar import Calendar
 from ..ledger import Ledger, Outcome
 from ..microseconds import MICROSECONDS_A_DAY, NEVER, to_microseconds, to_times
 from ..plan import AS_DEPLOYED, AS_DETECTED, Plan
@@ -120,6 +121,29 @@ def with_named_ends(deployments: pd.DataFrame, downloads: Downloads, plan: Plan,
     return _without_empty(deployments, ledger)
 
 
+def before_an_unheard_last_step(
+    listening: Listening, downloads: Downloads, calendar: Calendar, ledger: Ledger
+) -> Listening:
+    """The limits for an import without deployments, whose study is rounded up to whole days.
+
+    If the detections stop early on the only day of the last step, most fish would seem to have died in it.
+
+    Args:
+        listening: The limits so far.
+        downloads: What the receivers heard.
+        calendar: The time steps, which end with the data.
+        ledger: Takes the notes.
+    """
+    if listening.end is not None or downloads.visits.empty:
+        return listening
+    end = _just_after(downloads.visits)
+    days_left = calendar.end - calendar.day(to_times([end])[0])
+    if not calendar.lengths[-1] / 2 < days_left < 1:
+        return listening
+    ledger.notes.append("The detections stop early in the last step, so the receivers count as listening until then.")
+    return Listening(listening.start, end)
+
+
 def _without_empty(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     is_empty = deployments.end <= deployments.start
     if "input" in deployments:  # Deployments that the import made up are in no file.
@@ -156,9 +180,9 @@ def _end(downloads: Downloads, claimed_end: int, plan: Plan, ledger: Ledger) -> 
     if _is_abrupt(spans, gap, is_long):
         remarks = ledger.cautions if silence > _WEEK else ledger.notes
         remarks.append(
-            f"{seen} The tags fall silent together, as when an export is cut by date or a download is missing. So the "
-            f"receivers count as listening only until {date_of(last)}. If they did listen on and heard nothing, "
-            "survival will be too high: give --listening-until deployments, or a date."
+            f"{seen} The tags fall silent together, as when an export is cut by date, a download is missing or "
+            f"batteries end. So the receivers count as listening only until {date_of(last)}. If they listened on and "
+            "the fish died, survival will be too high: give --listening-until deployments, or a date."
         )
         return _just_after(visits)
 
@@ -191,7 +215,8 @@ def _start(downloads: Downloads, claimed_start: int, plan: Plan, ledger: Ledger)
 
     silence = first - claimed_start
     gap = usual_gap(visits)
-    if silence <= max(2 * _WEEK, 2 * gap):
+    longest_gap = np.diff(visits.start).max(initial=0)  # Fish that come for a season are silent for the rest.
+    if silence <= max(2 * _WEEK, 2 * gap, longest_gap):
         return None
     shown_from = downloads.shown_by_other_tags(-downloads.others.start)
     if shown_from is not None and first + shown_from > silence / 2:

@@ -17,6 +17,7 @@ from .downloads import Downloads
 from .words import date_of, days_in
 
 _MONTH = 30 * MICROSECONDS_A_DAY
+_YEAR = 365 * MICROSECONDS_A_DAY
 _CHANCE = 0.001  # Many places are tested, so each needs strong proof.
 _FEWEST_TAGS = 3
 _MOST_NAMED = 6
@@ -54,8 +55,12 @@ def _caution_about_gap(downloads: Downloads, periods: pd.DataFrame, ledger: Ledg
     visits = downloads.visits
     starts = visits.start.to_numpy()
     long_gap = max(_MONTH, 3 * usual_gap(visits))
+    lengths = np.diff(starts)
+    long_ones = np.sort(lengths[lengths > long_gap])
+    if len(long_ones) >= 3:  # Fish that come for a season are silent for the rest of each year.
+        long_gap = max(_YEAR, 1.5 * np.median(long_ones))
     gaps = []
-    for last_before in np.flatnonzero(np.diff(starts) > long_gap):
+    for last_before in np.flatnonzero(lengths > long_gap):
         since, until = starts[last_before], starts[last_before + 1]
         is_deployed = _time_deployed(periods, since, until) > long_gap
         if is_deployed and _stops_in_full_flow(visits.iloc[: last_before + 1]):
