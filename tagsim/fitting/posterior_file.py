@@ -73,7 +73,7 @@ class LogLikelihoods:
         if not self.can_be_written:
             return (
                 f"posterior.nc has no log likelihoods for ArviZ, which need whole observations and at most "
-                f"{MOST_OBSERVATIONS:,}. This fit has {self.counts.sum():,.10g}. Use pointwise.csv and `tagsim compare`."
+                f"{MOST_OBSERVATIONS:,}. This fit has {self.counts.sum():,.10g}. Use `tagsim compare`."
             )
         if self.thinning == 1:
             return ""

@@ -20,6 +20,8 @@ class Map(Protocol):
 
     def range_of_field(self, name: str) -> tuple[float, float]: ...
 
+    def knots_in_unit_of(self, name: str, knots: list[float]) -> tuple[float, ...]: ...
+
 
 @dataclass
 class Context:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..io.errors import listing
 from ..parameters.catalogue import entries_in, quantity_of
 from ..parameters.entries import Form, Part
@@ -11,6 +13,8 @@ from .movement import MovementSection
 from .scenario import Scenario
 from .sections import FleetSection, PopulationSection, ReceiverSection, TagSection
 from .setting import Setting
+from .space.field_units import KELVIN_AT_ZERO_CELSIUS, temperature_scale
+from .space.rasters import Raster
 from .space.space import Space
 
 Lines = dict[str, str]  # Words by dotted path.
@@ -80,15 +84,33 @@ def _space_lines(space: Space) -> Lines:
     lines = {"space": f"{space.plane.describe()}, with {space.section.edges} edges"}
     if space.land:
         lines["space"] += " and land"
-    grids = {f"space.fields.{name}": raster.grid for name, raster in space.fields.items()}
-    grids |= {f"space.effort.{fleet}": grid for fleet, grid in space.effort.items()}
-    for path, grid in grids.items():
-        values = grid.values[..., 0]
-        lines[path] = f"{values.min():.3g}"
-        if values.max() > values.min():
-            across, up = grid.spacing / space.plane.scale
-            lines[path] += f" to {values.max():.3g}, in cells of {across:.3g}° by {up:.3g}°"
+    currents = [name for name, _ in space.currents]
+    for name, raster in space.fields.items():
+        lines[f"space.fields.{name}"] = _raster_in_words(raster, space, is_current=name in currents)
+    for fleet, raster in space.effort_rasters.items():
+        lines[f"space.effort.{fleet}"] = _raster_in_words(raster, space, is_current=False)
     return lines
+
+
+def _raster_in_words(raster: Raster, space: Space, *, is_current: bool) -> str:
+    """Its range, unit and cells, and on a second line what was read from its file."""
+    values = raster.grid.values[..., 0]
+    extremes = np.unique([values.min(), values.max()])
+    words = " to ".join(f"{value:.3g}" for value in extremes)
+    if raster.is_in_kelvin:
+        in_celsius = " to ".join(f"{value - KELVIN_AT_ZERO_CELSIUS:.3g}" for value in extremes)
+        words += f" K, which is {in_celsius} °C"
+    elif is_current and not raster.unit:
+        words += ", taken as m/s"
+    elif raster.unit not in ("", "1"):
+        unit = temperature_scale(raster.unit) or raster.unit
+        words += f" (in units of {unit})" if unit[0].isdigit() else f" {unit}"
+    if len(extremes) > 1:
+        across, up = raster.grid.spacing / space.plane.scale
+        words += f", in cells of {across:.3g}° by {up:.3g}°"
+    if raster.remarks:
+        words += "\n" + "; ".join(raster.remarks)
+    return words
 
 
 def _movement_between_areas(movement: MovementSection | None) -> str:

@@ -81,7 +81,8 @@ class Swimming(Movement):
         drift = np.zeros(places.shape)
         for name, curve in self._section.preference.items():
             values, gradients = self._field(name, places, steps)
-            slopes = spline(knots_of(curve), curve.numbers, values)[1]
+            knots = self.space.knots_in_unit_of(name, knots_of(curve))
+            slopes = spline(knots, curve.numbers, values)[1]
             drift += slopes[:, None] * gradients
         advection = self._section.advection
         if advection:
@@ -98,7 +99,8 @@ class Swimming(Movement):
             return np.full(len(places), diffusion.numbers, dtype=float)
         ((name, curve),) = diffusion.items()
         values, _ = self._field(name, places, steps)
-        return np.exp(spline(knots_of(curve), np.log(curve.numbers), values)[0])
+        knots = self.space.knots_in_unit_of(name, knots_of(curve))
+        return np.exp(spline(knots, np.log(curve.numbers), values)[0])
 
     def _field(self, name: str, places: Floats, steps: Integers) -> tuple[Floats, Floats]:
         """A field's values [fish] and its gradients [fish, axis]."""

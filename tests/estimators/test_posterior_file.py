@@ -1,4 +1,4 @@
-"""`posterior.nc` gives ArviZ one log likelihood for each animal. tests/verification/test_arviz.py tries ArviZ itself."""
+"""`posterior.nc` gives ArviZ one log likelihood for each animal. tests/verification/test_arviz.py runs ArviZ."""
 
 from pathlib import Path
 

@@ -93,7 +93,7 @@ def test_interpolation_has_no_step_or_kink_between_cells(tmp_path):
         (lambda data: data.sel(lat=slice(-5, 60)), "its latitudes run from -5 to 60"),
         (lambda data: data.expand_dims(depth=[0, 10]), "2 levels of 'depth'"),
         (lambda data: data.assign(other=data.sst), "say under `variable` which"),
-        (lambda data: data.assign_coords(lat=data.lat * (1 + abs(data.lat) / 200)), "not evenly spaced"),
+        (lambda data: data.drop_sel(lat=range(-15, 16, 5)), "its latitudes run from -60 to -20"),
         (lambda data: data * np.nan, "has no value"),
     ],
 )

@@ -1,4 +1,4 @@
-"""ArviZ itself computes LOO from `posterior.nc`, and agrees with tagsim. It needs `pip install "arviz-stats[xarray]"`."""
+"""ArviZ computes LOO from `posterior.nc`, and agrees with tagsim. It needs `pip install "arviz-stats[xarray]"`."""
 
 from pathlib import Path
 
@@ -48,6 +48,7 @@ def test_loo_of_a_model_of_your_own(tmp_path):
     assert tree.log_likelihood.sizes["observation"] == len(data.releases)
 
 
+@pytest.mark.filterwarnings("ignore::pandas.errors.PandasChangeWarning")  # From within ArviZ.
 def test_compare(tmp_path):
     """Fixed values alone give the likelihood of the history 0011 in the second model."""
     last_is_known = {"by": "time", "fixed": {"by": "time", "values": {3: 0.7}}}

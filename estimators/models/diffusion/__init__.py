@@ -36,8 +36,8 @@ class Diffusion(LikelihoodModel):
         self._check(data, space, options, fleets)
         blocks = self._blocks(data, space, records, options, fleets)
 
-        preference = _responses(blocks, "preference")
-        diffusion = _responses(blocks, "diffusion")
+        preference = _responses(blocks, "preference", space)
+        diffusion = _responses(blocks, "diffusion", space)
         currents: tuple[Current, ...] = ()
         if "advection" in blocks:
             currents = tuple(Current(field, speed) for field, speed in space.currents)
@@ -104,12 +104,13 @@ class Diffusion(LikelihoodModel):
             data.origins["candidates"].refuse(data.candidates, is_unknown, cause)
 
 
-def _responses(blocks: dict[str, Block], parameter: str) -> tuple[Response, ...]:
+def _responses(blocks: dict[str, Block], parameter: str, space: Space) -> tuple[Response, ...]:
     """The curves of a parameter. Each has a block named like `preference.sst`."""
     responses = []
     for name, block in blocks.items():
         if name.startswith(f"{parameter}."):
-            responses.append(Response(name.removeprefix(f"{parameter}."), knots_of(block.value)))
+            field = name.removeprefix(f"{parameter}.")
+            responses.append(Response(field, space.knots_in_unit_of(field, knots_of(block.value))))
     return tuple(responses)
 
 

@@ -66,7 +66,8 @@ def parse_knots(field: str, written: Sequence[object], context: Context, *, part
         return labels
     if len(labels) < len(written) or not 2 <= len(labels) <= MOST_KNOTS:
         raise Problem(f"a curve needs from 2 to {MOST_KNOTS} different knots.")
-    if float(labels[0]) > highest or float(labels[-1]) < lowest:
+    knots = context.space.knots_in_unit_of(field, [float(label) for label in labels])
+    if knots[0] > highest or knots[-1] < lowest:
         raise Problem(f"the knots miss this field, which runs from {lowest:.4g} to {highest:.4g}.")
     return labels
 

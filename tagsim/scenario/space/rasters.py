@@ -1,20 +1,28 @@
 """`Raster`: a field of the environment or of effort, on the map and the steps of a study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...io.errors import Problem, TagsimError
+from ...io.tabular.sheets import read_table
 from ...parameters.calendar import Calendar
+from .field_in_file import Request
+from .field_tables import field_in_table
+from .field_units import KELVIN_AT_ZERO_CELSIUS, size_in, temperature_scale
 from .grids import Grid
+from .lattices import Lattice
+from .netcdf.fields import field_in_netcdf
+from .netcdf.files import is_netcdf
 from .plane import Array, Plane
-from .raster_files import read_field
 
-_METRES_A_SECOND = ("m/s", "ms-1", "ms**-1", "ms^-1", "m.s-1", "meter/sec", "meters/second", "")
-_CENTIMETRES_A_SECOND = ("cm/s", "cms-1", "cm/sec")
 _KILOMETRES_A_DAY_IN_A_METRE_A_SECOND = 86.4
+_BETWEEN_CELSIUS_AND_KELVIN = 150  # Any temperature of the sea is below this in °C, and above it in kelvin.
+_USUAL_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -9999, -9999.9, -99999, -32767, -32768, -1e10, 999, 9999, 99999)
 
 
 @dataclass(frozen=True)
@@ -22,24 +30,42 @@ class Raster:
     """A field on the steps of a study.
 
     Attributes:
-        grid: Its values.
+        grid: Its values, in its own unit.
         missing: Whether its file never has a value at each node [north, east].
-        unit: The unit that its file gives, or empty text.
+        unit: The unit that its file or the scenario gives, or empty text.
+        remarks: Phrases that say what was read from its file.
+        cautions: Sentences about what may have been read wrongly.
     """
 
     grid: Grid
     missing: NDArray[np.bool_]
     unit: str
+    remarks: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def kilometres_a_day(self) -> float:
         """What one unit is, if this is a current. Without a unit, it is in metres a second."""
-        unit = self.unit.lower().replace(" ", "")
-        if unit in _METRES_A_SECOND:
-            return _KILOMETRES_A_DAY_IN_A_METRE_A_SECOND
-        if unit in _CENTIMETRES_A_SECOND:
-            return _KILOMETRES_A_DAY_IN_A_METRE_A_SECOND * 0.01
-        raise Problem(f"this field's unit is '{self.unit}', and a current is in m/s or cm/s. Convert it.")
+        metres_a_second = size_in(self.unit or "m/s", "m/s")
+        if metres_a_second is None:
+            cause = f"this field's unit is '{self.unit:.40}', which is not understood as a speed."
+            raise Problem(f"{cause} If it is a current, give the field its unit, as in `unit: m/s` or `unit: cm/s`.")
+        return _KILOMETRES_A_DAY_IN_A_METRE_A_SECOND * metres_a_second
+
+    @cached_property
+    def is_in_kelvin(self) -> bool:
+        """Whether it is a temperature in kelvin. A difference of temperatures, such as an anomaly, is not."""
+        return temperature_scale(self.unit) == "K" and self.grid.values[..., 0].min() > _BETWEEN_CELSIUS_AND_KELVIN
+
+    def in_own_unit(self, knots: Sequence[float]) -> tuple[float, ...]:
+        """The knots of a curve over this field. Those of a field in kelvin may be written in °C.
+
+        Args:
+            knots: As they are written.
+        """
+        if self.is_in_kelvin and max(knots) < _BETWEEN_CELSIUS_AND_KELVIN:
+            return tuple(knot + KELVIN_AT_ZERO_CELSIUS for knot in knots)
+        return tuple(knots)
 
 
 def constant_raster(value: float, plane: Plane, calendar: Calendar) -> Raster:
@@ -55,21 +81,25 @@ def constant_raster(value: float, plane: Plane, calendar: Calendar) -> Raster:
     return Raster(grid, missing=np.zeros((2, 2), bool), unit="")
 
 
-def read_raster(path: Path, variable: str | None, plane: Plane, calendar: Calendar, *, effort: bool) -> Raster:
+def read_raster(path: Path, request: Request) -> Raster:
     """A field from a file. Its value in a step is its mean over that step.
+
+    Effort is zero where it has no value. Any other field takes the value of the nearest cell that has one, and is given
+    its slopes.
 
     Args:
         path: A CF NetCDF file, or a table with a row for each cell and time.
-        variable: The variable or the column to read. It may be None if the file has only one.
-        plane: The map.
-        calendar: The steps of the study.
-        effort: Whether it is effort, which is zero where it has no value. Any other field takes the value of the
-            nearest cell that has one, and is given its slopes.
+        request: What the study needs of it.
     """
+    plane, effort = request.plane, request.is_effort
     try:
-        field = read_field(path, variable, plane, calendar, must_cover=not effort)
-        missing = np.all(np.isnan(field.values), axis=0)
-        values = _filled_with_zeros(field.values) if effort else _filled_from_nearest(field.values)
+        field = field_in_netcdf(path, request) if is_netcdf(path) else field_in_table(read_table(path), request)
+        cautions = list(field.cautions)
+        if not effort:
+            cautions += _blank_unmarked_fills(field.values)
+        values = field.lattice.onto_nodes(field.values)
+        missing = np.all(np.isnan(values), axis=0)
+        values = _filled_with_zeros(values) if effort else _filled_from_nearest(values)
     except Problem as problem:
         raise TagsimError(problem.cause, path) from None
 
@@ -87,7 +117,33 @@ def read_raster(path: Path, variable: str | None, plane: Plane, calendar: Calend
         channels.append(np.gradient(means, spacing[0], axis=2))
         channels.append(np.gradient(means, spacing[1], axis=1))
     grid = Grid(origin, spacing, np.stack(channels, axis=-1), slice_of_step)
-    return Raster(grid, missing, field.unit)
+    remarks = (*field.remarks, *_remarks_on_resampling(field.lattice))
+    return Raster(grid, missing, field.unit, remarks, tuple(f"{path.name}: {caution}" for caution in cautions))
+
+
+def _remarks_on_resampling(lattice: Lattice) -> list[str]:
+    axes = {"longitudes": lattice.east, "latitudes": lattice.north}
+    names = [name for name, axis in axes.items() if axis.is_interpolated]
+    if not names:
+        return []
+    return [f"resampled linearly from uneven {' and '.join(names)}"]
+
+
+def _blank_unmarked_fills(values: Array) -> list[str]:
+    """Make NaN of a number such as −999 that lies far from all other values, and give a caution for it."""
+    cautions = []
+    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+        if not np.isclose(extreme, _USUAL_MARKERS, rtol=1e-6).any():
+            continue
+        is_marker = values == extreme
+        others = values[~is_marker & ~np.isnan(values)]
+        if others.size and np.abs(others - extreme).min() > 2 * np.ptp(others):
+            values[is_marker] = np.nan
+            cautions.append(
+                f"{is_marker.sum():,} of its values are {extreme:g}, far from all the others, and were taken as "
+                "missing. Mark them with the attribute `missing_value`, or in a table leave them empty."
+            )
+    return cautions
 
 
 def _filled_with_zeros(effort: Array) -> Array:

@@ -6,7 +6,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, mod
 
 from ...io.errors import Problem
 from ...parameters.distributions import FAMILIES
-from ...parameters.units import SIGNED
+from ...parameters.units import DISTANCE, SIGNED
 from ..fields import Degrees, Label, Name, Section
 
 Pair = Annotated[list[Degrees], Field(min_length=2, max_length=2)]
@@ -15,6 +15,28 @@ Pair = Annotated[list[Degrees], Field(min_length=2, max_length=2)]
 class FieldSection(Section):
     file: Name = Field(description="CF NetCDF, or a table with a row for each cell and time.")
     variable: Name | None = Field(None, description="Its variable or column, if it has several.")
+    depth: float | str | None = Field(None, description="Such as `50 m`, if it has several. The nearest level is read.")
+    unit: Name | None = Field(None, description="The unit of its values, if the file gives none or a wrong one.")
+
+    @field_validator("depth", mode="before")
+    @classmethod
+    def _a_depth(cls, written: object) -> object:
+        _metres_of(written)
+        return written
+
+    @property
+    def metres_deep(self) -> float | None:
+        """The depth, if one is given."""
+        return None if self.depth is None else _metres_of(self.depth)
+
+
+def _metres_of(depth: object) -> float:
+    """A bare number is in metres."""
+    written = f"{depth} m" if isinstance(depth, int | float) else depth
+    try:
+        return round(DISTANCE.parse(written) * 1000, 6)
+    except Problem:
+        raise Problem(f"expected a depth below the surface, such as '50 m'; found '{depth!s:.60}'.") from None
 
 
 class LandSection(Section):

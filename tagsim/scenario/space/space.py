@@ -4,6 +4,7 @@ Shapely is slow to import and most scenarios have no polygons, so it is imported
 """
 
 import json
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from ...io.errors import Problem, unknown, within
 from ...parameters.calendar import Calendar
 from ...parameters.context import file_path
 from ..limits import MOST_AREAS
+from .field_in_file import Request
 from .grids import Grid, interpolate
 from .plane import Array, Plane
 from .rasters import Raster, constant_raster, read_raster
@@ -42,6 +44,7 @@ class Space:
         absorbs: Whether a fish that crosses an edge is gone. If not, it is reflected.
         fields: Each field of the environment, by name.
         effort: The effort of each fleet.
+        effort_rasters: The same, with what was read from each file.
         currents: The fields of the eastward and northward currents, each with what its unit is in kilometres a day.
         land: The land in kilometres, if there is any.
         polygons: The polygon of each area that has one, in kilometres.
@@ -59,10 +62,11 @@ class Space:
         for name, field in section.fields.items():
             with within("fields", name):
                 self.fields[name] = self._read_raster(field, effort=False)
-        self.effort: dict[str, Grid] = {}
+        self.effort_rasters: dict[str, Raster] = {}
         for fleet, field in section.effort.items():
             with within("effort", fleet):
-                self.effort[fleet] = self._read_raster(field, effort=True).grid
+                self.effort_rasters[fleet] = self._read_raster(field, effort=True)
+        self.effort = {fleet: raster.grid for fleet, raster in self.effort_rasters.items()}
         self.currents: list[tuple[str, float]] = []
         for direction, name in section.currents or ():
             with within("currents", direction):
@@ -93,10 +97,13 @@ class Space:
     @property
     def notes(self) -> list[str]:
         """Remarks for the user."""
+        notes = []
         distortion = self.plane.distortion
-        if distortion <= _MOST_DISTORTION:
-            return []
-        return [f"The map is flat, so east-west distances near its edges are wrong by up to {distortion:.0%}."]
+        if distortion > _MOST_DISTORTION:
+            notes.append(f"The map is flat, so east-west distances near its edges are wrong by up to {distortion:.0%}.")
+        for name, raster in (*self.fields.items(), *self.effort_rasters.items()):
+            notes += [f"The field {name}, in {caution}" for caution in raster.cautions]
+        return notes
 
     def field(self, name: str) -> Grid:
         """A field of the environment.
@@ -114,6 +121,15 @@ class Space:
         """
         values = self.field(name).values[..., 0]
         return values.min(), values.max()
+
+    def knots_in_unit_of(self, name: str, knots: Sequence[float]) -> tuple[float, ...]:
+        """The knots of a curve, in the unit of its field. Those of a field in kelvin may be written in °C.
+
+        Args:
+            name: The field's name under `space.fields`.
+            knots: As they are written.
+        """
+        return self._raster_named(name).in_own_unit(knots)
 
     def effort_at(self, fleet: str, step: ArrayLike, places: Array) -> Array:
         """The effort of a fleet at each place.
@@ -213,7 +229,8 @@ class Space:
             return constant_raster(written, self.plane, self.calendar)
         with within("file"):
             path = file_path(written.file, self.folder)
-        return read_raster(path, written.variable, self.plane, self.calendar, effort=effort)
+        request = Request(written.variable, written.metres_deep, written.unit, self.plane, self.calendar, effort)
+        return read_raster(path, request)
 
     def _read_land(self, section: LandSection) -> "Geometry | None":
         from .regions import cells_as_polygon, polygons_on_map

@@ -1,0 +1,1 @@
+"""Fields in NetCDF files that follow the CF conventions."""
