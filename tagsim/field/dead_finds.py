@@ -28,7 +28,7 @@ def end_with_dead_finds(
     finds = np.flatnonzero(is_dead & (detections.outcome == Outcome.USED))
     if not finds.size:
         return
-    fish_of_release, fish_names = pd.factorize(tags.releases.fish)
+    fish_of_release, fish_names = pd.factorize(tags.releases.animal)
     time_of_fish = np.full(len(fish_names), NEVER)
     np.minimum.at(time_of_fish, fish_of_release[release[finds]], detections.time[finds])
     time_of_release = time_of_fish[fish_of_release]

@@ -15,7 +15,7 @@ from ..observations.optional_columns import ALIVE, DEAD
 from ..parameters.units import DAY_SECONDS
 from .fields import FIELDS, empty_rows
 from .input_files import InputFile
-from .ledger import Ledger, Outcome, set_aside
+from .ledger import ROWS_IN_A_REFUSAL, Ledger, Outcome, set_aside
 from .microseconds import NEVER, to_microseconds
 from .words import NO, YES
 
@@ -120,7 +120,20 @@ class Detections:
         """
         is_said_alive = (self.animals.status == ALIVE) | (self.animals.dead == NO)
         cause = "this row says both that the fish was dead and that it was alive. Correct one."
-        ledger.refuse(self.animals, is_said_alive & self._animal_is_dead(), cause)
+        is_both = is_said_alive & self._animal_is_dead()
+        if is_both.any():
+            self.refuse(np.flatnonzero(self.by_animal(is_both)), cause, ledger)
+
+    def refuse(self, wrong: NDArray[np.intp], cause: str, ledger: Ledger) -> None:
+        """Raise an error that lists some detections, if there are any.
+
+        Args:
+            wrong: Their positions.
+            cause: What is wrong, and what to do about it. It may name fields of the row in braces.
+            ledger: Turns rows into an error.
+        """
+        if wrong.size:
+            raise ledger.refusal(self.rows(wrong[:ROWS_IN_A_REFUSAL]), cause, count=len(wrong))
 
     def mark(self, chosen: NDArray[np.bool_], outcome: Outcome) -> None:
         """Give some detections an outcome, unless they have been set aside already.
@@ -131,17 +144,18 @@ class Detections:
         """
         self.outcome = set_aside(self.outcome, chosen, outcome)
 
-    def mark_duplicates_and_find_lone(self, threshold_days: float) -> NDArray[np.bool_]:
+    def mark_duplicates_and_find_lone(self, tag: NDArray[np.integer], threshold_days: float) -> NDArray[np.bool_]:
         """Mark the duplicates, and say which of the rest are lone. The two share one sort, which is the slow part.
 
         Args:
+            tag: For each detection, a number that all the codes of its tag share.
             threshold_days: A detection is lone if its receiver does not hear its tag again within this time,
                 before or after.
 
         Returns:
             Whether each detection is lone. They are not yet marked, since other faults take precedence.
         """
-        order, gap = self._gaps()
+        order, gap = self._gaps(tag)
         copies = np.flatnonzero(gap == 0)  # These two are positions in `order`.
         distinct = np.flatnonzero(gap != 0)
         originals = distinct[np.searchsorted(distinct, copies) - 1]
@@ -181,15 +195,16 @@ class Detections:
     def _animal_is_dead(self) -> pd.Series:
         return (self.animals.status == DEAD) | (self.animals.dead == YES)
 
-    def _gaps(self) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
+    def _gaps(self, tag: NDArray[np.integer]) -> tuple[NDArray[np.intp], NDArray[np.int64]]:
         """The detections that are still used, in order of tag, receiver and time, and the time since the one before.
 
         The gap is `NEVER` before the first detection of a tag by a receiver.
         """
-        tag_of_animal, _ = pd.factorize(self.animals.tag)
-        tag_of_animal = 2 * tag_of_animal + self._animal_is_dead().to_numpy()  # A dead find repeats no live one.
         receiver_of_site, receivers = pd.factorize(self.sites.receiver)
-        pair = tag_of_animal[self.animal] * len(receivers) + receiver_of_site[self.site]
+        pair = np.multiply(tag, 2 * len(receivers), dtype=np.int64)
+        pair += receiver_of_site[self.site]
+        if self._animal_is_dead().any():
+            pair += self.is_dead() * len(receivers)  # A dead find repeats no live one.
         pair[self.outcome != Outcome.USED] = -1  # So that these sort first, and are cut off.
         order = np.lexsort((self.time, pair))[np.count_nonzero(pair < 0) :]
         gap = np.diff(self.time[order], prepend=0)

@@ -15,7 +15,8 @@ _SAME_GATE = ["receiver", "start", "end", "mode"]
 def with_other_sides(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     """The deployments with `first_side` and `other_side`, which are the rows of a gate's two areas.
 
-    Any other deployment is both of its own sides. A gate with one row becomes a stream in that row's area.
+    `other_area` is the area of the second. Any other deployment is both of its own sides. A gate with one row
+    becomes a stream in that row's area.
 
     Args:
         deployments: The distinct rows of the files of deployments, each with its area.
@@ -30,6 +31,7 @@ def with_other_sides(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     deployments = deployments.assign(first_side=deployments.index, other_side=deployments.index)
     deployments.loc[gates.index, "first_side"] = rows_of_gate.transform("first")
     deployments.loc[gates.index, "other_side"] = rows_of_gate.transform("last")
+    deployments["other_area"] = deployments.area.array.take(deployments.other_side.to_numpy())
 
     one_sided = gates[rows_of_gate.transform("size") == 1]
     deployments.loc[one_sided.index, "mode"] = "stream"
@@ -66,7 +68,7 @@ def sides_entered(
     crossings = detections.rows(at_gates).assign(
         receiver=first_side.receiver,
         one_area=first_side.area,
-        other_area=deployments.area.array.take(first_side.other_side.to_numpy()),
+        other_area=first_side.other_area,
     )
 
     tells_direction = (crossings.area != "").groupby(crossings.receiver).transform("any").to_numpy(bool)

@@ -8,18 +8,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from rich.progress import Progress
 
 from ..io import folders
 from ..io.errors import TagsimError
 from ..io.progress import progress_bar
+from ..io.text import write_csv
 from ..observations.observations import Observations
 from ..observations.parquet import write_parquet_parts
 from ..scenario.document import Source
 from .assembly import assemble_observations
+from .carriers import Carriers
 from .counts import counts_in_words
 from .detections import Detections
 from .fields import FIELDS, empty_rows
+from .individuals import individuals_of
 from .input_files import InputFile, open_input_files
 from .ledger import Ledger
 from .matched_detections import MatchedDetections, deployments_used, match_detections, refuse_unread_tags
@@ -31,7 +35,8 @@ from .plausibility.review import Heard, review_detections
 from .plausibility.visits import days_heard
 from .quality import examples_set_aside, write_quality
 from .receivers import Receivers
-from .releases import areas_where_first_seen, releases_from_sheet, releases_from_sightings
+from .release_sheet import releases_from_sheet
+from .releases import areas_where_first_seen, near_receivers, releases_from_sightings
 from .result import ColumnsOfFile, ImportResult
 from .sightings import match_sightings
 from .tag_kinds import with_kinds, with_stated_kinds
@@ -78,6 +83,7 @@ def run_import(
             write_parquet_parts(heard.matched.table_in_parts(), draft / "detections.parquet")
             bar.advance(task)
             write_quality(ledger, summary, draft / "quality")
+            write_csv(ledger.rows_settled(), draft / "quality" / "settled.csv")
             add_to_folder(result, draft)
         bar.advance(task)
 
@@ -133,21 +139,29 @@ def _check_rows(
         places = Places(plan, source.folder, rows["stations"], [detections.sites, *other_tables], ledger)
         receivers = Receivers(rows["deployments"], detections, plan.surveys, places, ledger)
     detections.check_statuses(ledger)
-    is_lone = detections.mark_duplicates_and_find_lone(plan.false_detections)
-    is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
-    is_lone = allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
-    advance_bar()
 
-    if any(file.role == "releases" for file in ledger.files):
-        releases = releases_from_sheet(rows["releases"], ledger)
+    # Duplicates and lone detections are judged by tag. Only a release sheet tells the tags before that is done.
+    has_sheet = any(file.role == "releases" for file in ledger.files)
+    if has_sheet:
+        sighted = [detections.animals, rows["recaptures"], rows["positions"], rows["popups"]]
+        releases = releases_from_sheet(rows["releases"], sighted, ledger)
     else:
+        individuals = individuals_of(detections.animals, ledger)
+        is_lone = _find_lone(detections, individuals[detections.animal], receivers, plan, ledger)
         releases = releases_from_sightings(detections, is_lone, rows["positions"], rows["popups"], ledger)
     if releases.empty:
         raise source.error("these files name no released tag. Add a release sheet, or set --false-detections none.")
 
-    tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), ledger)
+    tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), rows, ledger)
     sightings = match_sightings(rows, tags, places, ledger)
-    matched = match_detections(detections, is_lone, tags, receivers, sightings, places, plan, ledger)
+    carriers = Carriers(detections, tags, ledger)
+    if has_sheet:
+        carriers.compare_with_sheet()
+        is_lone = _find_lone(detections, carriers.tag_numbers(), receivers, plan, ledger)
+    advance_bar()
+
+    matched = match_detections(detections, is_lone, carriers, tags, receivers, sightings, places, plan, ledger)
+    del carriers  # It holds a number for each detection.
     with source.locating():
         heard = review_detections(detections, matched, tags, sightings.recaptures, plan, ledger)
     matched = heard.matched
@@ -161,7 +175,7 @@ def _check_rows(
     has_receivers = len(detections) > 0 or len(receivers.deployments) > 0
     releases = with_kinds(tags.releases, seen_in, receivers.deployments, ledger, has_receivers=has_receivers)
     refuse_unread_tags(detections, matched, releases, ledger)
-    releases = placed_on_track(releases, rows["positions"])
+    releases = placed_on_track(releases.assign(nearest_release=releases.index), sightings.tracks)
     used = {
         "releases": _locate_releases(releases, matched, places, ledger),
         "recaptures": sightings.recaptures.assign(outcome=sightings.recaptures.fate),
@@ -173,16 +187,26 @@ def _check_rows(
     return assemble_observations(used, heard, places, ledger, plan, source), heard
 
 
+def _find_lone(
+    detections: Detections, tag: NDArray[np.integer], receivers: Receivers, plan: Plan, ledger: Ledger
+) -> NDArray[np.bool_]:
+    """Mark the duplicates, and say which of the other detections may be false."""
+    is_lone = detections.mark_duplicates_and_find_lone(tag, plan.false_detections)
+    is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
+    return allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
+
+
 def _locate_releases(
     releases: pd.DataFrame, detections: MatchedDetections, places: Places, ledger: Ledger
 ) -> pd.DataFrame:
-    releases = places.locate(releases)
+    releases = places.locate(releases, are_releases=True)
     has_no_area = releases.area == ""
     is_from_sightings = "first_area" in releases
     if is_from_sightings and has_no_area.any():
         areas = areas_where_first_seen(releases[has_no_area], detections.first_areas(), places)
         releases.loc[has_no_area, "area"] = areas
         ledger.cautions.append(f"{len(areas):,} fish count as released in the area where they were first seen.")
+    releases = near_receivers(releases, detections.locations, ledger)
     places.require_area(releases, "release")
 
     is_elsewhere = releases.fish.duplicated() & ~releases.duplicated(["fish", "area"])

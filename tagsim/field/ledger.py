@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..io.errors import TagsimError, row_error
 from .input_files import InputFile
 
+ROWS_IN_A_REFUSAL = 20
+_ROWS_IN_A_CAUTION = 8
+
 
 class Outcome(IntEnum):
     """What became of a row. All after `RELEASE` are reasons to set it aside, and a row with several has the first."""
@@ -32,6 +35,13 @@ class Outcome(IntEnum):
     AFTER_TAG_LIFE = 15
     LYING_STILL = 16
     OUTSIDE_DOWNLOADS = 17
+    NO_LENGTH = 18
+    OVERLAPPED = 19
+    NO_AREA = 20
+    OUTSIDE_STUDY = 21
+    NOT_RECOVERED = 22
+    OTHER_FISH = 23
+    EITHER_FISH = 24
 
 
 #: Each outcome as the stored tables name it.
@@ -54,6 +64,13 @@ OUTCOME_NAMES = {
     Outcome.AFTER_TAG_LIFE: "long after the tag's life",
     Outcome.LYING_STILL: "tag lying still",
     Outcome.OUTSIDE_DOWNLOADS: "outside the time of the downloads",
+    Outcome.NO_LENGTH: "does not end after it starts",
+    Outcome.OVERLAPPED: "overlapped by another deployment",
+    Outcome.NO_AREA: "in no area",
+    Outcome.OUTSIDE_STUDY: "before the study or far from it",
+    Outcome.NOT_RECOVERED: "never recovered",
+    Outcome.OTHER_FISH: "another fish with this code",
+    Outcome.EITHER_FISH: "on the day that the tag changed fish",
 }
 
 
@@ -87,6 +104,7 @@ class Ledger:
         self._counts = np.zeros((len(files), len(Outcome)), dtype=np.int64)
         self._tags_in_file: list[set[str]] = [set() for _ in files]
         self._set_aside: list[pd.DataFrame] = []
+        self._settled: list[pd.DataFrame] = []
 
     def enter(self, rows: pd.DataFrame) -> None:
         """Count rows whose outcome is settled, and keep those that are set aside.
@@ -113,16 +131,28 @@ class Ledger:
         self._counts[:, Outcome.USED] -= np.bincount(rows.input, minlength=len(self.files))
         self.enter(rows.assign(outcome=reason))
 
-    def enter_distinct(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Enter rows whose only possible fault is to repeat an earlier one, and give those that do not.
+    def settle(self, rows: pd.DataFrame, rule: str, remedy: str = "", *, may_bias: bool = True) -> None:
+        """Say that a rule was applied to some rows, if there are any, and keep their lines.
 
         Args:
-            rows: Rows with their `input` and `line`.
+            rows: Rows with their `input` and `line`. This does not enter them.
+            rule: What was seen and what was done, as a sentence without its full stop. The lines follow it.
+            remedy: How the user can have it otherwise.
+            may_bias: Whether this is a caution, or only a note.
         """
-        is_repeat = rows.drop(columns=["input", "line"]).duplicated()
-        outcomes = np.where(is_repeat, Outcome.DUPLICATE, Outcome.USED)
-        self.enter(rows.assign(outcome=outcomes))
-        return rows[~is_repeat].reset_index(drop=True)
+        if rows.empty:
+            return
+        remarks = self.cautions if may_bias else self.notes
+        remarks.append(f"{rule}: {self.lines(rows)}. {remedy}".strip())
+        self._settled.append(_distinct_lines(rows).assign(rule=rule))
+
+    def rows_settled(self) -> pd.DataFrame:
+        """The `file` and `line` of every row that was given to `settle`, with its `rule`."""
+        if not self._settled:
+            return pd.DataFrame(columns=["file", "line", "rule"])
+        rows = pd.concat(self._settled, ignore_index=True)
+        paths = [str(self.files[number].sheet.path) for number in rows.input]
+        return rows.assign(file=paths)[["file", "line", "rule"]]
 
     def summary(self) -> pd.DataFrame:
         """A row for each file and outcome, with the count of its `rows`."""
@@ -165,6 +195,24 @@ class Ledger:
                 }
             )
 
+    def sources(self, rows: pd.DataFrame) -> pd.Series:
+        """The name of the layout of each row's file. The ids of one source are in one scheme.
+
+        Args:
+            rows: Rows with their `input`.
+        """
+        names = pd.array([file.layout.name for file in self.files], dtype="str")
+        return pd.Series(names.take(rows.input.to_numpy(int)), rows.index)
+
+    def is_from_a_network(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        """Whether a database or a program wrote each row's file, and not the user.
+
+        Args:
+            rows: Rows with their `input`.
+        """
+        is_exported = [file.layout.is_utc and not file.layout.is_typed_by_hand for file in self.files]
+        return np.array(is_exported, dtype=bool)[rows.input.to_numpy(int)]
+
     def error(self, row: pd.Series, cause: str) -> TagsimError:
         """An error at the file and line of a row.
 
@@ -176,7 +224,7 @@ class Ledger:
         return row_error(cause, sheet.path, int(row["line"]), is_line=bool(sheet.header_line))
 
     def refuse(self, rows: pd.DataFrame, is_wrong: ArrayLike, cause: str) -> None:
-        """Raise an error at the first wrong row, if there is one.
+        """Raise an error that lists the wrong rows, if there are any.
 
         Args:
             rows: Rows with their `input` and `line`.
@@ -184,8 +232,50 @@ class Ledger:
             cause: What is wrong, and what to do about it. It may name fields of the row in braces.
         """
         if np.any(is_wrong):
-            row = rows.iloc[int(np.argmax(is_wrong))]
-            raise self.error(row, cause.format(**row))
+            wrong = rows[np.asarray(is_wrong, dtype=bool)]
+            raise self.refusal(wrong, cause, count=len(wrong))
+
+    def refusal(self, rows: pd.DataFrame, cause: str, *, count: int) -> TagsimError:
+        """An error at the first of some rows, which lists the others.
+
+        Args:
+            rows: The rows that have one fault, or at least the first `ROWS_IN_A_REFUSAL` of them.
+            cause: What is wrong, and what to do about it. It may name fields of the row in braces.
+            count: How many rows have the fault.
+        """
+        shown = [row for _, row in rows.head(ROWS_IN_A_REFUSAL).iterrows()]
+        message = cause.format(**shown[0])
+        if count == 1:
+            return self.error(shown[0], message)
+
+        first_sentence = cause.split(". ")[0]
+        faults = [first_sentence.format(**row) for row in shown]
+        message += f"\n{count:,} rows have this fault:"
+        if len(set(faults)) == 1:
+            message += f" {self.lines(rows.head(ROWS_IN_A_REFUSAL), ROWS_IN_A_REFUSAL)}"
+        else:
+            for row, fault in zip(shown, faults, strict=True):
+                message += f"\n  {self.where(row)}: {fault}"
+        if count > len(shown):
+            message += f"\n  and {count - len(shown):,} more"
+        return self.error(shown[0], message)
+
+    def lines(self, rows: pd.DataFrame, most: int = _ROWS_IN_A_CAUTION) -> str:
+        """Words such as "lines 3 and 4 of deployments.csv".
+
+        Args:
+            rows: Rows with their `input` and `line`.
+            most: How many to name. The rest are only counted.
+        """
+        rows = _distinct_lines(rows)
+        phrases = []
+        for number, lines in rows.head(most).groupby("input").line:
+            *others, last = map(str, lines)
+            named = f"lines {', '.join(others)} and {last}" if others else f"line {last}"
+            phrases.append(f"{named} of {self.files[number].sheet.path.name}")
+        if len(rows) > most:
+            phrases.append(f"and {len(rows) - most:,} more")
+        return ", ".join(phrases)
 
     def where(self, row: pd.Series) -> str:
         """Words such as "line 2 of releases.csv".
@@ -195,3 +285,16 @@ class Ledger:
         """
         sheet = self.files[int(row["input"])].sheet
         return f"line {int(row['line'])} of {sheet.path.name}"
+
+
+def is_repeated(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row says just what an earlier one says.
+
+    Args:
+        rows: Rows with their `input` and `line`.
+    """
+    return rows.drop(columns=["input", "line"]).duplicated()
+
+
+def _distinct_lines(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[["input", "line"]].astype("int64").drop_duplicates().sort_values(["input", "line"])

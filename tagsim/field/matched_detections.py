@@ -11,15 +11,16 @@ from ..io.errors import listing
 from ..observations.optional_columns import ALIVE, DEAD, JOINER, is_survey, reads
 from ..observations.tables import make_table
 from ..observations.user_tables import spelled_as_released
+from .carriers import Carriers
 from .dead_finds import end_with_dead_finds
 from .detections import Detections
 from .gates import set_aside_repeated_crossings, sides_entered
-from .ledger import Ledger, Outcome
+from .ledger import ROWS_IN_A_REFUSAL, Ledger, Outcome
 from .microseconds import to_times
-from .periods import UNKNOWN
 from .places import Places
 from .plan import Plan
 from .receivers import Receivers
+from .relevant_deployments import settle_deployments
 from .sightings import Sightings
 from .surveys import deployed_throughout
 from .tags import Tags
@@ -40,6 +41,7 @@ class MatchedDetections:
         location: For each detection, its row of `locations`.
         used: The positions of the detections that are used, in order of time.
         is_dead: For each detection, whether its fish was found dead. It is None if no row says either.
+        first_too_early: Under the number of each release that was heard before its time, the first such detection.
     """
 
     tag_names: pd.Series
@@ -49,6 +51,7 @@ class MatchedDetections:
     location: NDArray[np.int32]
     used: NDArray[np.intp]
     is_dead: NDArray[np.bool_] | None
+    first_too_early: pd.Series
 
     def locations_used(self) -> pd.DataFrame:
         """The rows of `locations` at which some detection is used."""
@@ -98,6 +101,7 @@ class MatchedDetections:
 def match_detections(
     detections: Detections,
     is_lone: NDArray[np.bool_],
+    carriers: Carriers,
     tags: Tags,
     receivers: Receivers,
     sightings: Sightings,
@@ -110,6 +114,7 @@ def match_detections(
     Args:
         detections: All the detections, whose outcomes this sets.
         is_lone: Whether each is lone.
+        carriers: The fish of each.
         tags: The released tags, already ended by their recaptures.
         receivers: The deployments.
         sightings: The recaptures and positions that are used.
@@ -117,19 +122,30 @@ def match_detections(
         plan: The plan, which names the surveys and says how long one crossing of a gate may take.
         ledger: The account in which the detections are entered.
     """
-    release = _match_to_releases(detections, tags)
-    locations, location = _match_to_locations(detections, receivers, ledger)
+    release = carriers.settle()
+    _match_to_deployments(detections, receivers, ledger)
     if len(detections) and receivers.deployments.empty and not plan.surveys:
         ledger.cautions.append("There are no deployments, so a model takes every area to be listened to always.")
     can_be_false = tags.releases.kind.isin(["", "acoustic"]).to_numpy()  # Only acoustic codes collide.
     detections.mark(is_lone & can_be_false[release.clip(0)], Outcome.LONE)
     end_with_dead_finds(detections, release, tags, sightings, ledger)
-    set_aside_repeated_crossings(detections, release, location, receivers.deployments, plan.same_crossing)
+    carriers.refuse_undecided()
+    receivers.refuse_undecided(detections)
+    set_aside_repeated_crossings(detections, release, receivers.of_detection, receivers.deployments, plan.same_crossing)
+    settle_deployments(receivers, detections, places.locate(tags.releases, are_releases=True), places, ledger)
+
+    # A detection is where its receiver was deployed or, without deployments, where its row says.
+    if receivers.deployments.empty:
+        locations, location = receivers.sites, detections.site
+    else:
+        locations, location = receivers.deployments, receivers.of_detection
 
     used = np.flatnonzero(detections.outcome == Outcome.USED)
     used = used[np.argsort(detections.time[used], kind="stable")]
     is_dead = detections.is_dead() if detections.has_statuses() else None
-    matched = MatchedDetections(tags.releases.tag, locations, detections.time, release, location, used, is_dead)
+    matched = MatchedDetections(
+        tags.releases.tag, locations, detections.time, release, location, used, is_dead, carriers.first_too_early()
+    )
     places.require_area(matched.locations_used(), "detection")
 
     lone = np.count_nonzero(detections.outcome == Outcome.LONE)
@@ -174,7 +190,7 @@ def deployments_used(
             f"Receivers read these types of tag, of which none was released: {listing(sorted(unreleased))}. "
             f"The types released are: {listing(tag_types)}."
         )
-    return deployments[deployments.outcome == Outcome.USED]
+    return receivers.as_listened(deployments[deployments.outcome == Outcome.USED])
 
 
 def refuse_unread_tags(
@@ -197,14 +213,14 @@ def refuse_unread_tags(
     used = matched.used
     unread = used[~is_read[matched.location[used], sort_of_release[matched.release[used]]]]
     if unread.size:
-        row = detections.rows(unread[:1]).iloc[0]
-        release = releases.iloc[matched.release[unread[0]]]
+        shown = np.sort(unread)[:ROWS_IN_A_REFUSAL]
+        of_tags = releases[["tag", "kind", "tag_type"]].iloc[matched.release[shown]].reset_index(drop=True)
         cause = (
-            f"tag '{release.tag}' is of kind {release.kind}, and '{row.receiver}' does not read its type, "
-            f"{release.tag_type}. Name that type in the column `tags` of the receiver's deployments, or correct the "
-            "tag's kind and type, or give each tag of a fish its own row."
+            "tag '{tag}' is of kind {kind}, and '{receiver}' does not read its type, {tag_type}. Name that type in the "
+            "column `tags` of the receiver's deployments, or correct the tag's kind and type, or give each tag of a "
+            "fish its own row."
         )
-        raise ledger.error(row, cause)
+        raise ledger.refusal(detections.rows(shown).assign(**of_tags), cause, count=len(unread))
 
 
 def _caution_about_finds_outside_surveys(matched: MatchedDetections, ledger: Ledger) -> None:
@@ -220,26 +236,12 @@ def _caution_about_finds_outside_surveys(matched: MatchedDetections, ledger: Led
         )
 
 
-def _match_to_releases(detections: Detections, tags: Tags) -> NDArray[np.int32]:
-    code_of_animal = tags.periods.code_numbers(detections.animals.tag.tolist())
-    release = tags.periods.find(code_of_animal[detections.animal], detections.time)
-    detections.outcome = tags.set_aside_impossible(detections.outcome, release, detections.time)
-    is_release_of_unknown_tag = (detections.outcome == Outcome.RELEASE) & (release == UNKNOWN)
-    detections.outcome[is_release_of_unknown_tag] = Outcome.UNKNOWN_TAG
-    return release
-
-
-def _match_to_locations(
-    detections: Detections, receivers: Receivers, ledger: Ledger
-) -> tuple[pd.DataFrame, NDArray[np.int32]]:
-    """A detection is where its receiver was deployed or, without deployments, where its row says."""
+def _match_to_deployments(detections: Detections, receivers: Receivers, ledger: Ledger) -> None:
     if receivers.deployments.empty:
-        receivers.enter(is_left_out=np.zeros(0, dtype=bool))
-        return receivers.sites, detections.site
-    deployment = receivers.of_detection
-    detections.mark(deployment < 0, Outcome.NOT_DEPLOYED)
-    receivers.enter(is_left_out=sides_entered(detections, deployment, receivers.deployments, ledger))
-    return receivers.deployments, deployment
+        return
+    detections.mark(receivers.of_detection < 0, Outcome.NOT_DEPLOYED)
+    is_left_out = sides_entered(detections, receivers.of_detection, receivers.deployments, ledger)
+    receivers.set_aside(is_left_out, Outcome.NO_DIRECTION)
 
 
 def _enter(detections: Detections, ledger: Ledger) -> None:

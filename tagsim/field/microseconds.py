@@ -8,7 +8,8 @@ from ..parameters.units import DAY_SECONDS
 
 #: Stands for a time that is not known. It is later than every other.
 NEVER = np.iinfo(np.int64).max
-MICROSECONDS_A_DAY = DAY_SECONDS * 10**6
+MICROSECONDS_A_SECOND = 10**6
+MICROSECONDS_A_DAY = DAY_SECONDS * MICROSECONDS_A_SECOND
 
 
 def to_microseconds(times: pd.Series) -> NDArray[np.int64]:

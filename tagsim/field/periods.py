@@ -1,131 +1,165 @@
 """The periods for which a code stands for one thing: a tag on one fish, or a receiver in one place."""
 
-import re
-from collections.abc import Collection, Sequence
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..io.errors import TagsimError, listing
-from .ledger import Ledger
-from .microseconds import NEVER, to_microseconds
+from .microseconds import MICROSECONDS_A_DAY, MICROSECONDS_A_SECOND, NEVER
 
 # In place of the number of a period:
 UNKNOWN = -1  # No period has this code.
 TOO_EARLY = -2  # The first period of this code begins later.
 
+#: The numbers of the periods among which a sighting's time must choose.
+Choices = tuple[int, ...]
 
-class Periods:
-    """Finds which release of a tag, or which deployment of a receiver, a sighting belongs to.
+_BEGINNING = np.iinfo(np.int64).min
+_LONGEST_DAY = MICROSECONDS_A_DAY * 25 // 24
+
+
+class Stretch(NamedTuple):
+    """A time in which none of some periods starts or ends."""
+
+    group: int  # The number of those choices.
+    start: int
+    end: int
+    running: Choices  # In order of their starts.
+    nearest: int  # The latest that is running, or else the latest that has begun, or else the first, or `UNKNOWN`.
+
+    def is_too_early(self) -> bool:
+        """Whether it lies before all the periods."""
+        return self.start == _BEGINNING
+
+    def is_within_a_day(self) -> bool:
+        """Whether it is short enough to have come from a date without a time."""
+        return self.end - self.start <= _LONGEST_DAY
+
+
+class Timeline:
+    """Finds which releases of a tag, or which deployments of a receiver, were running at the time of a sighting.
+
+    Time is cut into stretches, so that what holds for millions of sightings is worked out once for each stretch.
 
     Args:
-        rows: A row for each code of each period, with the `code`, the `start`, and the `input` and `line` that gave
-            them. The index is the number of the period.
-        ledger: Turns a row into an error at its line.
+        groups: The choices that the sightings have, such as the deployments of each receiver.
+        starts: The start of each period, in microseconds.
+        ends: The first instant after each period. One whose end is `NEVER` lasts until the next of its group.
+        limits: For each period, an instant by which it is over even if no other follows.
+
+    Attributes:
+        stretches: Those of all the groups, in order of group and time.
     """
 
-    def __init__(self, rows: pd.DataFrame, ledger: Ledger) -> None:
-        self._rows = rows.sort_values(["code", "start"], kind="stable")
-        self._ledger = ledger
-        self._code_of_row, self._codes = pd.factorize(self._rows.code)
-        starts = to_microseconds(self._rows.start)
-        self._distinct_starts = np.unique(starts)
-        self._key_of_row = self._sort_keys(self._code_of_row, starts)
+    def __init__(
+        self,
+        groups: Sequence[Choices],
+        starts: NDArray[np.int64],
+        ends: NDArray[np.int64],
+        limits: NDArray[np.int64] | None = None,
+    ) -> None:
+        self._starts = starts.tolist()
+        self._ends = ends.tolist()
+        self._limits = (ends if limits is None else limits).tolist()
+        self.stretches: list[Stretch] = []
+        for group, choices in enumerate(groups):
+            self.stretches.extend(self._stretches_of(group, choices))
 
-    def code_numbers(self, names: Sequence[str]) -> NDArray[np.int32]:
-        """The number of the code that each name stands for, or `UNKNOWN`.
+        group_of_stretch = np.array([stretch.group for stretch in self.stretches], dtype=np.int64)
+        start_of_stretch = np.array([stretch.start for stretch in self.stretches], dtype=np.int64)
+        self._edges = np.unique(start_of_stretch)
+        self._key_of_stretch = self._sort_keys(group_of_stretch, start_of_stretch)
 
-        A bare number matches a name that ends in it, as 42 does A69-1303-42, if it matches only one.
-
-        Args:
-            names: Tags or receivers, as some file writes them.
-        """
-        number_of_code = {code: number for number, code in enumerate(self._codes)}
-        unmatched = set(names) - set(number_of_code)
-        number_of_name = dict(number_of_code)
-
-        for code, full_names in _by_ending(unmatched, number_of_code).items():
-            if len(full_names) > 1:
-                raise self._ambiguous(code, full_names, code)
-            number_of_name[full_names[0]] = number_of_code[code]
-
-        for name, full_codes in _by_ending(number_of_code, unmatched).items():
-            if len(full_codes) > 1:
-                raise self._ambiguous(name, full_codes, full_codes[0])
-            number_of_name[name] = number_of_code[full_codes[0]]
-
-        return np.array([number_of_name.get(name, UNKNOWN) for name in names], dtype=np.int32)
-
-    def find(self, codes: NDArray[np.int32], times: NDArray[np.int64]) -> NDArray[np.int32]:
-        """For each sighting, the latest period of its code that had begun by then, or `UNKNOWN` or `TOO_EARLY`.
+    def find(self, groups: NDArray[np.integer], times: NDArray[np.int64]) -> NDArray[np.intp]:
+        """For each sighting, the number of its stretch.
 
         Args:
-            codes: The code of each sighting, from `code_numbers`.
+            groups: The number of each sighting's group.
             times: The time of each sighting, in microseconds.
         """
-        if self._rows.empty:
-            return np.full(len(codes), UNKNOWN, dtype=np.int32)
-        keys = self._sort_keys(codes, times)
-        row = np.searchsorted(self._key_of_row, keys, side="right") - 1
-        has_begun = (row >= 0) & (self._code_of_row[row] == codes)
-        period = np.where(has_begun, self._rows.index.to_numpy()[row], TOO_EARLY)
-        return np.where(codes == UNKNOWN, UNKNOWN, period).astype(np.int32)
+        stretch = np.searchsorted(self._key_of_stretch, self._sort_keys(groups, times), side="right")
+        stretch -= 1
+        return stretch
 
-    def refuse_overlaps(self, ends: NDArray[np.int64], what: str) -> None:
-        """Refuse a period that begins before the previous one of its code has ended.
+    def _stretches_of(self, group: int, choices: Choices) -> Iterator[Stretch]:
+        in_order = sorted(choices, key=self._starts.__getitem__)
+        starts = [self._starts[period] for period in in_order]
+        end_of = {}
+        for period, start in zip(in_order, starts, strict=True):
+            end = self._ends[period]
+            following = bisect_right(starts, start)
+            if end == NEVER and following < len(starts):
+                end = starts[following]
+            end_of[period] = min(end, self._limits[period])
 
-        Args:
-            ends: The end of each period in microseconds, or `NEVER` if it is not known.
-            what: What a code names, such as "the tag".
-        """
-        rows = self._rows
-        start = to_microseconds(rows.start)
-        end = ends[rows.index]
-        # Each of these compares a row with the next.
-        starts_together = start[1:] == start[:-1]
-        ends_too_late = (start[1:] < end[:-1]) & (end[:-1] != NEVER)
-        overlapping = np.flatnonzero(self._next_has_same_code() & (starts_together | ends_too_late))
-        if len(overlapping):
-            earlier = rows.iloc[overlapping[0]]
-            later = rows.iloc[overlapping[0] + 1]
-            cause = f"{what} '{earlier.code}' is still deployed from {self._ledger.where(earlier)}."
-            raise self._ledger.error(later, f"{cause} Correct a date, or remove one.")
+        edges = sorted({_BEGINNING, *starts, *end_of.values(), NEVER})
+        waiting = deque(in_order)
+        latest = in_order[0] if in_order else UNKNOWN
+        running: list[int] = []
+        for start, end in pairwise(edges):
+            while waiting and self._starts[waiting[0]] <= start:
+                latest = waiting.popleft()
+                running.append(latest)
+            running = [period for period in running if end_of[period] > start]
+            yield Stretch(group, start, end, tuple(running), running[-1] if running else latest)
 
-    def ended_by_the_next(self, ends: NDArray[np.int64]) -> pd.Series:
-        """The periods that have no known end and are followed by another of their code.
-
-        Args:
-            ends: The end of each period in microseconds, or `NEVER` if it is not known.
-
-        Returns:
-            The start of the next period, under the number of each such period.
-        """
-        earlier = self._rows.index[:-1]
-        next_start = pd.Series(self._rows.start.array[1:], earlier)
-        return next_start[self._next_has_same_code() & (ends[earlier] == NEVER)]
-
-    def _next_has_same_code(self) -> NDArray[np.bool_]:
-        return self._code_of_row[1:] == self._code_of_row[:-1]
-
-    def _sort_keys(self, codes: NDArray[np.integer], times: NDArray[np.int64]) -> NDArray[np.int64]:
-        """One integer that sorts by code and then by time, so that one search finds the period of every sighting."""
-        keys = codes.astype(np.int64) * (len(self._distinct_starts) + 1)
-        keys += np.searchsorted(self._distinct_starts, times, side="right")
+    def _sort_keys(self, groups: NDArray[np.integer], times: NDArray[np.int64]) -> NDArray[np.int64]:
+        """One integer that sorts by group and then by time, so that one search finds every sighting's stretch."""
+        keys = np.multiply(groups, len(self._edges) + 1, dtype=np.int64)
+        keys += np.searchsorted(self._edges, times, side="right")
         return keys
 
-    def _ambiguous(self, bare_number: str, full_names: list[str], code: str) -> TagsimError:
-        """The error points at the first row of `code`."""
-        cause = f"'{bare_number}' may be any of {listing(full_names)}. Write it in full, with its code space."
-        row = self._rows[self._rows.code == code].iloc[0]
-        return self._ledger.error(row, cause)
+
+def successions(codes: pd.Series, starts: NDArray[np.int64]) -> pd.DataFrame:
+    """The numbers of each `earlier` period, and of the `later` one that is the next to have one of its codes.
+
+    Args:
+        codes: Each code of each period, under the number of the period.
+        starts: The start of each period, in microseconds.
+    """
+    rows = pd.DataFrame({"code": codes.array, "period": codes.index, "start": starts[codes.index.to_numpy(int)]})
+    rows = rows[rows.code.duplicated(keep=False)].sort_values(["code", "start"], kind="stable")
+    code = rows.code.to_numpy(object)
+    period = rows.period.to_numpy(int)
+    is_followed = code[1:] == code[:-1]
+    pairs = pd.DataFrame({"earlier": period[:-1][is_followed], "later": period[1:][is_followed]})
+    return pairs.drop_duplicates()
 
 
-def _by_ending(full_names: Collection[str], bare_numbers: Collection[str]) -> dict[str, list[str]]:
-    """For each bare number, the full names that end in it, if any do."""
-    found: dict[str, list[str]] = {}
-    for name in sorted(full_names):
-        match = re.fullmatch(r".+-(\d+)", name)
-        if match and match[1] in bare_numbers:
-            found.setdefault(match[1], []).append(name)
-    return found
+def cut_by_times_of_day(
+    pairs: pd.DataFrame,
+    starts: NDArray[np.int64],
+    ends: NDArray[np.int64],
+    start_is_date: NDArray[np.bool_],
+    end_is_date: NDArray[np.bool_],
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Where one period ends on the day that the next starts, and only one of them gives the time, it serves for both.
+
+    Args:
+        pairs: The periods that follow one another, from `successions`.
+        starts: The start of each period, in microseconds.
+        ends: The first instant after each period.
+        start_is_date: Whether each start stands for a whole day.
+        end_is_date: Whether each end does.
+
+    Returns:
+        The starts and the ends.
+    """
+    earlier = pairs.earlier.to_numpy(int)
+    later = pairs.later.to_numpy(int)
+    overlap = np.minimum(ends[earlier], NEVER // 2) - starts[later]
+    is_on_one_day = (overlap > 0) & (overlap < MICROSECONDS_A_DAY - MICROSECONDS_A_SECOND)
+    is_on_one_day &= (starts[earlier] < starts[later]) & (ends[earlier] < ends[later])
+    ends_sooner = is_on_one_day & end_is_date[earlier] & ~start_is_date[later]
+    starts_later = is_on_one_day & ~end_is_date[earlier] & start_is_date[later]
+
+    cut_starts = starts.copy()
+    cut_ends = ends.copy()
+    cut_ends[earlier[ends_sooner]] = starts[later[ends_sooner]]
+    cut_starts[later[starts_later]] = ends[earlier[starts_later]]
+    return cut_starts, cut_ends

@@ -12,8 +12,9 @@ from ..io.errors import Problem, unknown, within
 from ..parameters.context import file_path
 from ..parameters.names import check_label
 from ..scenario.space.section import AreasSection
-from .ledger import Ledger, Outcome, set_aside
+from .ledger import Ledger
 from .plan import Plan
+from .stations import Stations
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -52,41 +53,62 @@ class Places:
         else:
             self._naming_field = plan.areas
 
-        self._stations = _distinct_stations(stations, ledger)
+        self._stations = Stations(stations, self._own_areas, ledger)
         self._only_area = self._find_only_area([stations, *other_tables])
         if self._only_area and self._naming_field != "area":
             raise Problem(f"no file has a column for the {self._naming_field}. Choose another.", "areas")
 
-    def locate(self, rows: pd.DataFrame) -> pd.DataFrame:
+    def locate(self, rows: pd.DataFrame, *, are_releases: bool = False) -> pd.DataFrame:
         """The rows with their `area`, which is empty if it cannot be told, and with their station's position.
 
         Args:
             rows: Rows of any role that have a `longitude` and a `latitude`, which may be null.
+            are_releases: Whether they are releases, for which a station may have a row of its own.
         """
-        rows = self._completed_by_stations(rows)
+        stations = self._stations.of_releases if are_releases else self._stations.of_receivers
+        rows = _completed_by_stations(rows, stations)
         if self._only_area:
             return rows.assign(area=pd.array([self._only_area] * len(rows), dtype="str"))
-        areas = self._named_areas(rows).to_numpy(object)
+        return rows.assign(area=self._own_areas(rows))
+
+    def has_area(self, rows: pd.DataFrame) -> pd.Series:
+        """Whether each row is in an area that the data can have.
+
+        Args:
+            rows: Rows that `locate` gave.
+        """
+        if self._listed_areas:
+            return rows.area.isin(self._listed_areas)
+        return rows.area != ""
+
+    def is_in_users_area(self, rows: pd.DataFrame) -> pd.Series:
+        """Whether the user drew or named the area of each row, and so meant it to be a part of the study.
+
+        Args:
+            rows: Rows that `locate` gave.
+        """
         if self._polygons:
-            areas = np.where(rows.longitude.notna(), self._areas_of_positions(rows), areas)
-        return rows.assign(area=pd.array(areas, dtype="str"))
+            return rows.area.isin(list(self._polygons))
+        return self.has_area(rows) & (self._naming_field == "area") & (not self._only_area)
 
     def require_area(self, rows: pd.DataFrame, what: str) -> None:
-        """Refuse a row without an area, or with a wrong one.
+        """Refuse the rows without an area, or with a wrong one.
 
         Args:
             rows: Rows that `locate` gave.
             what: What one of them is, such as "release".
         """
-        for _, row in rows.drop_duplicates("area").iterrows():
-            if not row.area:
-                raise self._ledger.error(row, self._why_no_area(row, what))
-            try:
-                area = check_label(row.area)
-            except Problem as problem:
-                raise self._ledger.error(row, problem.cause) from None
-            if area not in (self._listed_areas or [row.area]):
-                raise self._ledger.error(row, unknown("area", row.area, self._listed_areas))
+        unplaced = rows[rows.area == ""]
+        if len(unplaced):
+            faults = [self._why_no_area(station, what) for station in unplaced.station]
+            needed = "a longitude and a latitude" if self._polygons else f"its {self._naming_field}"
+            cause = f"{{fault}}. Give it {needed}, here or in a table of stations."
+            raise self._ledger.refusal(unplaced.assign(fault=faults), cause, count=len(unplaced))
+
+        fault_of_area = {area: self._fault_of(area) for area in rows.area.unique()}
+        if any(fault_of_area.values()):
+            faults_of_rows = rows.area.map(fault_of_area)
+            self._ledger.refuse(rows.assign(fault=faults_of_rows), faults_of_rows != "", "{fault}")
 
     def areas_in_order(self, used: set[str]) -> list[str]:
         """The areas of the data, in the order of the plan, the polygons or the stations, or else of the alphabet.
@@ -96,7 +118,7 @@ class Places:
         """
         if self._listed_areas:
             return self._listed_areas
-        of_stations = self._named_areas(self._stations.reset_index())
+        of_stations = self._named_areas(self._stations.of_receivers.reset_index())
         used_by_stations = [area for area in of_stations if area in used]
         return list(dict.fromkeys([*self._polygons, *used_by_stations, *sorted(used)]))
 
@@ -123,18 +145,11 @@ class Places:
                 return None
         return self._listed_areas[0] if self._listed_areas else ONE_AREA
 
-    def _completed_by_stations(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """What a row does not say of its place is taken from its station. A receiver's name may serve as that."""
-        rows = rows.assign(**{field: "" for field in PLACE_NAMES if field not in rows})
-        is_listed = rows.station.isin(self._stations.index)
-        station_names = rows.station.where(is_listed, rows.receiver)
-        station = self._stations.reindex(station_names).set_axis(rows.index)
-        return rows.assign(
-            area=rows.area.where(rows.area != "", station.area.fillna("")),
-            array=rows.array.where(rows.array != "", station.array.fillna("")),
-            longitude=rows.longitude.fillna(station.longitude),
-            latitude=rows.latitude.fillna(station.latitude),
-        )
+    def _own_areas(self, rows: pd.DataFrame) -> pd.Series:
+        areas = self._named_areas(rows).to_numpy(object)
+        if self._polygons:
+            areas = np.where(rows.longitude.notna(), self._areas_of_positions(rows), areas)
+        return pd.Series(areas, rows.index, dtype="str")
 
     def _named_areas(self, rows: pd.DataFrame) -> pd.Series:
         """The text of the field that names the areas. A fish may be where there is no receiver, so its area serves."""
@@ -144,48 +159,53 @@ class Places:
             return names.where(names != "", areas)
         return names
 
-    def _why_no_area(self, row: pd.Series, what: str) -> str:
-        if row.get("station"):
-            what += f" at the station '{row.station}'"
-        needed = "a longitude and a latitude" if self._polygons else f"its {self._naming_field}"
-        return f"the area of this {what} cannot be told. Give it {needed}, here or in a table of stations."
+    def _why_no_area(self, station: str, what: str) -> str:
+        if not station:
+            return f"the area of this {what} cannot be told"
+        fault = f"the area of this {what} at the station '{station}' cannot be told"
+        lines = self._stations.lines_in_two_areas(station)
+        return f"{fault}, since {lines} put it in different areas" if lines else fault
+
+    def _fault_of(self, written: str) -> str:
+        """What is wrong with the name of an area, if anything."""
+        try:
+            area = check_label(written)
+        except Problem as problem:
+            return problem.cause
+        if area not in (self._listed_areas or [written]):
+            return unknown("area", written, self._listed_areas)
+        return ""
 
 
-def _distinct_stations(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Enter the rows of stations, and give one for each station, under its name."""
-    outcomes = np.where(rows.station == "", Outcome.INCOMPLETE, Outcome.USED)
-    is_repeat = rows.duplicated(["station", "area", "array", "longitude", "latitude"])
-    outcomes = set_aside(outcomes, is_repeat, Outcome.DUPLICATE)
-    ledger.enter(rows.assign(outcome=outcomes))
-    stations = rows[outcomes == Outcome.USED]
-    cause = "the station '{station}' is in an earlier row with another place. Give each station one row."
-    ledger.refuse(stations, stations.station.duplicated(), cause)
-
-    # A release site often names only the array that it is near. That tells its area if the array lies in just one.
-    with_both = stations[(stations.area != "") & (stations.array != "")]
-    pairs = with_both.drop_duplicates(["array", "area"])
-    area_of_array = pairs.drop_duplicates("array", keep=False).set_index("array").area
-    area_by_array = stations.array.map(area_of_array).astype("str").fillna("")
-    areas = stations.area.where(stations.area != "", area_by_array)
-    return stations.assign(area=areas).set_index("station")
+def _completed_by_stations(rows: pd.DataFrame, stations: pd.DataFrame) -> pd.DataFrame:
+    """What a row does not say of its place is taken from its station. A receiver's name may serve as that."""
+    rows = rows.assign(**{field: "" for field in PLACE_NAMES if field not in rows})
+    station_names = rows.station.where(rows.station.isin(stations.index), rows.receiver)
+    station = stations.reindex(station_names).set_axis(rows.index)
+    return rows.assign(
+        area=rows.area.where(rows.area != "", station.area.fillna("")),
+        array=rows.array.where(rows.array != "", station.array.fillna("")),
+        longitude=rows.longitude.fillna(station.longitude),
+        latitude=rows.latitude.fillna(station.latitude),
+    )
 
 
 def placed_on_track(rows: pd.DataFrame, positions: pd.DataFrame) -> pd.DataFrame:
     """A row without any place takes that of its tag's track, if there is a position within two days.
 
     Args:
-        rows: Releases or pop-ups.
-        positions: The rows of the files of positions.
+        rows: Releases or pop-ups, each with the number of its `nearest_release`.
+        positions: All the rows of the files of positions, with that number too.
     """
     place = ["area", "longitude", "latitude"]
     has_no_place = (rows.area == "") & (rows.station == "") & rows.longitude.isna()
-    unplaced = rows[has_no_place & rows.time.notna()].sort_values("time")
+    unplaced = rows[has_no_place & rows.time.notna() & (rows.nearest_release >= 0)].sort_values("time")
     track = positions.dropna(subset="time").sort_values("time")
     nearest = pd.merge_asof(
-        unplaced[["tag", "time"]],
-        track[["tag", "time", *place]],
+        unplaced[["nearest_release", "time"]],
+        track[["nearest_release", "time", *place]],
         on="time",
-        by="tag",
+        by="nearest_release",
         direction="nearest",
         tolerance=pd.Timedelta(days=2),
     )

@@ -7,17 +7,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..observations.optional_columns import JOINER, is_survey
+from .codes import meanings, refuse_doubts
+from .deployment_rules import usable_deployments, with_ends
 from .detections import Detections
 from .gates import with_other_sides
-from .ledger import Ledger, Outcome
-from .microseconds import to_microseconds
-from .periods import UNKNOWN, Periods
+from .ledger import Ledger, Outcome, set_aside
+from .microseconds import NEVER, to_microseconds, to_times
+from .overlaps import Overlaps, Span
+from .periods import UNKNOWN, Timeline, cut_by_times_of_day, successions
 from .places import Places
 from .surveys import is_named_a_survey, with_surveys
 
 
 class Receivers:
-    """The deployments of the receivers. One without an end lasts until the receiver's next, or the end of the data.
+    """The deployments of the receivers, and which of them made each detection.
 
     Args:
         rows: The rows of the files of deployments.
@@ -27,7 +30,7 @@ class Receivers:
         ledger: The account in which those rows are entered.
 
     Attributes:
-        deployments: A row for each deployment. A gate has one for the area on each side.
+        deployments: A row for each deployment, with its `outcome` so far. A gate has one for the area on each side.
         sites: The sites of the detections with their areas and, if there are no deployments, their `mode`.
         of_detection: For each detection, its row of `deployments`, or a negative number if it has none.
     """
@@ -36,19 +39,21 @@ class Receivers:
         self, rows: pd.DataFrame, detections: Detections, surveys: Sequence[str], places: Places, ledger: Ledger
     ) -> None:
         self._ledger = ledger
-        _check_rows(rows, ledger)
-        is_repeat = rows.drop(columns=["input", "line"]).duplicated()
-        ledger.enter(rows[is_repeat].assign(outcome=Outcome.DUPLICATE))
-        deployments = places.locate(rows[~is_repeat].reset_index(drop=True))
-        places.require_area(deployments, "deployment")
+        deployments = places.locate(usable_deployments(rows, ledger))
         deployments["tags"] = deployments.tags.str.replace(r"\s*[+,;|]\s*", JOINER, regex=True).str.strip(JOINER)
         deployments = with_surveys(deployments, surveys, ledger)
-        self.deployments = _with_ends(with_other_sides(deployments, ledger), ledger)
+        places.require_area(deployments[deployments["mode"] == "gate"], "gate")
+        deployments = with_other_sides(deployments, ledger)
+        self.deployments = with_ends(deployments, rows).assign(outcome=np.int8(Outcome.USED))
 
         self.sites = places.locate(detections.sites)
+        self._spans: dict[int, list[Span]] = {}
+        self._undecided = np.zeros(0, dtype=np.intp)
         if self.deployments.empty:
             self.sites["mode"] = np.where(is_named_a_survey(self.sites, surveys), "survey", "")
-        self.of_detection = self._match(detections)
+            self.of_detection = np.broadcast_to(np.int32(UNKNOWN), len(detections))
+        else:
+            self.of_detection = self._match(detections)
 
     def gives_single_rows(self, detections: Detections) -> NDArray[np.bool_]:
         """Whether each detection is by a survey or a gate, for which one row is a whole sighting.
@@ -59,84 +64,97 @@ class Receivers:
         if self.deployments.empty:
             return detections.by_site(self.sites["mode"] == "survey")
         is_such = self.deployments["mode"].isin(["survey", "gate"]).to_numpy()
-        return is_such[self.of_detection.clip(0)] & (self.of_detection >= 0)
+        return np.append(is_such, False)[self.of_detection]  # The last stands for `UNKNOWN`.
 
-    def enter(self, is_left_out: NDArray[np.bool_]) -> None:
-        """Enter the deployments in the ledger.
+    def refuse_undecided(self, detections: Detections) -> None:
+        """Refuse the detections that are used, and that may have been made in either of two areas.
 
         Args:
-            is_left_out: Whether each is of a gate that tells no direction.
+            detections: All the detections, with every other reason to set one aside already marked.
         """
-        outcomes = np.where(is_left_out, Outcome.NO_DIRECTION, Outcome.USED)
-        self.deployments = self.deployments.assign(outcome=outcomes)
-        self._ledger.enter(self.deployments)
-
-    def _match(self, detections: Detections) -> NDArray[np.int32]:
-        deployments = self.deployments
-        if deployments.empty:
-            return np.broadcast_to(np.int32(UNKNOWN), len(detections))
-        periods = _periods(deployments[deployments.first_side == deployments.index], self._ledger)
-        code_of_site = periods.code_numbers(detections.sites.receiver.tolist())
-        code = code_of_site[detections.site]
-        deployment = periods.find(code, detections.time)
-        is_too_late = detections.time >= to_microseconds(deployments.end)[deployment.clip(0)]
-        deployment[is_too_late] = UNKNOWN
-
-        for receiver, of_receiver in deployments[is_survey(deployments)].groupby("receiver"):
-            if _overlap(of_receiver):
-                [its_code] = periods.code_numbers([str(receiver)])
-                self._match_by_area(detections, np.flatnonzero(code == its_code), of_receiver, deployment)
-        return deployment
-
-    def _match_by_area(
-        self, detections: Detections, heard: NDArray[np.intp], surveys: pd.DataFrame, deployment: NDArray[np.int32]
-    ) -> None:
-        """One survey may cover several areas at once, and then each of its detections must say where it was made."""
-        time = detections.time[heard, None]  # The arrays below are [detection, survey].
-        is_during = (time >= to_microseconds(surveys.start)) & (time < to_microseconds(surveys.end))
-        area = self.sites.area.to_numpy(object)[detections.site[heard], None]
-        is_match = is_during & (area == surveys.area.to_numpy(object))
-        has_one_choice = is_during.sum(axis=1) == 1
-        is_match[has_one_choice] = is_during[has_one_choice]
-
-        is_unplaced = is_during.any(axis=1) & ~is_match.any(axis=1)
+        undecided = self._undecided[detections.outcome[self._undecided] == Outcome.USED]
+        is_by_survey = is_survey(self.deployments)[self.of_detection[undecided]]
         cause = (
             "the survey '{receiver}' covers several areas at this time. Give this detection one of them as its area."
         )
-        self._ledger.refuse(detections.rows(heard[is_unplaced]), is_unplaced[is_unplaced], cause)
-        is_matched = is_match.any(axis=1)
-        deployment[heard[is_matched]] = surveys.index[is_match[is_matched].argmax(axis=1)]
+        detections.refuse(undecided[is_by_survey], cause, self._ledger)
+
+        others = undecided[~is_by_survey]
+        if others.size:
+            later = self.deployments.iloc[np.unique(self.of_detection[others])]
+            lines = self._ledger.lines(later).replace("{", "{{").replace("}", "}}")
+            cause = (
+                "the receiver '{receiver}' has two deployments at {time} that differ in their area or in what they "
+                "read, and this row does not say which made it. Give it its station, or correct the date and time at "
+                f"which one deployment ends and the next starts. The later deployments are on {lines}."
+            )
+            detections.refuse(others, cause, self._ledger)
+
+    def set_aside(self, chosen: pd.Series | NDArray[np.bool_], reason: Outcome) -> pd.DataFrame:
+        """Set aside some deployments, and give those of them that had been in use.
+
+        Args:
+            chosen: Whether to set aside each deployment.
+            reason: The outcome to give them.
+        """
+        were_used = self.deployments[np.asarray(chosen) & (self.deployments.outcome == Outcome.USED)]
+        self.deployments = self.deployments.assign(outcome=set_aside(self.deployments.outcome, chosen, reason))
+        return were_used
+
+    def as_listened(self, deployments: pd.DataFrame) -> pd.DataFrame:
+        """The deployments without the times that they lose to others. One may be cut in several parts.
+
+        Args:
+            deployments: Some rows of `deployments`.
+        """
+        is_cut = deployments.first_side.isin(list(self._spans))
+        if not is_cut.any():
+            return deployments
+        rows, starts, ends = [], [], []
+        for row, first_side in deployments.first_side[is_cut].items():
+            for start, end in self._spans[first_side]:
+                rows.append(row)
+                starts.append(start)
+                ends.append(end)
+        parts = deployments.loc[rows].assign(start=_as_times(starts).array, end=_as_times(ends).array)
+        return pd.concat([deployments[~is_cut], parts]).sort_index(kind="stable").reset_index(drop=True)
+
+    def _match(self, detections: Detections) -> NDArray[np.int32]:
+        receivers = self.deployments.receiver[self.deployments.first_side == self.deployments.index]
+        meaning_of_name = meanings({*receivers, *self.sites.receiver}, receivers)
+        of_sites = [meaning_of_name[name] for name in self.sites.receiver]
+        refuse_doubts(self.sites, [meaning.doubt for meaning in of_sites], self._ledger)
+
+        groups = sorted({meaning.periods for meaning in meaning_of_name.values()})
+        number_of_group = {choices: number for number, choices in enumerate(groups)}
+        group_of_site = np.array([number_of_group[meaning.periods] for meaning in of_sites], dtype=np.int32)
+        timeline = Timeline(groups, *self._cut_dates(receivers))
+        stretch = timeline.find(group_of_site[detections.site], detections.time)
+        running = [stretch.nearest if stretch.running else UNKNOWN for stretch in timeline.stretches]
+        deployment = np.array(running, dtype=np.int32)[stretch]
+
+        overlaps = Overlaps(self.deployments, self.sites, timeline)
+        overlaps.choose(detections, stretch, deployment)
+        overlaps.remark(self._ledger)
+        self._undecided = overlaps.undecided
+        self._spans = overlaps.spans()
+        left_no_time = [row for row, spans in self._spans.items() if not spans]
+        self.set_aside(self.deployments.first_side.isin(left_no_time), Outcome.OVERLAPPED)
+        return deployment
+
+    def _cut_dates(self, receivers: pd.Series) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Cut the deployments where a time of day settles a date, and give their starts and ends."""
+        deployments = self.deployments
+        starts = to_microseconds(deployments.start)
+        pairs = successions(receivers[~is_survey(deployments.loc[receivers.index])], starts)
+        are_dates = deployments.start_is_date.to_numpy(), deployments.end_is_date.to_numpy()
+        starts, ends = cut_by_times_of_day(pairs, starts, to_microseconds(deployments.end), *are_dates)
+        first_side = deployments.first_side.to_numpy()
+        self.deployments = deployments.assign(start=_as_times(starts[first_side]), end=_as_times(ends[first_side]))
+        return starts, ends
 
 
-def _check_rows(rows: pd.DataFrame, ledger: Ledger) -> None:
-    is_incomplete = (rows.receiver == "") | rows.start.isna()
-    ledger.refuse(rows, is_incomplete, "a deployment needs its receiver and its start.")
-    ledger.refuse(rows, rows.end <= rows.start, "this deployment does not end after it starts. Correct a date.")
-
-
-def _periods(deployments: pd.DataFrame, ledger: Ledger) -> Periods:
-    return Periods(deployments.assign(code=deployments.receiver), ledger)
-
-
-def _overlap(deployments: pd.DataFrame) -> bool:
-    in_order = deployments.sort_values("start")
-    return bool((to_microseconds(in_order.start)[1:] < to_microseconds(in_order.end)[:-1]).any())
-
-
-def _with_ends(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Refuse a receiver that is in two places at once, unless it only surveys, and end a deployment at the next."""
-    ends = to_microseconds(deployments.end)
-    is_first_side = deployments.first_side == deployments.index
-    listens_in_one_place = deployments.receiver.isin(deployments.receiver[~is_survey(deployments)])
-    _periods(deployments[is_first_side & listens_in_one_place], ledger).refuse_overlaps(ends, "the receiver")
-
-    without_end = int(deployments.end.isna().sum())
-    if not without_end:
-        return deployments
-    ledger.cautions.append(
-        f"{without_end:,} deployments have no end, and count as listening until the receiver's next or to the last."
-    )
-    starts = deployments[["receiver", "start"]].drop_duplicates().sort_values("start")
-    starts["next_start"] = starts.groupby("receiver").start.shift(-1)
-    next_start = deployments.merge(starts, on=["receiver", "start"], how="left").next_start
-    return deployments.assign(end=deployments.end.fillna(next_start))
+def _as_times(microseconds: Sequence[int] | NDArray[np.int64]) -> pd.Series:
+    """`NEVER` becomes a null."""
+    numbers = np.asarray(microseconds, dtype=np.int64)
+    return to_times(np.where(numbers == NEVER, np.iinfo(np.int64).min, numbers))

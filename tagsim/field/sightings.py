@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from ..observations.optional_columns import DEATH, RELEASED, UNKNOWN
 from .ledger import Ledger, Outcome, set_aside
-from .microseconds import to_microseconds
 from .places import Places, placed_on_track
-from .recaptures import match_recaptures
+from .recaptures import match_recaptures, with_other_tags
 from .tags import Tags
 from .words import EARLY, SANK
 
@@ -26,13 +25,15 @@ class Sightings:
         positions: The positions between a tag's release and its end.
         candidates: The possible places of those recaptures.
         releases_in_popup_files: The releases that the files of pop-ups name, even in a row that is not used.
+        tracks: All the rows of positions, used or not, each with its `nearest_release`.
     """
 
     recaptures: pd.DataFrame
     popups: pd.DataFrame
     positions: pd.DataFrame
     candidates: pd.DataFrame
-    releases_in_popup_files: NDArray[np.int32]
+    releases_in_popup_files: NDArray[np.intp]
+    tracks: pd.DataFrame
 
 
 def match_sightings(rows: Mapping[str, pd.DataFrame], tags: Tags, places: Places, ledger: Ledger) -> Sightings:
@@ -45,33 +46,42 @@ def match_sightings(rows: Mapping[str, pd.DataFrame], tags: Tags, places: Places
         ledger: The account in which the rows are entered.
     """
     recaptures = match_recaptures(rows["recaptures"], tags, ledger)
-    popups = _match_popups(rows["popups"], rows["positions"], tags)
-    popups = _with_plain_reasons(popups, ledger)
+    popups = _with_plain_reasons(_match_popups(rows["popups"], tags), ledger)
     positions = tags.match(rows["positions"])
-    recaptured = _used(recaptures).release
-    candidates = _match_candidates(rows["candidates"], recaptured, tags)
+    popups = placed_on_track(popups, positions)
+    reports = with_other_tags(_used(recaptures), tags, ledger)
+    candidates = _match_candidates(rows["candidates"], reports.release, tags)
+    ends = pd.concat([table[["input", "line", "outcome"]] for table in (recaptures, popups)])
+    ledger.settle(
+        ends[ends.outcome == Outcome.AFTER_END],
+        "These recaptures or pop-ups come after the end of their tag, and are set aside",
+        "If the tag was put on another fish, add that release.",
+        may_bias=False,
+    )
 
-    last_catches = _used(recaptures[recaptures.fate != RELEASED])
+    last_catches = reports[reports.fate != RELEASED]
     ended = pd.concat([last_catches.release, _used(popups).release])
     tags.check_ends(ended)
     open_ended = len(set(_used(positions).release) - set(ended))
     if open_ended:
         ledger.cautions.append(f"{open_ended:,} tracks end in neither a pop-up nor a recapture. Add those.")
 
-    def enter_and_locate(matched: pd.DataFrame, needing_an_area: str | None) -> pd.DataFrame:
+    for matched in (recaptures, popups, positions, candidates):
         ledger.enter(matched)
-        located = places.locate(_used(matched).sort_values("time", kind="stable"))
-        if needing_an_area:
-            places.require_area(located, needing_an_area)
-        return located
 
-    popup_codes = tags.periods.code_numbers(popups.tag.tolist())
+    def located(matched: pd.DataFrame, needing_an_area: str | None) -> pd.DataFrame:
+        used = places.locate(_used(matched).sort_values("time", kind="stable"))
+        if needing_an_area:
+            places.require_area(used, needing_an_area)
+        return used
+
     return Sightings(
-        recaptures=enter_and_locate(recaptures, needing_an_area="recapture"),
-        popups=enter_and_locate(popups, needing_an_area="pop-up"),
-        positions=enter_and_locate(positions, needing_an_area="position"),
-        candidates=enter_and_locate(candidates, needing_an_area=None),
-        releases_in_popup_files=tags.periods.find(popup_codes, to_microseconds(popups.time)),
+        recaptures=located(reports, needing_an_area="recapture"),
+        popups=located(popups, needing_an_area="pop-up"),
+        positions=located(positions, needing_an_area="position"),
+        candidates=located(candidates, needing_an_area=None),
+        releases_in_popup_files=popups.release.to_numpy(),
+        tracks=positions,
     )
 
 
@@ -79,9 +89,9 @@ def _used(matched: pd.DataFrame) -> pd.DataFrame:
     return matched[matched.outcome == Outcome.USED]
 
 
-def _match_popups(rows: pd.DataFrame, positions: pd.DataFrame, tags: Tags) -> pd.DataFrame:
+def _match_popups(rows: pd.DataFrame, tags: Tags) -> pd.DataFrame:
     """A maker's summary also has a row for a tag that has not popped up, which gives only its release."""
-    popups = tags.end_with(placed_on_track(rows, positions), whole_fish=False)
+    popups = tags.end_with(tags.match(rows, may_end=rows.time.notna()), whole_fish=False)
     gives_only_release = popups.time.isna() & popups.released.notna()
     return popups.assign(outcome=popups.outcome.mask(gives_only_release, Outcome.RELEASE))
 

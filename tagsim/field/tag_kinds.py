@@ -20,7 +20,17 @@ _OTHER_NAMES = {
     "psat": "popup",
     "pat": "popup",
     "dst": "archival",
+    "acousticarchival": "acoustic",
 }
+
+
+def standard_kinds(written: pd.Series) -> pd.Series:
+    """Each kind under its standard name, if it has one.
+
+    Args:
+        written: The kinds as a file gives them.
+    """
+    return written.map({kind: _standard_name(kind) for kind in written.unique()}).astype("str")
 
 
 def with_stated_kinds(releases: pd.DataFrame, deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
@@ -31,7 +41,7 @@ def with_stated_kinds(releases: pd.DataFrame, deployments: pd.DataFrame, ledger:
         deployments: The deployments. A PIT tag or a dart whose type one of them names is conventional.
         ledger: Turns a row into an error at its line.
     """
-    kinds = releases.kind.map(_standard_name).astype("str")
+    kinds = standard_kinds(releases.kind)
     cause = f"unknown kind '{{kind}}'. Choose from: {listing(TAG_KINDS)}."
     ledger.refuse(releases, ~kinds.isin(["", *TAG_KINDS]), cause)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..detections import Detections
-from ..ledger import Ledger, Outcome
+from ..ledger import Ledger
 from ..matched_detections import MatchedDetections
-from ..microseconds import MICROSECONDS_A_DAY, NEVER, to_times
+from ..microseconds import to_times
 from ..plan import Plan
 from ..tags import Tags
 from .far_in_time import caution_about_stray_dates
@@ -56,7 +56,7 @@ def review_detections(
     of_living_fish = without_still_tags(detections, matched, visits, recaptures, plan, ledger)
     if of_living_fish is not matched:
         visits = visits_of(of_living_fish)
-    caution_about_release_times(tags.releases, _first_heard(detections, visits, tags), ledger)
+    caution_about_release_times(tags.releases, _first_heard(matched, visits), ledger)
     return Heard(detections, of_living_fish, visits)
 
 
@@ -79,15 +79,8 @@ def caution_about_the_rest(
     caution_about_rows_set_aside(ledger)
 
 
-def _first_heard(detections: Detections, visits: pd.DataFrame, tags: Tags) -> pd.Series:
+def _first_heard(matched: MatchedDetections, visits: pd.DataFrame) -> pd.Series:
     """Under the number of each release, its first detection. It may be one that came before the release."""
     first = visits.groupby("release").start.min()
-    early = np.flatnonzero(detections.outcome == Outcome.BEFORE_RELEASE)
-    if early.size:
-        times = detections.time[early]
-        codes = tags.periods.code_numbers(detections.animals.tag.tolist())[detections.animal[early]]
-        of_next_day = tags.periods.find(codes, times + MICROSECONDS_A_DAY)
-        release = np.where(of_next_day >= 0, of_next_day, tags.periods.find(codes, np.full(len(times), NEVER - 1)))
-        before = pd.Series(times).groupby(release).min()
-        first = pd.concat([first, before[before.index >= 0]]).groupby(level=0).min()
+    first = pd.concat([first, matched.first_too_early]).groupby(level=0).min()
     return to_times(first.to_numpy(np.int64)).set_axis(first.index)
