@@ -94,7 +94,7 @@ class Carriers:
         return positions[is_used & (self._outcome_in[self._stretch[positions]] == Outcome.USED)]
 
     def _set_aside_later_fish(self) -> None:
-        """Whatever its scheme, a source that has two names for one release of a code shows a release that is missing."""
+        """Whatever its scheme, a source with two names for one release of a code shows that a release is missing."""
         detections = self._detections
         animals = detections.animals
         name = animals.fish.mask(animals.fish == "", animals.tag_deployment)

@@ -167,9 +167,7 @@ class Identities:
         return ()
 
     def _is_a_placeholder(self, with_serial: list[int]) -> bool:
-        return (
-            len(with_serial) > MOST_CODES_OF_A_TAG and self._taggings.tag[with_serial].nunique() > MOST_CODES_OF_A_TAG
-        )
+        return len({self._taggings.tag.iat[tagging] for tagging in with_serial}) > MOST_CODES_OF_A_TAG
 
     def _narrowed(self, candidates: Choices, ids: dict[str, str], stated_release: int) -> Choices:
         if len(candidates) < 2:
