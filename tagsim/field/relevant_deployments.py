@@ -32,7 +32,9 @@ def settle_deployments(
         has_heard = receivers.deployments.index.isin(heard.row[heard.is_used])
         _caution_about_other_places(receivers, heard[heard.is_used], ledger)
         _take_areas_from_detections(receivers, heard, ledger)
-        _set_aside_outside_study(receivers, has_heard, releases, places, ledger)
+        may_be_foreign = ledger.is_from_a_network(receivers.deployments) & ~has_heard
+        _set_aside_before_study(receivers, may_be_foreign, releases, ledger)
+        _set_aside_far_away(receivers, may_be_foreign, has_heard, releases, places, ledger)
         unplaced = receivers.set_aside(~has_heard & ~places.has_area(receivers.deployments), Outcome.NO_AREA)
         ledger.settle(
             unplaced,
@@ -92,19 +94,34 @@ def _take_areas_from_detections(receivers: Receivers, heard: pd.DataFrame, ledge
     ledger.settle(deployments.loc[agreed.row], "These deployments have no area, and take that of their detections")
 
 
-def _set_aside_outside_study(
-    receivers: Receivers, has_heard: NDArray[np.bool_], releases: pd.DataFrame, places: Places, ledger: Ledger
+def _set_aside_before_study(
+    receivers: Receivers, may_be_foreign: NDArray[np.bool_], releases: pd.DataFrame, ledger: Ledger
 ) -> None:
-    """A user's own table is taken as it is. A receiver in another sea would fill the gaps in the study's listening."""
+    """They would only add their areas to the study. A user's own table is taken as it is."""
     deployments = receivers.deployments
-    may_be_foreign = ledger.is_from_a_network(deployments) & ~has_heard
     is_too_early = may_be_foreign & (deployments.end < releases.time.min())
     rule = "These deployments of a network end before the first release, and are set aside"
     ledger.settle(receivers.set_aside(is_too_early, Outcome.OUTSIDE_STUDY), rule, may_bias=False)
 
+
+def _set_aside_far_away(
+    receivers: Receivers,
+    may_be_foreign: NDArray[np.bool_],
+    has_heard: NDArray[np.bool_],
+    releases: pd.DataFrame,
+    places: Places,
+    ledger: Ledger,
+) -> None:
+    """A receiver in another sea would fill the gaps in the study's listening.
+
+    One that starts after all those that heard a fish is left to the rule for when the listening ends.
+    """
+    deployments = receivers.deployments
+    is_later = deployments.start >= deployments.end[has_heard].max(skipna=False)
+    is_doubtful = may_be_foreign & ~is_later & ~places.is_in_users_area(deployments)
     position = ["longitude", "latitude"]
     visited = pd.concat([deployments.loc[has_heard, position], releases[position]]).dropna().drop_duplicates()
-    doubtful = deployments[may_be_foreign & ~places.is_in_users_area(deployments)].dropna(subset=position)
+    doubtful = deployments[is_doubtful].dropna(subset=position)
     if visited.empty or doubtful.empty:
         return
     corners = visited.agg(["min", "max"])

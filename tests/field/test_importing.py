@@ -65,10 +65,10 @@ def test_one_tag_on_two_fish_in_turn_is_split_by_deployment(imported):
         {"deployments": "receiver,start,end,area\nR1,2027-01-01,2027-07-01,bay\nR1,2027-06-01,2027-09-01,sea\n"},
     ],
 )
-def test_overlapping_deployments_are_refused(imported, files):
-    with pytest.raises(TagsimError, match="still deployed from line 2") as refusal:
-        imported(**files)
-    assert refusal.value.line == 3
+def test_overlapping_deployments_are_refused_if_a_detection_may_be_of_either(imported, files):
+    with pytest.raises(TagsimError, match=r"two (fish|deployments) at 2027-06-15") as refusal:
+        imported(**files, detections=HEARD + pings("2027-03-05", "2027-06-15", place="R1,,"))
+    assert refusal.value.line == 4
 
 
 def test_two_code_spaces_are_two_tags(imported):

@@ -12,7 +12,8 @@ RELEASES = "tag,time,area\nA,2031-05-02,bay\n"
 DEPLOYED = "receiver,station,area,start,end\n"
 HEARD = "time,tag,receiver,station\n"
 MOVED = DEPLOYED + "R,in,bay,2031-05-01,2031-05-10\nR,out,sea,2031-05-10,2031-05-14\n"
-ETN = "receiver_id,acoustic_project_code,station_name,deploy_date_time,recover_date_time,deploy_latitude,deploy_longitude\n"
+ETN = "receiver_id,acoustic_project_code,station_name,deploy_date_time,recover_date_time,"
+ETN += "deploy_latitude,deploy_longitude\n"
 
 
 @pytest.fixture
