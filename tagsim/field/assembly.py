@@ -1,6 +1,6 @@
 """From the rows that an import uses to `Observations`: their columns, their areas and their time steps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,6 @@ from .places import Places
 from .plan import Plan
 from .plausibility.downloads import Downloads
 from .plausibility.listening import (
-    Listening,
-    before_an_unheard_last_step,
     settle_listening,
     with_named_ends,
     within_listening,
@@ -49,35 +47,9 @@ def assemble_observations(
         source: Where the plan was written.
     """
     detections = heard.matched
-    first_release = used["releases"].time.min()
-    first_steps = _calendar(plan, source, first_release, first_release)  # The end of the data is not yet known.
-    is_trip = _is_trip(used["deployments"], first_steps)
-    trips, staying = used["deployments"][is_trip], used["deployments"][~is_trip]
-    has_no_deployments = used["deployments"].empty
-    downloads = Downloads.of(heard.detections, detections, heard.visits, trips)
-
-    with source.locating():
-        staying = with_named_ends(staying, downloads, plan, ledger)
-        claimed_end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
-        if plan.time and first_steps:
-            claimed_end = _end_of_steps(first_steps)
-        listening = settle_listening(downloads, staying, first_release, claimed_end, plan, ledger)
-    deployments = pd.concat([trips, within_listening(staying, listening, ledger)]).sort_index()
+    deployments, calendar = _deployments_and_steps(used, heard, places, ledger, plan, source)
     used = {**used, "deployments": deployments}
-
-    end = _end_of_data(used, detections, deployments.end)
-    if has_no_deployments and listening.end is not None:
-        end = max(end, to_times([listening.end])[0])
     areas = places.areas_in_order(_areas_used(used, detections))
-    calendar = _calendar(plan, source, first_release, end)
-    if has_no_deployments and len(detections.used):
-        if plan.step and calendar and plan.listening_until is None:
-            listening = before_an_unheard_last_step(listening, downloads, calendar, ledger)
-        end_of_study = _end_of_steps(calendar) if calendar else end
-        deployments = _deployments_for(listening, detections, areas, first_release, end_of_study)
-    deployments = _ended(deployments, end, calendar)
-
-    caution_about_missing_downloads(downloads, deployments[~_is_trip(deployments, first_steps)], plan, ledger)
     caution_about_the_rest(used, heard, areas, ledger)
     used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
     ledger.cautions[:] = dict.fromkeys([*plan.cautions, *ledger.cautions])
@@ -87,6 +59,45 @@ def assemble_observations(
     data.fleets = tuple(dict.fromkeys([*plan.fleets, *data.fleets]))
     with source.under("space").locating():
         return data.in_space(plan.space, source.folder)
+
+
+def _deployments_and_steps(
+    used: Mapping[str, pd.DataFrame], heard: Heard, places: Places, ledger: Ledger, plan: Plan, source: Source
+) -> tuple[pd.DataFrame, Calendar | None]:
+    """The deployments, each with an end and cut to the time of listening, and the steps that the data then fill."""
+    detections = heard.matched
+    first_release = used["releases"].time.min()
+    first_steps = _calendar(plan, source, first_release, first_release)  # The end of the data is not yet known.
+    stated = used["deployments"]
+    is_trip = _is_trip(stated, first_steps)
+    trips, staying = stated[is_trip], stated[~is_trip]
+    is_made_up = stated.empty and len(detections.used) > 0
+    if is_made_up:
+        areas = places.areas_in_order(_areas_used(used, detections))
+        staying = _always_listening(heard, areas, first_release)
+    downloads = Downloads.of(heard.detections, detections, heard.visits, trips)
+
+    with source.locating():
+        staying = with_named_ends(staying, downloads, plan, ledger)
+        claimed_end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
+        if plan.time and first_steps:
+            claimed_end = _end_of_steps(first_steps)
+        listening = settle_listening(downloads, staying, first_release, claimed_end, plan, ledger)
+    staying = within_listening(staying, listening, ledger)
+    end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
+    calendar = _calendar(plan, source, first_release, end)
+
+    end_of_study = _end_of_steps(calendar) if calendar else end
+    if plan.time and is_made_up:
+        end = max(end, end_of_study)
+    staying = without_empty(_ended(staying, end, calendar), ledger)
+    caution_about_missing_downloads(downloads, staying, plan, ledger)
+
+    if is_made_up and listening.start is None and not isinstance(plan.listening_until, Mapping):
+        listens_throughout = listening.end is None or end_of_study <= to_times([listening.end])[0]
+        if listens_throughout and not stops_early_in_last_step(downloads, calendar, plan, ledger):
+            return stated, calendar
+    return pd.concat([trips, staying]).sort_index(), calendar
 
 
 def _end_of_data(used: Mapping[str, pd.DataFrame], detections: MatchedDetections, ends: pd.Series) -> pd.Timestamp:
@@ -108,22 +119,21 @@ def _is_trip(deployments: pd.DataFrame, calendar: Calendar | None) -> NDArray[np
     return is_short_survey(deployments, calendar or Calendar("2000-01-01", "1 step", "30 days"))
 
 
-def _deployments_for(
-    listening: Listening,
-    detections: MatchedDetections,
-    areas: list[str],
-    first_release: pd.Timestamp,
-    end_of_study: pd.Timestamp,
-) -> pd.DataFrame:
-    """For an import without any. A model then takes every area to be listened to always, unless these say otherwise."""
-    sites = detections.locations_used()
-    unheard = [area for area in areas if area not in set(sites.area)]
-    sites = pd.concat([sites, pd.DataFrame({"receiver": unheard, "area": unheard, "mode": ""}, dtype="str")])
-    start = first_release if listening.start is None else to_times([listening.start])[0]
-    end = end_of_study if listening.end is None else to_times([listening.end])[0]
-    deployments = deployed_throughout(sites, start).assign(end=end, last_detection=end)
-    is_always = listening.start is None and end >= end_of_study
-    return deployments[:0] if is_always else deployments
+def _always_listening(heard: Heard, areas: Iterable[str], first_release: pd.Timestamp) -> pd.DataFrame:
+    """Deployments that say what a model assumes of an import without any: every area is listened to always."""
+    visits = heard.visits
+    spans = visits.groupby("location").agg(start=("start", "min"), end=("end", "max"))
+    sites = heard.matched.locations.iloc[spans.index].assign(start=spans.start.array, end=spans.end.array)
+    sites = sites.groupby(["receiver", "area", "mode"], as_index=False).agg({"start": "min", "end": "max"})
+
+    # A receiver that moved is in each area only while it heard tags there, and the area has one of its own name.
+    has_moved = sites.receiver.duplicated(keep=False)
+    moved = deployed_throughout(sites[has_moved], first_release)
+    moved = moved.assign(start=to_times(sites.start[has_moved]), end=to_times(sites.end[has_moved] + 10**6))
+    others = sorted(set(areas) - set(sites.area[~has_moved]))
+    stand_ins = pd.DataFrame({"receiver": others, "area": others, "mode": ""}, dtype="str")
+    throughout = deployed_throughout(pd.concat([sites[~has_moved], stand_ins]), first_release)
+    return pd.concat([throughout, moved], ignore_index=True).assign(last_detection=throughout.end)
 
 
 def _ended(deployments: pd.DataFrame, end_of_data: pd.Timestamp, calendar: Calendar | None) -> pd.DataFrame:

@@ -148,6 +148,8 @@ def test_detections_long_after_a_tags_life_are_set_aside_unless_the_lives_are_wr
     assert (len(data.detections), data.calendar.end, aside) == (4, 19, {"long after the tag's life": 2})
     assert pd.read_csv(tmp_path / "case/quality/set-aside.csv").line.tolist() == [6, 7]
     assert case("heard-after-tag-life", tmp_path / "case", keep="after tag life")[1] == {}
+    data, aside = imported(releases=released(tag_life=[30] + [300] * 5), detections=heard("ABC", range(0, 99, 9)))
+    assert (aside, "A (day 90 of 30)" in cautions(data)) == ({}, True)
     data, aside = imported(releases=released(tag_life=2), detections=heard("ABC", range(0, 300, 9)))
     assert (aside, "unlikely `tag_life`" in cautions(data)) == ({}, True)
 

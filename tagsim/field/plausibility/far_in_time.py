@@ -52,7 +52,7 @@ def set_aside_wrong_clocks(
     for group in groups[~is_explained].itertuples():
         is_far = is_used & (detections.time >= group.start) & (detections.time < group.end)
         detections.mark(is_far, Outcome.FAR_IN_TIME)
-        receivers = detections.sites.receiver.iloc[np.unique(detections.site[is_far])].unique()
+        receivers = detections.sites.receiver.iloc[pd.unique(detections.site[is_far])].unique()
         example = detections.rows(np.flatnonzero(is_far)[:1]).iloc[0]
         ledger.cautions.append(
             f"Detections from {date_of(group.start)} to {date_of(group.end - 1)} lie years from the others, and are "

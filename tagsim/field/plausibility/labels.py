@@ -1,16 +1,12 @@
 """Labels that differ only in spelling, and so count as two things where one may be meant."""
 
-import re
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from ...io.spellings import caution_about_spellings
 from ..detections import Detections
 from ..ledger import Ledger, Outcome
-
-_NEGATIVE_NUMBER = re.compile(r"\w\s-\d")  # Station -1 lies upstream of Station 1.
 
 
 def caution_about_labels(
@@ -30,8 +26,8 @@ def caution_about_labels(
         ledger: Takes the cautions.
     """
     releases = used["releases"]
-    unknown_tags = detections.animals.tag.iloc[np.unique(detections.animal[detections.outcome == Outcome.UNKNOWN_TAG])]
-    not_deployed = detections.sites.iloc[np.unique(detections.site[detections.outcome == Outcome.NOT_DEPLOYED])]
+    unknown_tags = detections.animals.tag.iloc[pd.unique(detections.animal[detections.outcome == Outcome.UNKNOWN_TAG])]
+    not_deployed = detections.sites.iloc[pd.unique(detections.site[detections.outcome == Outcome.NOT_DEPLOYED])]
     undeployed_receivers = not_deployed.receiver
     stations = pd.concat([table.station for table in (locations, *used.values()) if "station" in table])
     labels = {
@@ -45,7 +41,7 @@ def caution_about_labels(
     }
     already_named: set[str] = set()  # An area may be named after its array or its station.
     for what, column in labels.items():
-        names = [name for name in column.dropna().unique() if name and not _NEGATIVE_NUMBER.search(name)]
+        names = [name for name in column.dropna().unique() if name]
         if set(names) <= already_named:
             continue
         caution = caution_about_spellings(what, names)

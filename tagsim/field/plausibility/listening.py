@@ -87,7 +87,7 @@ def within_listening(deployments: pd.DataFrame, listening: Listening, ledger: Le
     if listening.end is not None:
         end = to_times([listening.end])[0]
         deployments = deployments.assign(end=deployments.end.fillna(end).clip(upper=end))
-    return _without_empty(deployments, ledger)
+    return without_empty(deployments, ledger)
 
 
 def with_named_ends(deployments: pd.DataFrame, downloads: Downloads, plan: Plan, ledger: Ledger) -> pd.DataFrame:
@@ -118,35 +118,36 @@ def with_named_ends(deployments: pd.DataFrame, downloads: Downloads, plan: Plan,
         else:
             end = to_times([_just_after(visits)])[0]
         deployments = deployments.assign(end=deployments.end.mask(is_named & ~(deployments.end < end), end))
-    return _without_empty(deployments, ledger)
+    return without_empty(deployments, ledger)
 
 
-def before_an_unheard_last_step(
-    listening: Listening, downloads: Downloads, calendar: Calendar, ledger: Ledger
-) -> Listening:
-    """The limits for an import without deployments, whose study is rounded up to whole days.
-
-    If the detections stop early on the only day of the last step, most fish would seem to have died in it.
+def stops_early_in_last_step(downloads: Downloads, calendar: Calendar | None, plan: Plan, ledger: Ledger) -> bool:
+    """Whether busy receivers fall silent early on the only day of the last step, so that most fish would seem to die.
 
     Args:
-        listening: The limits so far.
-        downloads: What the receivers heard.
-        calendar: The time steps, which end with the data.
+        downloads: What the receivers heard, which is something.
+        calendar: The time steps. A plan's `step` rounds them up to whole days.
+        plan: The plan.
         ledger: Takes the notes.
     """
-    if listening.end is not None or downloads.visits.empty:
-        return listening
-    end = _just_after(downloads.visits)
-    days_left = calendar.end - calendar.day(to_times([end])[0])
+    if calendar is None or not plan.step or plan.listening_until is not None:
+        return False
+    days_left = calendar.end - calendar.day(to_times([_just_after(downloads.visits)])[0])
     if not calendar.lengths[-1] / 2 < days_left < 1:
-        return listening
+        return False
     ledger.notes.append("The detections stop early in the last step, so the receivers count as listening until then.")
-    return Listening(listening.start, end)
+    return True
 
 
-def _without_empty(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+def without_empty(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """The deployments but those that have no time left, which are set aside.
+
+    Args:
+        deployments: Those that are no trips.
+        ledger: The account in which the deployments have been entered as used.
+    """
     is_empty = deployments.end <= deployments.start
-    if "input" in deployments:  # Deployments that the import made up are in no file.
+    if is_empty.any() and "input" in deployments:  # Deployments that the import made up are in no file.
         ledger.set_aside_after_all(deployments[is_empty].dropna(subset="input"), Outcome.OUTSIDE_DOWNLOADS)
     return deployments[~is_empty]
 

@@ -48,7 +48,8 @@ def caution_about_missing_downloads(
         is_settled = periods.isin(list(plan.listening_until)).any(axis=1)
         periods = periods[~is_settled]
     _caution_about_places_that_stop(downloads, periods, ledger)
-    _caution_about_places_never_heard(downloads, periods, ledger)
+    if "input" in deployments:  # Otherwise the import made them up.
+        _caution_about_places_never_heard(downloads, periods, ledger)
 
 
 def _caution_about_gap(downloads: Downloads, periods: pd.DataFrame, ledger: Ledger) -> None:

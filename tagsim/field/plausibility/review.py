@@ -51,10 +51,12 @@ def review_detections(
         plan: The plan.
         ledger: The account in which the detections have been entered.
     """
-    matched = without_detections_after_tag_life(detections, matched, tags.releases, plan, ledger)
     visits = visits_of(matched)
-    of_living_fish = without_still_tags(detections, matched, visits, recaptures, plan, ledger)
-    if of_living_fish is not matched:
+    of_live_tags = without_detections_after_tag_life(detections, matched, visits, tags.releases, plan, ledger)
+    if of_live_tags is not matched:
+        visits = visits_of(of_live_tags)
+    of_living_fish = without_still_tags(detections, of_live_tags, visits, recaptures, plan, ledger)
+    if of_living_fish is not of_live_tags:
         visits = visits_of(of_living_fish)
     caution_about_release_times(tags.releases, _first_heard(matched, visits), ledger)
     return Heard(detections, of_living_fish, visits)

@@ -21,13 +21,19 @@ _MOST_NAMED = 6
 
 
 def without_detections_after_tag_life(
-    detections: Detections, matched: MatchedDetections, releases: pd.DataFrame, plan: Plan, ledger: Ledger
+    detections: Detections,
+    matched: MatchedDetections,
+    visits: pd.DataFrame,
+    releases: pd.DataFrame,
+    plan: Plan,
+    ledger: Ledger,
 ) -> MatchedDetections:
     """Set aside the detections that come long after a battery should have ended, unless it is the lives that are wrong.
 
     Args:
         detections: All the detections, whose outcomes this sets.
         matched: Those that are used so far.
+        visits: From `visits_of`.
         releases: The releases, in the order of their numbers.
         plan: The plan, whose `keep` may turn this off.
         ledger: The account in which the detections have been entered.
@@ -36,10 +42,14 @@ def without_detections_after_tag_life(
     if AFTER_TAG_LIFE in plan.keep or np.isnan(life).all():
         return matched
     released = to_microseconds(releases.time)
-    last = released.copy()
-    np.maximum.at(last, matched.release[matched.used], matched.time[matched.used])
-    days_heard = (last - released) / MICROSECONDS_A_DAY
     limit = np.maximum(_LONG_AFTER * life, life + _LEAST_MARGIN_DAYS)
+    release = visits.release.to_numpy()
+    day = (visits.end.to_numpy() - released[release]) / MICROSECONDS_A_DAY
+    days_heard = np.zeros(len(releases))
+    np.maximum.at(days_heard, release, day)
+    # A tag that is heard just after its life, and again later, has a better battery than was stated.
+    is_just_after = (day > life[release]) & (day <= limit[release])
+    works_on = np.isin(np.arange(len(releases)), release[is_just_after])
 
     def named(chosen: NDArray[np.bool_]) -> str:
         numbers = np.flatnonzero(chosen)
@@ -56,6 +66,7 @@ def without_detections_after_tag_life(
         )
         return matched
 
+    is_far_over &= ~works_on
     is_over = (days_heard > _SOMEWHAT_AFTER * life + 1) & ~is_far_over
     if is_over.any():
         ledger.cautions.append(
