@@ -20,8 +20,10 @@ from .plan import Plan
 from .plausibility.downloads import Downloads
 from .plausibility.listening import (
     settle_listening,
+    stops_early_in_last_step,
     with_named_ends,
     within_listening,
+    without_empty,
 )
 from .plausibility.missing_downloads import caution_about_missing_downloads
 from .plausibility.review import Heard, caution_about_the_rest
@@ -81,7 +83,8 @@ def _deployments_and_steps(
         staying = with_named_ends(staying, downloads, plan, ledger)
         claimed_end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
         if plan.time and first_steps:
-            claimed_end = _end_of_steps(first_steps)
+            end_of_plan = _end_of_steps(first_steps)
+            claimed_end = end_of_plan if is_made_up else min(claimed_end, end_of_plan)
         listening = settle_listening(downloads, staying, first_release, claimed_end, plan, ledger)
     staying = within_listening(staying, listening, ledger)
     end = _end_of_data(used, detections, pd.concat([trips.end, staying.end]))
@@ -90,6 +93,12 @@ def _deployments_and_steps(
     end_of_study = _end_of_steps(calendar) if calendar else end
     if plan.time and is_made_up:
         end = max(end, end_of_study)
+    elif plan.time and end_of_study - end > max(end - first_release, pd.Timedelta(days=30)):
+        ledger.notes.append(
+            f"The time steps run on for {(end_of_study - end).days:,} days after the data end on {end:%Y-%m-%d}. No "
+            "receiver counts as listening then, but a model takes it that no tag was returned. If those returns are "
+            "not in yet, shorten the plan's `time`."
+        )
     staying = without_empty(_ended(staying, end, calendar), ledger)
     caution_about_missing_downloads(downloads, staying, plan, ledger)
 

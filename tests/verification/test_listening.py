@@ -10,6 +10,7 @@ from tagsim.field.importing import run_import
 TIME = {"start": "2030-01-01", "duration": "720 days", "step": "30 days"}
 MORTALITY = 4
 REPLICATES = 30
+_FITS = {}
 
 
 def scenario(fish):
@@ -31,7 +32,11 @@ def mortality(model, folder, **keys):
     plan = {name: folder / f"{name}.csv" for name in ("releases", "detections", "deployments")}
     plan |= {"time": TIME, "false_detections": "none"}
     run_import(plan, folder / "out", overwrite=True, progress=False, keys=keys, add_to_folder=lambda *_: None)
-    estimates = model.fit(Observations.read(folder / "out")).estimates.set_index("parameter").estimate
+    data = Observations.read(folder / "out")
+    same_data = (folder, data.deployments.end.max())
+    if same_data not in _FITS:
+        _FITS[same_data] = model.fit(data)
+    estimates = _FITS[same_data].estimates.set_index("parameter").estimate
     return -np.log(estimates["survival"]) * 365.25 / 30
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..detections import Detections
 from ..ledger import Outcome
@@ -44,7 +45,7 @@ class Downloads:
             visits: From `visits_of`.
             trips: The deployments that are trips.
         """
-        locations = matched.locations.reindex(columns=NAMING_FIELDS).fillna("").reset_index(drop=True)
+        locations = names_of(matched.locations).reset_index(drop=True)
         is_trip = locations.receiver.isin(trips.receiver).to_numpy()
         if is_trip.any():
             visits = visits[~is_trip[visits.location]]
@@ -85,7 +86,16 @@ class Downloads:
         return int(reached.iloc[0]) if len(reached) else None
 
 
-def _spans(numbers: np.ndarray, times: np.ndarray, names: pd.Series) -> pd.DataFrame:
+def names_of(places: pd.DataFrame) -> pd.DataFrame:
+    """The `NAMING_FIELDS` of some rows, which are empty where the rows lack them.
+
+    Args:
+        places: Deployments, or the sites of detections.
+    """
+    return places.reindex(columns=NAMING_FIELDS).astype("str").fillna("")
+
+
+def _spans(numbers: NDArray[np.int32], times: NDArray[np.int64], names: pd.Series) -> pd.DataFrame:
     """The `start`, `end` and `rows` under each name, given the number of each detection's row of `names`."""
     start = np.full(len(names), NEVER)
     end = np.full(len(names), -NEVER)

@@ -16,7 +16,7 @@ from ..ledger import Ledger, Outcome
 from ..microseconds import MICROSECONDS_A_DAY, NEVER, to_microseconds, to_times
 from ..plan import AS_DEPLOYED, AS_DETECTED, Plan
 from .abruptness import backwards, chance_of_so_abrupt_an_end, spans_of, usual_gap
-from .downloads import NAMING_FIELDS, Downloads
+from .downloads import Downloads, names_of
 from .words import counted, date_of, days_in
 
 _SECOND = 10**6
@@ -60,15 +60,15 @@ def settle_listening(
     """
     starts = to_microseconds(deployments.start)
     ends = to_microseconds(deployments.end)
-    claimed_start, claimed_end = to_microseconds(pd.Series([first_release, end_of_study]))
-    if len(deployments):
-        claimed_start = max(claimed_start, starts.min())
-        claimed_end = min(claimed_end, ends.max())
+    if deployments.empty:
+        return Listening(None, None)
+    released, study_ends = to_microseconds(pd.Series([first_release, end_of_study]))
+    claimed_start = max(released, starts.min())
+    claimed_end = min(study_ends, ends.max())
     start = _start(downloads, claimed_start, plan, ledger)
     end = _end(downloads, claimed_end, plan, ledger)
 
-    has_no_stated_end = deployments.empty or ends.max() == NEVER
-    if has_no_stated_end and plan.listening_until is None:
+    if ends.max() == NEVER and plan.listening_until is None:
         _caution_about_small_study(downloads, claimed_end, ledger)
     return Listening(start, end)
 
@@ -101,7 +101,7 @@ def with_named_ends(deployments: pd.DataFrame, downloads: Downloads, plan: Plan,
     """
     if not isinstance(plan.listening_until, Mapping):
         return deployments
-    names = deployments.reindex(columns=NAMING_FIELDS).fillna("")
+    names = names_of(deployments)
     for name, until in plan.listening_until.items():
         is_named = (names == name).any(axis=1)
         if not is_named.any():

@@ -13,7 +13,7 @@ from ..ledger import Ledger
 from ..microseconds import MICROSECONDS_A_DAY, to_microseconds
 from ..plan import AS_DEPLOYED, Plan
 from .abruptness import chance_of_so_abrupt_an_end, spans_of, usual_gap
-from .downloads import Downloads
+from .downloads import Downloads, names_of
 from .words import date_of, days_in
 
 _MONTH = 30 * MICROSECONDS_A_DAY
@@ -36,7 +36,7 @@ def caution_about_missing_downloads(
     """
     if deployments.empty or plan.listening_until == AS_DEPLOYED:
         return
-    periods = deployments.reindex(columns=downloads.locations.columns).fillna("")
+    periods = names_of(deployments)
     periods["start"] = to_microseconds(deployments.start)
     periods["end"] = to_microseconds(deployments.end)
     if downloads.visits.empty:

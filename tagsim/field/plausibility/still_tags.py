@@ -9,6 +9,7 @@ from ..ledger import Ledger, Outcome
 from ..matched_detections import MatchedDetections
 from ..microseconds import MICROSECONDS_A_DAY, to_microseconds
 from ..plan import Plan
+from .downloads import names_of
 from .tag_lives import set_aside_after
 from .words import counted, date_of
 
@@ -79,7 +80,7 @@ def _last_stays(visits: pd.DataFrame, locations: pd.DataFrame) -> pd.DataFrame:
     most of them stay, a resident cannot be told from a dead fish.
     """
     # A station keeps its name when its receiver is swapped.
-    stations = locations.reindex(columns=["station"]).station.fillna("")
+    stations = names_of(locations).station
     place_of_location, place_names = pd.factorize(stations.mask(stations == "", locations.receiver))
     visits = visits.assign(place=place_of_location[visits.location])
 
