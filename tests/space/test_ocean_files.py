@@ -244,6 +244,7 @@ def test_a_marker_that_is_not_declared_and_a_stale_range(read):
     scenario = read(variables)
     assert raster(scenario).missing.sum() == 1
     assert "-999, far from all the others" in scenario.notes[0]
+    assert "outside its valid_min" in read(grid(valid_min=20.0)).notes[0]
     with pytest.raises(TagsimError, match="outside its valid_min"):
         read(grid(valid_min=270.0))
 
@@ -273,7 +274,8 @@ def test_a_unit_that_is_not_understood_is_refused_until_it_is_given(read):
     )
     with pytest.raises(TagsimError, match="its unit 'hot' is not understood"):
         read(grid(units="hot", standard_name="sea_surface_foundation_temperature"))
-    assert "°C" in words(read(grid(units=b"\xb0C"), version=3))
+    for written, version in ((b"\xb0C", 3), (np.bytes_("°C".encode()), 4)):
+        assert "9 °C" in words(read(grid(units=written), version))
 
 
 def test_knots_over_kelvin_may_be_in_either_unit(read):

@@ -165,7 +165,7 @@ def _require_a_grid(cells: pd.DataFrame) -> None:
     """Scattered points and curved grids have almost as many longitudes, and latitudes, as places."""
     places = len(cells.drop_duplicates(["longitude", "latitude"]))
     columns, rows = cells.longitude.nunique(), cells.latitude.nunique()
-    if places < max(0.1 * columns * rows, 1.5 * max(columns, rows)):
+    if min(columns, rows) > 2 and places < max(0.1 * columns * rows, 1.5 * max(columns, rows)):
         raise Problem("its places are not in rows of one latitude and columns of one longitude. Put them on a grid.")
 
 

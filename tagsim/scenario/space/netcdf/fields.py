@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
@@ -20,7 +21,22 @@ from .times import slices_of
 from .values import coordinates_of, decode
 
 _VALUES_READ_AT_ONCE = 4_000_000
+_USUAL_SHARE_INVALID = 0.01  # More suggests a range that was left over from packing, or from another unit.
 _HORIZONTAL = ("longitude", "latitude")
+
+
+@dataclass
+class _Invalid:
+    """The values that were outside a field's valid range."""
+
+    count: int = 0
+    lowest: float = np.inf
+    highest: float = -np.inf
+
+    def add(self, values: Array) -> None:
+        self.count += values.size
+        self.lowest = values.min(initial=self.lowest)
+        self.highest = values.max(initial=self.highest)
 
 
 def field_in_netcdf(path: Path, request: Request) -> FieldInFile:
@@ -50,12 +66,20 @@ def field_in_netcdf(path: Path, request: Request) -> FieldInFile:
         unit = request.unit or _unit_of(field)
 
     remarks.append(slices.words)
-    if invalid:
+    cautions = list(slices.cautions)
+    if invalid.count:
         if np.isnan(values).all():
             cause = f"every value of {field.name} within the space is outside its valid_min, valid_max or valid_range."
             raise Problem(f"{cause} If its unit was changed, correct or remove those attributes.")
-        remarks.append(f"{invalid:,} of its values are outside its valid range, and so missing")
-    return FieldInFile(values, lattice, slices.shares[:, slices.needed], unit, remarks, list(slices.cautions))
+        remarks.append(f"{invalid.count:,} of its values are outside its valid range, and so missing")
+        is_one_marker = invalid.lowest == invalid.highest
+        if invalid.count > _USUAL_SHARE_INVALID * values.size and not is_one_marker:
+            cautions.append(
+                f"{invalid.count / values.size:.0%} of its values, from {invalid.lowest:.4g} to {invalid.highest:.4g}, "
+                "are outside its valid_min, valid_max or valid_range, and were taken as missing. If they are sound, "
+                "remove those attributes."
+            )
+    return FieldInFile(values, lattice, slices.shares[:, slices.needed], unit, remarks, cautions)
 
 
 def _names_of_fields(variables: dict[str, Variable], given: str | None) -> list[str]:
@@ -141,8 +165,8 @@ def _read(
     levels: dict[str, int],
     times: NDArray[np.intp],
     lattice: Lattice,
-) -> tuple[Array, int]:
-    """The values [slice, north, east], and the number that were invalid. Only these are read from the disk."""
+) -> tuple[Array, _Invalid]:
+    """The values [slice, north, east], and those that were invalid. Only these are read from the disk."""
     values = lattice.empty_values(len(times))
     rows = np.flatnonzero(lattice.north.slot >= 0)
     columns = np.flatnonzero(lattice.east.slot >= 0)
@@ -150,14 +174,14 @@ def _read(
     in_file = [dimension for dimension in field.sizes if dimension not in levels]
     order = [in_file.index(dimension) for dimension in dimensions if dimension]
 
-    invalid = 0
+    invalid = _Invalid()
     for block in product(_runs(times, times_at_once), _runs(rows), _runs(columns)):
         index: dict[str | None, int | slice] = dict(zip(dimensions, block, strict=True))
         index.update(levels.items())
         stored = field.read(tuple(index[dimension] for dimension in field.sizes))
         part, is_invalid = decode(field, stored.transpose(order))
+        invalid.add(part[is_invalid])
         part[is_invalid] = np.nan
-        invalid += int(is_invalid.sum())
 
         some_times, some_rows, some_columns = block
         slices = np.searchsorted(times, range(some_times.start, some_times.stop))

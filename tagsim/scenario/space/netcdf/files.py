@@ -54,10 +54,12 @@ class Variable:
         """
         values = np.ravel(self.attributes.get(attribute, ""))
         value = values[0] if values.size else ""
-        if isinstance(value, bytes):
-            value = value.decode("utf-8", "surrogateescape")
-        # Older files are in Latin-1, whose degree sign is not valid UTF-8.
-        return str(value).replace("\udcb0", "°").encode("utf-8", "replace").decode().strip(" \0")
+        written = value if isinstance(value, bytes) else str(value).encode("utf-8", "surrogateescape")
+        try:
+            text = written.decode("utf-8")
+        except UnicodeDecodeError:
+            text = written.decode("latin-1")
+        return text.strip(" \0")
 
 
 def is_netcdf(path: Path) -> bool:
