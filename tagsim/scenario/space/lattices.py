@@ -283,9 +283,10 @@ def _gaps_left_out(distinct: Array, omits: Omits) -> NDArray[np.bool_]:
 
     run = np.cumsum(np.diff(cells.round(), prepend=0) != 0)
     equal_in_a_row = np.bincount(run)[run]
-    if omits is Omits.ZERO_EFFORT:
-        return (cells > 1.5) & (equal_in_a_row < 5)
+    has_just_two_spacings = run[-1] == 2
+    if omits is Omits.ZERO_EFFORT and not has_just_two_spacings:
+        return (cells > 1.5) & (equal_in_a_row < 5)  # In sparse effort, a few may be equal by chance.
     is_left_out = (cells > 1.5) & (equal_in_a_row < 2)
-    if is_left_out.sum() > max(1, len(gaps) / 10):
+    if omits is Omits.LAND and is_left_out.sum() > max(1, len(gaps) / 10):
         return _holes(gaps)
     return is_left_out

@@ -118,6 +118,8 @@ def read_raster(path: Path, request: Request) -> Raster:
         channels.append(np.gradient(means, spacing[1], axis=1))
     grid = Grid(origin, spacing, np.stack(channels, axis=-1), slice_of_step)
     remarks = (*field.remarks, *_remarks_on_resampling(field.lattice))
+    if effort and (east.left_out or north.left_out):
+        remarks += ("zero in the rows and columns that it leaves out",)
     return Raster(grid, missing, field.unit, remarks, tuple(f"{path.name}: {caution}" for caution in cautions))
 
 
