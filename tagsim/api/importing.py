@@ -10,6 +10,7 @@ import pandas as pd
 from ..field.importing import run_import
 from ..field.result import ImportResult
 from ..report.import_page import write_import_page
+from ..report.passed_over import passed_over_lines
 
 
 def import_files(
@@ -30,10 +31,14 @@ def import_files(
         **options: Further keys of the plan.
 
     Returns:
-        The count of each file's rows by outcome.
+        The count of each file's rows by outcome. Its `attrs["passed_over"]` names the files and columns not used.
     """
-    return run_import(plan, out, overwrite=overwrite, progress=progress, keys=options, add_to_folder=_add_report)
+    passed_over = []
 
+    def add_report(result: ImportResult, folder: Path) -> None:
+        write_import_page(result, folder / "report.html")
+        passed_over.extend(passed_over_lines(result.account))
 
-def _add_report(result: ImportResult, folder: Path) -> None:
-    write_import_page(result, folder / "report.html")
+    summary = run_import(plan, out, overwrite=overwrite, progress=progress, keys=options, add_to_folder=add_report)
+    summary.attrs["passed_over"] = passed_over
+    return summary

@@ -105,6 +105,8 @@ def import_(
     out = out or default_folder("import")
     summary = import_files(plan or {}, out, overwrite=overwrite, progress=True, **given)
     show_table(import_table(summary))
+    for line in summary.attrs["passed_over"]:
+        say(line)
     for subject, count in summary.attrs["counts"].items():
         say(f"{subject.capitalize()}: {count}.")
     for caution in summary.attrs["cautions"]:

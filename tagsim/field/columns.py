@@ -1,84 +1,140 @@
 """Which columns of one file hold each field: those of its layout, unless the plan names others."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from ..io.errors import Problem, TagsimError, listing, unknown
-from ..io.tabular.sheets import Sheet
-from .fields import FIELDS, REQUIRED_FIELDS
-from .layouts import Layout, letters_and_digits
+from .fields import FIELDS, TIME_FIELDS
+from .headers import Column, Headers
+from .layouts import Layout, Places, Stated, letters_and_digits
 from .plan import FileSection
-from .recognition import recognise
 
 
-def find_columns(sheet: Sheet, role: str | None, section: FileSection) -> tuple[Layout, dict[str, list[str]]]:
-    """Find the layout of a file, and the columns of its fields.
+@dataclass(frozen=True)
+class Columns:
+    """Where one file has what the import reads.
+
+    Attributes:
+        fields: The column of each field that the file has.
+        units: For some lengths and lives, the column of their unit.
+        zones: For some times, the column of their time zone.
+        passes_over: The column that says why a row is not one of this role, if some may not be.
+    """
+
+    fields: Mapping[str, Column]
+    units: Mapping[str, Column]
+    zones: Mapping[str, Column]
+    passes_over: Column | None
+
+    def uses(self) -> dict[str, Column]:
+        """Every column that is read, under words for what it gives."""
+        uses = dict(self.fields)
+        uses |= {f"unit of {field}": column for field, column in self.units.items()}
+        uses |= {f"zone of {field}": column for field, column in self.zones.items()}
+        if self.passes_over:
+            uses["sort of row"] = self.passes_over
+        return uses
+
+    def keys_used(self) -> list[str]:
+        """The keys of the columns of the sheet that are read."""
+        return list(dict.fromkeys(key for column in self.uses().values() for key in column.keys))
+
+
+def find_columns(headers: Headers, layout: Layout, section: FileSection) -> Columns:
+    """Find the columns of a file's fields, and refuse it if one that is required has none.
 
     Args:
-        sheet: The file.
-        role: What the user says that it holds, if anything.
+        headers: The file's headers.
+        layout: Its layout.
         section: Its part of the plan.
-
-    Returns:
-        The layout, and for each field that the file has, the keys of its columns in the sheet. A field has two
-        columns if the date and the time of day are written apart.
     """
-    key_of_header: dict[str, str] = {}
-    for key, header in sheet.headers.items():
-        key_of_header.setdefault(letters_and_digits(header), key)
-    all_headers = listing(sheet.headers.values())
+    sheet = headers.sheet
+    refuse_unknown_fields(section, layout.role)
+    of_layout = _found(layout.headers, headers)
+    for field in TIME_FIELDS:
+        if field in of_layout:
+            of_layout[field] = _with_time_of_day(of_layout[field], headers)
+    fields = _as_the_plan_says(of_layout, section, headers)
 
-    layout = recognise(key_of_header, role, sheet.path.name)
-    if layout is None:
-        cause = f"cannot tell what this file holds. Its columns are: {all_headers}."
-        remedy = "Say so with an option such as --releases or --detections, or map its columns in a plan."
-        raise TagsimError(f"{cause} {remedy}", sheet.path, sheet.header_line)
-
-    _refuse_unknown_fields(section, layout.role)
-    columns = _columns_of_layout(layout, key_of_header)
-    columns |= _columns_of_plan(section, sheet, key_of_header)
-    columns = {field: keys for field, keys in columns.items() if keys}
-
-    given = {*columns, *section.values}
-    missing = [field for field in REQUIRED_FIELDS[layout.role] if field not in given]
+    missing = [field for field in layout.required_fields if field not in (*fields, *section.values)]
     if missing:
+        all_headers = listing(sheet.headers.values())
         cause = f"no column holds the {listing(missing)} of these {layout.role}. Its columns are: {all_headers}."
         remedy = "Rename one, or map it under `columns` in a plan."
+        if missing == ["receiver"]:
+            remedy += " If the file is of one receiver, name that in a plan, as in `values: {receiver: R1}`."
         raise TagsimError(f"{cause} {remedy}", sheet.path, sheet.header_line)
-    return layout, columns
+
+    # What a layout says of a unit or a zone holds only for its own column.
+    unchanged = [field for field in fields if field in of_layout and fields[field].keys == of_layout[field].keys]
+    columns = Columns(
+        fields=fields,
+        units=_found({field: layout.units.get(field, []) for field in unchanged}, headers),
+        zones=_found({field: _zone_of(field, layout, field in unchanged) for field in fields}, headers),
+        passes_over=headers.find(layout.passes_over or []),
+    )
+    sheet.refuse_repeats(columns.keys_used())
+    return columns
 
 
-def _refuse_unknown_fields(section: FileSection, role: str) -> None:
+def refuse_unknown_fields(section: FileSection, role: str) -> None:
+    """Refuse a part of a plan that names a field which its role lacks.
+
+    Args:
+        section: That part of the plan.
+        role: What its file holds.
+    """
     for key in ("columns", "values"):
         for field in getattr(section, key):
             if field not in FIELDS[role]:
                 raise Problem(unknown(f"field of {role}", field, FIELDS[role]), key, field)
 
 
-def _columns_of_layout(layout: Layout, key_of_header: Mapping[str, str]) -> dict[str, list[str]]:
-    columns = {}
-    for field in FIELDS[layout.role]:
-        header = layout.header_of(field, key_of_header)
-        if header:
-            columns[field] = [key_of_header[header]]
-
-    date = key_of_header.get("date") or key_of_header.get("dateutc")
-    time_of_day = key_of_header.get("time") or key_of_header.get("timeutc")
-    if date and time_of_day and columns.get("time") == [date]:
-        columns["time"] = [date, time_of_day]
-    return columns
+def _found(places: Mapping[str, Places], headers: Headers) -> dict[str, Column]:
+    columns = {field: headers.find(places_of_field) for field, places_of_field in places.items()}
+    return {field: column for field, column in columns.items() if column}
 
 
-def _columns_of_plan(section: FileSection, sheet: Sheet, key_of_header: Mapping[str, str]) -> dict[str, list[str]]:
+def _zone_of(field: str, layout: Layout, is_unchanged: bool) -> Places:
+    """A zone that is stated for the whole file holds for any of its columns."""
+    place = layout.zones.get(field, [])
+    return place if is_unchanged or isinstance(place, Stated) else []
+
+
+def _with_time_of_day(column: Column, headers: Headers) -> Column:
+    """`Release date` is joined by `Release time`, if one holds bare dates and the other times of day."""
+    if len(column.parts) != 1 or column.rule:
+        return column
+    [date_key] = column.keys
+    header = letters_and_digits(headers.sheet.headers[date_key]).removesuffix("utc")
+    time_key = headers.key(header.replace("date", "time")) if "date" in header else None
+    if time_key is None:
+        return column
+    has_times_already = any(":" in cell for cell in headers.sheet.examples(date_key))
+    has_dates_too = any(re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in headers.sheet.examples(time_key))
+    if has_times_already and header != "date":
+        return column
+    return headers.column_of([time_key] if has_dates_too else [date_key, time_key])
+
+
+def _as_the_plan_says(of_layout: Mapping[str, Column], section: FileSection, headers: Headers) -> dict[str, Column]:
     """A field that the plan sets to null gets no column, whatever the layout says."""
-    columns: dict[str, list[str]] = {}
+    fields = dict(of_layout)
+    for field in section.values:
+        if field in fields and not fields[field].keys:  # The plan's value replaces one from a preamble or a name.
+            del fields[field]
     for field, written in section.columns.items():
-        columns[field] = []
+        fields.pop(field, None)
         if written is None:
             continue
-        headers = written if isinstance(written, list) else [written]
-        for header in headers:
-            key = key_of_header.get(letters_and_digits(str(header)))
+        keys = []
+        for header in written if isinstance(written, list) else [written]:
+            key = headers.key(str(header))
             if key is None:
-                raise Problem(unknown("column", header, sheet.headers.values()), "columns", field)
-            columns[field].append(key)
-    return columns
+                raise Problem(unknown("column", header, headers.sheet.headers.values()), "columns", field)
+            keys.append(key)
+        fields[field] = headers.column_of(keys)
+        if field == "other_codes":
+            fields[field] = replace(fields[field], rule=lambda *codes: "|".join(filter(None, codes)))
+    return fields

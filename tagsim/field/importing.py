@@ -23,10 +23,13 @@ from .carriers import Carriers
 from .counts import counts_in_words
 from .detections import Detections
 from .fields import FIELDS, empty_rows
+from .file_account import FileAccount, account_for_files
 from .individuals import individuals_of
-from .input_files import InputFile, open_input_files
+from .input_files import InputFile
+from .inventory import Inventory
 from .ledger import Ledger
 from .matched_detections import MatchedDetections, deployments_used, match_detections, refuse_unread_tags
+from .pit_tags import is_of_pit_file, mark_antennas, with_antennas, with_pit_kinds
 from .places import Places, placed_on_track
 from .plan import Plan, read_plan
 from .plausibility.coarse_times import allow_for_coarse_times
@@ -37,8 +40,9 @@ from .quality import examples_set_aside, write_quality
 from .receivers import Receivers
 from .release_sheet import releases_from_sheet
 from .releases import areas_where_first_seen, near_receivers, releases_from_sightings
-from .result import ColumnsOfFile, ImportResult
+from .result import ImportResult
 from .sightings import match_sightings
+from .supplements import with_supplements
 from .tag_kinds import with_kinds, with_stated_kinds
 from .tags import Tags
 
@@ -69,20 +73,25 @@ def run_import(
     folder = Path(out)
     checked_plan, source = read_plan(plan, keys)
     folders.check_free(folder, "observations", overwrite=overwrite)
-    files = open_input_files(checked_plan, source)
-    _refuse_inputs_in(folder, files)
+    inventory = Inventory(checked_plan, source)
+    files = inventory.files
+    _refuse_inputs_in(folder, [*files, *inventory.supplements])
     ledger = Ledger(files)
 
     with progress_bar(progress) as bar:
         rows, detections = _read_files(files, bar)
+        rows = with_supplements(rows, inventory.supplements)
+        account = account_for_files(inventory, detections.sites.receiver.unique())
+        ledger.cautions += account.cautions
+        mark_antennas(rows, detections, ledger)
         task = bar.add_task("Checking and writing", total=4)
         data, heard = _check_rows(rows, detections, checked_plan, source, ledger, lambda: bar.advance(task))
         summary = ledger.summary()
-        result = _result(data, heard, summary, ledger)
+        result = _result(data, heard, summary, account, ledger)
         with data.writing(folder, overwrite=overwrite, cautions=ledger.cautions) as draft:
             write_parquet_parts(heard.matched.table_in_parts(), draft / "detections.parquet")
             bar.advance(task)
-            write_quality(ledger, summary, draft / "quality")
+            write_quality(ledger, summary, account, draft / "quality")
             write_csv(ledger.rows_settled(), draft / "quality" / "settled.csv")
             add_to_folder(result, draft)
         bar.advance(task)
@@ -149,6 +158,7 @@ def _check_rows(
         individuals = individuals_of(detections.animals, ledger)
         is_lone = _find_lone(detections, individuals[detections.animal], receivers, plan, ledger)
         releases = releases_from_sightings(detections, is_lone, rows["positions"], rows["popups"], ledger)
+    releases = with_pit_kinds(releases, detections, ledger.files)
     if releases.empty:
         raise source.error("these files name no released tag. Add a release sheet, or set --false-detections none.")
 
@@ -184,6 +194,7 @@ def _check_rows(
         "candidates": sightings.candidates,
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
+    used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
     return assemble_observations(used, heard, places, ledger, plan, source), heard
 
 
@@ -193,6 +204,7 @@ def _find_lone(
     """Mark the duplicates, and say which of the other detections may be false."""
     is_lone = detections.mark_duplicates_and_find_lone(tag, plan.false_detections)
     is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
+    is_sighting |= detections.by_site(is_of_pit_file(detections.sites, ledger.files))
     return allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
 
 
@@ -214,10 +226,9 @@ def _locate_releases(
     return releases
 
 
-def _result(data: Observations, heard: Heard, summary: pd.DataFrame, ledger: Ledger) -> ImportResult:
-    columns = {}
-    for file in ledger.files:
-        columns[str(file.sheet.path)] = ColumnsOfFile(file.headers_used, file.headers_unused)
+def _result(
+    data: Observations, heard: Heard, summary: pd.DataFrame, account: FileAccount, ledger: Ledger
+) -> ImportResult:
     dead_finds = heard.matched.dead_finds()
     return ImportResult(
         data=data,
@@ -226,7 +237,7 @@ def _result(data: Observations, heard: Heard, summary: pd.DataFrame, ledger: Led
         counts=counts_in_words(data, dead_finds),
         summary=summary,
         examples=examples_set_aside(ledger),
-        columns=columns,
+        account=account,
         cautions=ledger.cautions,
         notes=ledger.notes,
     )

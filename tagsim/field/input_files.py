@@ -1,10 +1,10 @@
-"""The files that a plan names, each read as fields that have their types."""
+"""`InputFile`: one table of field data, read as fields that have their types."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,63 +12,63 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..io import drafts
-from ..io.errors import TagsimError
-from ..io.tabular.sheets import SUFFIXES, Sheet, open_sheets
-from ..io.tabular.table import Table
-from ..parameters.units import parse_length
-from ..scenario.document import Source
+from ..io.tabular.table import NO_VALUE, Table, is_missing
 from .columns import find_columns
-from .fields import DEGREE_FIELDS, FIELDS, NUMBER_FIELDS, TIME_FIELDS
-from .layouts import letters_and_digits
+from .fields import DEGREE_FIELDS, NUMBER_FIELDS, TIME_FIELDS
+from .headers import Headers
+from .layouts import IN_ANOTHER_ROLE, Layout, letters_and_digits
+from .measures import MEASURED_FIELDS, NUMBER_AND_UNIT, scale_of, unit_in_header
 from .plan import FileSection, Plan
 from .words import WORD_FIELDS, vocabulary, why_refused, word_key
+from .zones import zone_named
 
 _MAY_BE_NAMED_NA = ("tag", "area", "station", "array", "receiver")  # Elsewhere, NA is how R writes a missing value.
-_SUFFIXES_IN_A_FOLDER = {*SUFFIXES, ".xls"} - {".txt"}
+_MIDNIGHT = r"[T ]0?0:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)?$"
 
 
 class InputFile:
-    """One table of field data.
+    """One table of field data, in one role.
 
     Args:
-        number: Its position among the files of the import.
-        sheet: The table in its file.
-        role: What the user says that it holds, if anything.
+        headers: The headers of the table in its file.
+        layout: The layout that it was found to have.
         section: Its part of the plan.
         plan: The whole plan, whose time zone and order of dates apply where the section gives none.
 
     Attributes:
-        layout: The layout that it was found to have.
+        number: Its position among the files of the import.
         columns: For each field that it has, the keys of the columns that hold the field.
         rows_read: How many rows `blocks` has given so far.
+        rows_passed_over: How many other rows it has met, by the layout's reason.
+        unread_measures: For each length or life, the lines at which a network's file has none that can be read.
     """
 
-    def __init__(self, number: int, sheet: Sheet, role: str | None, section: FileSection, plan: Plan) -> None:
-        self.number = number
-        self.sheet = sheet
+    def __init__(self, headers: Headers, layout: Layout, section: FileSection, plan: Plan) -> None:
+        self.number = 0
+        self.sheet = headers.sheet
         self.section = section
-        self.layout, self.columns = find_columns(sheet, role, section)
-        self.role = self.layout.role
+        self.layout = layout
+        self.role = layout.role
+        self.found = find_columns(headers, layout, section)
+        self.columns = {field: column.keys for field, column in self.found.fields.items()}
         self.rows_read = 0
-        self._zone_of_plan = plan.time_zone
-        self._words_of_plan = plan.words
-        self._date_order = section.date_order or plan.date_order
+        self.rows_passed_over: Counter[str] = Counter()
+        self.unread_measures: dict[str, list[int]] = {}
+        self._plan = plan
 
     @property
     def headers_used(self) -> dict[str, str]:
         """For each field, the header of its column as the file has it."""
-        headers = self.sheet.headers
-        return {field: " and ".join(headers[key] for key in keys) for field, keys in self.columns.items()}
+        return {use: column.origin for use, column in self.found.uses().items()}
 
     @property
     def headers_unused(self) -> list[str]:
         """The headers of the columns that hold no field."""
-        used = self._keys_used()
+        used = self.found.keys_used()
         return [header for key, header in self.sheet.headers.items() if key not in used]
 
     def gives(self, field: str) -> bool:
-        """Whether a column or the plan gives a field.
+        """Whether the file or the plan gives a field.
 
         Args:
             field: A field of this file's role.
@@ -81,21 +81,26 @@ class InputFile:
         Args:
             on_progress: Called after each block with the share of the file that has been read.
         """
-        for block in self.sheet.blocks(self._keys_used(), on_progress):
+        for all_rows in self.sheet.blocks(self.found.keys_used(), on_progress):
+            block = self._rows_of_role(all_rows)
             self.rows_read += len(block)
-            yield block
+            if len(block):
+                yield block
 
     def read_fields(self, block: Table, fields: Sequence[str]) -> pd.DataFrame:
         """Some fields of a block, with the `input` (the number of this file) and the `line` of each row.
+
+        Each time, such as `end`, has a column such as `end_is_date`, which says that its cell had no time of day.
 
         Args:
             block: One of this file's `blocks`, or some rows of one.
             fields: The fields to read. One that the file lacks is null, or empty text.
         """
-        rows = pd.DataFrame({field: self.read_field(block, field) for field in fields})
+        columns = {field: self.read_field(block, field) for field in fields}
         for field in TIME_FIELDS:
             if field in fields:
-                rows[f"{field}_is_date"] = rows[field].notna() & self._is_date(block, field)
+                columns[f"{field}_is_date"] = columns[field].notna() & self._is_date(block, field)
+        rows = pd.DataFrame(columns)
         if "longitude" in rows:
             self._check_positions(rows, block, ["longitude", "latitude"])
         if "release_longitude" in rows:
@@ -112,146 +117,157 @@ class InputFile:
             block: One of this file's `blocks`, or some rows of one.
             field: The field to read.
         """
+        if not self.gives(field):
+            return _without_values(field, len(block))
         keys = self.columns.get(field, [])
         column = keys[0] if keys else field
-        cells = {column: self._cells(block, field)}
-        order_in_file = block.date_order_in_file if keys else None
-        table = Table(block.path, cells, block.lines, block.header_line, order_in_file)
+        is_as_written = keys and not self.found.fields[field].rule
+        order_in_file = block.date_order_in_file if is_as_written else None
+        table = Table(block.path, {column: self._cells(block, field)}, block.lines, block.header_line, order_in_file)
         if field in TIME_FIELDS:
-            return self._times(table, column, field)
+            return self._times(table, column, field, block)
+        if field in MEASURED_FIELDS:
+            return self._measures(table, column, field, block)
         if field in NUMBER_FIELDS:
-            return self._numbers(table, column, field)
+            return pd.Series(table.numbers(column, small=True) if field in DEGREE_FIELDS else _amounts(table, column))
         if field in WORD_FIELDS:
             return self._meanings(table, column, field)
-        return self._text(table, column, field)
+        return _text(table, column, field)
 
-    def _keys_used(self) -> list[str]:
-        keys = [key for keys_of_field in self.columns.values() for key in keys_of_field]
-        return list(dict.fromkeys(keys))
+    def _rows_of_role(self, block: Table) -> Table:
+        if not self.found.passes_over:
+            return block
+        reasons = self.found.passes_over.cells(block)
+        for count in reasons.value_counts().to_pylist():
+            if count["values"] not in ("", IN_ANOTHER_ROLE):
+                self.rows_passed_over[f"rows {count['values']}"] += count["counts"]
+        return block.take(pc.equal(reasons, "").to_numpy(zero_copy_only=False))
 
     def _cells(self, block: Table, field: str) -> pa.Array:
-        """The text of a field: its columns joined, and the plan's value wherever they are empty."""
-        columns = [block.cells[key] for key in self.columns.get(field, [])]
-        if not columns:
-            cells = pa.repeat("", len(block))
-        elif len(columns) == 1:
-            cells = columns[0]
-        else:
-            cells = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*columns, " "))
-        default = self.section.values.get(field)
+        """The text of a field, and the plan's value wherever it has none."""
+        default = self.section.values.get(field, "")
+        if field not in self.found.fields:
+            return pa.repeat(default, len(block))
+        cells = self.found.fields[field].cells(block)
         if default:
-            cells = pc.if_else(pc.equal(cells, ""), default, cells)
+            blanks = [word for word in NO_VALUE if is_missing(word, na_is_a_name=field in _MAY_BE_NAMED_NA)]
+            cells = pc.if_else(pc.is_in(cells, pa.array(blanks)), default, cells)
         return cells
 
-    def _times(self, table: Table, column: str, field: str) -> pd.Series:
+    def _times(self, table: Table, column: str, field: str, block: Table) -> pd.Series:
         # A tag may still be heard on the day that it ends, so such a date stands for the day's last second.
         is_an_end = field == "end" or (field == "time" and self.role in ("recaptures", "popups"))
         if is_an_end and self.layout.midnight_is_a_date:
-            table = replace(table, cells={column: _without_midnight(table.cells[column])})
-        return table.moments(column, order=self._date_order, zone=self._time_zone(field), end_of_day=is_an_end)
+            table = replace(table, cells={column: pc.replace_substring_regex(table.cells[column], _MIDNIGHT, "")})
+        order = self.section.date_order or self.layout.date_order or self._plan.date_order
+
+        if field not in self.found.zones or self.section.time_zone:
+            return table.moments(column, order=order, zone=self._time_zone(field), end_of_day=is_an_end)
+        zones = self.found.zones[field].cells(block).dictionary_encode()
+        parts = []
+        for number, name in enumerate(zones.dictionary.to_pylist()):
+            is_in_zone = zones.indices.to_numpy() == number
+            zone = self._time_zone(field) if is_missing(name) else zone_named(name)
+            if zone is None and not is_missing(name):
+                remedy = "Correct it, or set `time_zone` for this file in a plan."
+                table.refuse(is_in_zone, f"unknown time zone '{name}'. {remedy}")
+            times = table.take(is_in_zone).moments(column, order=order, zone=zone, end_of_day=is_an_end)
+            parts.append(times.set_axis(np.flatnonzero(is_in_zone)))
+        return pd.concat(parts).sort_index().reset_index(drop=True)
 
     def _is_date(self, block: Table, field: str) -> NDArray[np.bool_]:
         cells = self._cells(block, field)
         if self.layout.midnight_is_a_date:
-            cells = _without_midnight(cells)
+            cells = pc.replace_substring_regex(cells, _MIDNIGHT, "")
         return ~pc.match_substring_regex(cells, r"\d:\d|\dT\d").to_numpy(zero_copy_only=False)
 
     def _time_zone(self, field: str) -> tzinfo | None:
+        """The zone of the times whose rows give none."""
         if self.section.time_zone:
             return self.section.time_zone
+        keys = self.columns.get(field, [])
+        for key in keys:
+            if zone := zone_named(self.sheet.units.get(key, "")):
+                return zone
         if self.layout.is_utc:
             return UTC
-        for key in self.columns.get(field, []):
-            if re.search("(utc|gmt)$|^utc", letters_and_digits(key)):
-                return UTC
-        return self._zone_of_plan
+        says_utc = any(re.search("(utc|gmt)$|^utc", letters_and_digits(key)) for key in keys)
+        if says_utc and field not in self.found.zones:
+            return UTC
+        return self._plan.time_zone
 
-    def _numbers(self, table: Table, column: str, field: str) -> pd.Series:
-        if field in DEGREE_FIELDS:
-            return pd.Series(table.numbers(column, small=True))
-        numbers = table.numbers(column)
-        table.refuse(numbers < 0, f"column {column}: expected a number, zero or more.")
-        if field == "length":
-            unit_in_header = "mm" if letters_and_digits(column).endswith("mm") else "cm"
-            unit = self.section.units.get("length", unit_in_header)
-            numbers = numbers * parse_length(f"1 {unit}")
-        return pd.Series(numbers)
+    def _measures(self, table: Table, column: str, field: str, block: Table) -> pd.Series:
+        """A length in centimetres, a life in days, or an age in years."""
+        cells = table.text_or_blank(column)
+        in_cell = cells.str.extract(NUMBER_AND_UNIT)
+        numbers = in_cell.number.fillna(cells)
+        units = in_cell.unit.fillna(self._units(field, column, block))
+        scales = units.map(lambda unit: scale_of(field, unit)).astype(float)
 
-    def _text(self, table: Table, column: str, field: str) -> pd.Series:
-        # `write_csv` puts an apostrophe before a cell that a spreadsheet would take for a formula.
-        text = table.text(column).str.replace(r"^'([=+\-@])", r"\1", regex=True)
-        if field in _MAY_BE_NAMED_NA:
-            return text
-        return text.mask(text == "NA", "")
+        has_unknown_unit = scales.isna() & (cells != "")
+        if not self.layout.is_typed_by_hand and field not in self.section.columns:
+            # A network's records are not the user's to repair, and the import can do without these.
+            is_unread = has_unknown_unit | ~numbers.str.fullmatch(r"[\d.,]*\d([eE][-+]?\d+)?|")
+            self.unread_measures.setdefault(field, []).extend(table.lines[is_unread.to_numpy()])
+            numbers = numbers.mask(is_unread, "")
+        elif has_unknown_unit.any():
+            cause = f"column {column}: '{units[has_unknown_unit].iloc[0]}' is not a known unit of {field}. Correct it."
+            table.refuse(has_unknown_unit, cause)
+        table = replace(table, cells={column: pa.array(numbers.tolist(), pa.string())})
+        return _amounts(table, column) * scales
+
+    def _units(self, field: str, column: str, block: Table) -> pd.Series:
+        """The plan takes precedence, then the row's own unit, a row of units, the header and the layout."""
+        of_plan = self.section.units.get("length") if field == "length" else None
+        of_column = self.sheet.units.get(column) or unit_in_header(field, self.sheet.headers.get(column, ""))
+        units = self.found.units.get(field)
+        if of_plan or not units or not units.keys:
+            return pd.Series([of_plan or of_column or (units.value if units else "")] * len(block), dtype="str")
+        of_rows = pd.Series(units.cells(block), dtype="str")
+        return of_rows.mask(of_rows.isin(NO_VALUE), of_column)
 
     def _meanings(self, table: Table, column: str, field: str) -> pd.Series:
         """The meaning of each word. One that is not known is refused."""
-        words = self._text(table, column, field)
-        words_of_user = self._words_of_plan.get(field, {}) | self.section.words.get(field, {})
+        words_of_user = self._plan.words.get(field, {}) | self.section.words.get(field, {})
         known = vocabulary(field, words_of_user)
+        words = table.text(column)
         meaning_of_word = {}
         for word in words.unique():
-            if word_key(word) not in known:
+            key = word_key(re.sub(r"^([01])\.0+$", r"\1", word))
+            if key not in known and not is_missing(word):
                 table.refuse(words == word, why_refused(field, word))
-            meaning_of_word[word] = known[word_key(word)]
+            meaning_of_word[word] = known.get(key, "")
         return words.map(meaning_of_word).astype("str")
 
     def _check_positions(self, rows: pd.DataFrame, block: Table, columns: list[str]) -> None:
         """Refuse an impossible position, and empty one that is only half given."""
-        positions = rows[columns]
-        is_impossible = (positions.abs() > [360, 90]).any(axis=1)
+        positions = rows[columns].to_numpy()
+        is_impossible = (np.abs(positions) > [360, 90]).any(axis=1)
         block.refuse(is_impossible, "this is not a longitude and a latitude in degrees.")
-        is_unknown = positions.isna().any(axis=1)
+        is_unknown = np.isnan(positions).any(axis=1)
         if self.layout.zero_is_no_position:
             is_unknown |= (positions == 0).all(axis=1)
-        rows.loc[is_unknown, columns] = np.nan
+        rows[columns] = np.where(is_unknown[:, None], np.nan, positions)
 
 
-def open_input_files(plan: Plan, source: Source) -> list[InputFile]:
-    """Open every table that a plan names, and find the columns of each.
-
-    Args:
-        plan: The plan of the import.
-        source: Where the plan was written. Its paths start at that file.
-    """
-    files: list[InputFile] = []
-    for key in (*FIELDS, "files"):
-        role = None if key == "files" else key
-        for position, section in enumerate(getattr(plan, key)):
-            named = source.folder / section.file if source.file else Path(section.file)
-            encoding = section.encoding or plan.encoding
-            with source.under(key, position).locating():
-                for path in _paths_of_tables(named):
-                    if _is_open(path, section.sheet, files):
-                        continue  # It is named by itself, and also lies in a folder that is named.
-                    for sheet in open_sheets(path, encoding=encoding, sheet=section.sheet):
-                        files.append(InputFile(len(files), sheet, role, section, plan))
-    if not files:
-        raise source.error("there is nothing to import. Name some files.")
-    return files
+def _without_values(field: str, rows: int) -> pd.Series:
+    if field in TIME_FIELDS:
+        return pd.Series(pd.NaT, index=range(rows), dtype="datetime64[us, UTC]")
+    if field in NUMBER_FIELDS:
+        return pd.Series(np.full(rows, np.nan))
+    return pd.Series(pa.repeat("", rows), dtype="str")
 
 
-def _is_open(path: Path, worksheet: str | None, files: Sequence[InputFile]) -> bool:
-    return any(path.samefile(file.sheet.file) and file.section.sheet == worksheet for file in files)
+def _amounts(table: Table, column: str) -> NDArray[np.float64]:
+    numbers = table.numbers(column)
+    table.refuse(numbers < 0, f"column {column}: expected a number, zero or more.")
+    return numbers
 
 
-def _paths_of_tables(named: Path) -> list[Path]:
-    """A file itself, or the tables anywhere in a folder."""
-    if not named.is_dir():
-        return [named]
-    drafts.recover(named)
-    paths = []
-    for path in sorted(named.rglob("*")):
-        is_hidden = path.name.startswith((".", "~$")) or drafts.is_draft(path.relative_to(named))
-        if path.is_file() and not is_hidden and path.suffix.lower() in _SUFFIXES_IN_A_FOLDER:
-            paths.append(path)
-    if not paths:
-        raise TagsimError("this folder holds no table.", named)
-    return paths
-
-
-def _without_midnight(cells: pa.Array) -> pa.Array:
-    return pc.replace_substring_regex(cells, r"[T ]0?0:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)?$", "")
+def _text(table: Table, column: str, field: str) -> pd.Series:
+    text = table.identifiers(column, na_is_a_name=field in _MAY_BE_NAMED_NA)
+    # `write_csv` puts an apostrophe before a cell that a spreadsheet would take for a formula.
+    return text.str.replace(r"^'([=+\-@])", r"\1", regex=True)
 
 
 def _with_code_space(tags: pd.Series, code_spaces: pd.Series) -> pd.Series:

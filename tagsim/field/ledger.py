@@ -210,7 +210,7 @@ class Ledger:
         Args:
             rows: Rows with their `input`.
         """
-        is_exported = [file.layout.is_utc and not file.layout.is_typed_by_hand for file in self.files]
+        is_exported = [not file.layout.is_typed_by_hand for file in self.files]
         return np.array(is_exported, dtype=bool)[rows.input.to_numpy(int)]
 
     def error(self, row: pd.Series, cause: str) -> TagsimError:

@@ -132,6 +132,9 @@ class FileSection(Reading):
     columns: dict[str, Any] = Field({}, description="The header of each field, or two for a date and a time.")
     values: dict[str, Name] = Field({}, description="For fields that have no column, or are empty.")
     units: dict[Literal["length"], Literal["mm", "cm", "m"]] = {}
+    unused: Annotated[list[str], PlainValidator(_names)] = Field(
+        [], description="Headers to pass over without a caution."
+    )
 
 
 Files = Annotated[list[FileSection], BeforeValidator(_file_sections)]

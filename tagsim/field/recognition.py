@@ -1,36 +1,44 @@
 """Telling what a file holds: by a known layout, or else by its name and the headers that people usually write."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
-from .fields import FIELDS
-from .layouts import KNOWN_LAYOUTS, Layout
+from ..io.tabular.sheets import Sheet
+from .fields import FIELDS, REQUIRED_FIELDS
+from .headers import Headers
+from .known_layouts import KNOWN_LAYOUTS, USELESS_TABLES
+from .layouts import Layout, choices
 
+
+def _with_units(names: list[str], units: list[str]) -> list[str]:
+    return [f"{name} {unit}".strip() for name in names for unit in units]
+
+
+_DURATIONS = ["", "days", "d", "months", "years"]
 _USUAL_HEADERS = {
     "tag": ["tag", "transmitter", "tag id", "transmitter id", "tag code", "tag number", "tag no", "signal", "ptt"],
     "code_space": ["code space"],
     "fish": ["fish", "fish id", "animal", "animal id"],
     "serial": ["serial", "serial number", "serial nr", "tag serial", "tag serial number", "transmitter serial"],
-    "other_codes": ["other codes"],
+    "other_codes": ["other codes", "alternative code", "alternative codes", "sensor code", "sensor codes"],
     "time": ["date time", "date and time", "timestamp", "date", "time"],
-    "receiver": ["receiver", "receiver id", "receiver sn", "receiver name"],
+    "receiver": [
+        "receiver",
+        "receiver id",
+        "receiver sn",
+        "receiver name",
+        "receiver serial",
+        "receiver serial number",
+    ],
     "station": ["station", "station name", "site"],
     "area": ["area", "section"],
     "longitude": ["longitude", "lon", "long"],
     "latitude": ["latitude", "lat"],
-    "length": [
-        "length",
-        "length cm",
-        "length mm",
-        "total length cm",
-        "total length mm",
-        "fork length cm",
-        "fork length mm",
-    ],
+    "length": _with_units(["length", "total length", "fork length"], ["cm", "mm", "m", "in", ""]),
     "age": ["age", "age years"],
-    "tag_life": ["tag life", "tag life days"],
-    "programmed": ["programmed", "programmed days"],
+    "tag_life": _with_units(["tag life", "est tag life", "estimated tag life", "battery life"], _DURATIONS),
+    "programmed": _with_units(["programmed"], _DURATIONS),
+    "tag_deployment": ["tag deployment", "tag deployment id"],
     "start": ["start", "deployed", "deploy date", "deploy date time"],
     "end": ["end", "stop", "recovered", "recover date", "recover date time"],
     "array": ["array"],
@@ -46,6 +54,24 @@ _USUAL_HEADERS = {
     "fleet": ["fleet"],
     "weight": ["weight"],
 }
+# In a file of one of these roles, these headers are taken if there is none of those above.
+_RARER_HEADERS_BY_ROLE = {
+    "releases": {"time": ["date released", "tagging date", "date tagged"], "station": ["release location"]},
+    "recaptures": {"time": ["date recaptured", "recaptured"], "station": ["recapture site", "recapture location"]},
+    "detections": {"time": ["detection date time", "detection timestamp", "detection date", "detection time"]},
+    "deployments": {
+        "start": [
+            *_with_units(["deployment", "start"], ["date time", "date", "time"]),
+            *("deploy time", "date deployed", "date in"),
+        ],
+        "end": [
+            *_with_units(["recovery", "retrieval", "end", "stop"], ["date time", "date", "time"]),
+            *("recover time", "date recovered", "date retrieved", "retrieved", "date out"),
+        ],
+        "deployment": ["deployment id"],
+    },
+}
+_USUAL_UNIT_HEADERS = {"length": ["length unit", "length units"], "tag_life": ["tag life unit", "tag life units"]}
 # In a file of one of these roles, these headers are preferred to those above.
 _USUAL_HEADERS_BY_ROLE = {
     "releases": {
@@ -57,7 +83,7 @@ _USUAL_HEADERS_BY_ROLE = {
         "time": ["recapture date time", "recapture date", "recapture time"],
         "area": ["recapture area"],
     },
-    "stations": {"station": ["station", "station name", "site", "receiver"]},
+    "stations": {"station": ["station", "station name", "site", "receiver"], "site_type": ["site type"]},
 }
 # Words in the name of a file that tell its role, besides the name of the role itself.
 _ROLE_OF_WORD = {
@@ -66,43 +92,123 @@ _ROLE_OF_WORD = {
     "receivers": "deployments",
     "tracks": "positions",
     "areas": "stations",
+    "biometrics": "releases",
+    "spatial": "stations",
 }
+# With one of these words, a name such as `tags recovered` no longer tells the role, nor does `false detections`.
+_DOUBTS_ABOUT_OTHER_WORDS = re.compile(
+    r"recap|recover|return|caught|harvest|lost|shed|dead|mort|sync|sentinel|range|beacon|invent|order|spare|unused"
+)
+_DOUBTS_ABOUT_ANY_WORD = ("false", "rejected", "removed", "excluded", "deleted", "planned", "proposed", "template")
 
 
-def recognise(file_headers: Collection[str], role: str | None, file_name: str) -> Layout | None:
-    """The layout of a file, or None if nothing tells what it holds.
+def known_layouts(headers: Headers, role: str | None = None) -> list[Layout]:
+    """The known layout of a file, or none. A file that gives several roles, as a tag history does, has one for each.
 
     Args:
-        file_headers: The file's headers, as `letters_and_digits` gives them.
+        headers: The file's headers.
         role: What the user says that the file holds, if anything.
-        file_name: The name of the file, which tells the role of a file that has no known layout.
     """
-    for layout in KNOWN_LAYOUTS:
-        if role in (None, layout.role) and layout.fits(file_headers):
-            if layout.is_typed_by_hand:
-                return _with_usual_headers(layout)
-            return layout
-    role = role or _role_in_name(file_name)
-    if role is None:
-        return None
-    return _with_usual_headers(Layout("a table", role, {}, is_utc=False))
+    fitting = [layout for layout in KNOWN_LAYOUTS if role in (None, layout.role) and headers.fit(layout)]
+    if not fitting:
+        return []
+    first, *others = fitting
+    found = [first]
+    if first.passes_over:
+        found += [layout for layout in others if layout.name == first.name and layout.passes_over]
+    return [_with_usual_headers(layout) if layout.is_typed_by_hand else layout for layout in found]
 
 
-def _role_in_name(file_name: str) -> str | None:
-    for word in re.findall("[a-z]+", file_name.lower()):
-        if word in _ROLE_OF_WORD:
-            return _ROLE_OF_WORD[word]
-        for role in FIELDS:
-            if word in (role, role.removesuffix("s")):
-                return role
+def useless_table(headers: Headers) -> str | None:
+    """What a file holds, if it is a known part of a download from which the import takes nothing.
+
+    Args:
+        headers: The headers of a file that has no known layout.
+    """
+    for table in USELESS_TABLES:
+        if all(map(headers.key, table.headers)):
+            return table.description
     return None
+
+
+def usual_layout(role: str) -> Layout:
+    """The layout of any table of a role, whose headers are those that people usually write.
+
+    Args:
+        role: What the table holds.
+    """
+    return _with_usual_headers(Layout("a table", role, {}, is_utc=False, is_typed_by_hand=True))
+
+
+def role_by_name(headers: Headers, *, is_one_of_several: bool) -> str | None:
+    """The role that the name of a table tells, or else the name of its folder, or None if neither does.
+
+    Args:
+        headers: The table's headers. If the name tells several roles, these choose among them.
+        is_one_of_several: Whether it is one of several worksheets, which the name of their file does not describe.
+    """
+    sheet = headers.sheet
+    roles = roles_in_name(sheet.worksheet or "")
+    if not roles and not is_one_of_several:
+        roles = roles_in_name(sheet.path.name) or _role_of_folder(sheet)
+    fitting = [role for role in roles if not headers.missing_fields(usual_layout(role))]
+    return max(fitting or roles, key=lambda role: len(REQUIRED_FIELDS[role]), default=None)
+
+
+def role_by_look(headers: Headers) -> str | None:
+    """The role that a table seems to have. That is too little to read it by, but enough for a caution.
+
+    Args:
+        headers: The table's headers.
+    """
+    for role in ("detections", "deployments"):
+        if not headers.missing_fields(usual_layout(role)):
+            return role
+    names = " ".join(headers.sheet.headers.values()).lower()
+    names_a_time = re.search("date|time", names)
+    if names_a_time and re.search(r"tag|transmitter|\bptt|\bpit|signal$", names):
+        for role, words in {"recaptures": "recap|caught|mort", "releases": "releas|tagg", "detections": "rec"}.items():
+            if re.search(words, names):
+                return role
+        return "releases, detections or recaptures"
+    if re.search("receiver|station", names) and re.search("deploy|recover", names):
+        return "deployments"
+    return None if headers.missing_fields(usual_layout("stations")) or not headers.key("area") else "stations"
+
+
+def roles_in_name(name: str) -> list[str]:
+    """The roles that the words of a name tell.
+
+    Args:
+        name: The name of a file or a worksheet.
+    """
+    words = re.findall("[a-z]+", name.lower())
+    if any(word in _DOUBTS_ABOUT_ANY_WORD for word in words):
+        return []
+    roles = [role for word in words for role in FIELDS if word in (role, role.removesuffix("s"))]
+    if set(roles) <= {"stations"} and not _DOUBTS_ABOUT_OTHER_WORDS.search(name.lower()):
+        roles += [_ROLE_OF_WORD[word] for word in words if word in _ROLE_OF_WORD]
+    return roles
+
+
+def _role_of_folder(sheet: Sheet) -> list[str]:
+    """Only detections come in many files, each named for its receiver."""
+    is_doubtful = any(word in sheet.path.name.lower() for word in _DOUBTS_ABOUT_ANY_WORD)
+    return ["detections"] if sheet.path.parent.stem.lower() == "detections" and not is_doubtful else []
 
 
 def _with_usual_headers(layout: Layout) -> Layout:
     usual_in_role = _USUAL_HEADERS_BY_ROLE.get(layout.role, {})
+    rarer_in_role = _RARER_HEADERS_BY_ROLE.get(layout.role, {})
     headers = {}
     for field in FIELDS[layout.role]:
         if layout.role == "detections" and field == "end":
             continue  # Such a column may be the end of a visit, and this field is the end of the tag.
-        headers[field] = [*layout.choices(field), *usual_in_role.get(field, []), *_USUAL_HEADERS.get(field, [])]
-    return replace(layout, headers=headers)
+        headers[field] = [
+            *choices(layout.headers.get(field, [])),
+            *usual_in_role.get(field, []),
+            *_USUAL_HEADERS.get(field, []),
+            *rarer_in_role.get(field, []),
+        ]
+    units = {field: names for field, names in _USUAL_UNIT_HEADERS.items() if field in headers}
+    return replace(layout, headers=headers, units=units)

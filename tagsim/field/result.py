@@ -6,19 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..observations.observations import Observations
-
-
-@dataclass(frozen=True)
-class ColumnsOfFile:
-    """How the columns of one field file were read.
-
-    Attributes:
-        used: For each field that was found, the header of its column.
-        unused: The headers of the other columns.
-    """
-
-    used: Mapping[str, str]
-    unused: Sequence[str]
+from .file_account import FileAccount
 
 
 @dataclass(frozen=True)
@@ -33,7 +21,7 @@ class ImportResult:
         summary: The count of `rows` for each `file` and `outcome`.
         examples: At least the first five rows that were set aside from each `file` for each `outcome`, with their
             `line`, `tag` and `time`.
-        columns: How the columns were read, by the path of the file.
+        account: What became of every file and column.
         cautions: What may bias a fit. These are stored with the data.
         notes: Lesser remarks, which are not stored with the data.
     """
@@ -44,6 +32,6 @@ class ImportResult:
     counts: Mapping[str, str]
     summary: pd.DataFrame
     examples: pd.DataFrame
-    columns: Mapping[str, ColumnsOfFile]
+    account: FileAccount
     cautions: Sequence[str]
     notes: Sequence[str]

@@ -50,15 +50,27 @@ def text_blocks(file: IO[bytes], path: Path, encoding: str | None = None) -> Ite
                 raise TagsimError(_NOT_TEXT, path) from None
             encoding, raw = "cp1252", undecoded + raw
             decoder = codecs.getincrementaldecoder(encoding)("replace")
-            if "\ufffd" in (text := rest + decoder.decode(raw)) or "\0" in text:
+            if "\ufffd" in (text := rest + decoder.decode(raw)):
                 raise TagsimError(_NOT_TEXT, path) from None
+            if "\0" in text:
+                text = _without_padding(text, path)
             warnings.warn(f"{path} is not UTF-8, and was read as Windows-1252. Check its accented names.", stacklevel=2)
+        if "\0" in text:
+            text = _without_padding(text, path)
         end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1 if following else len(text)
-        if "\0" in text or len(rest := text[end:]) > 2 * _BLOCK:
+        if len(rest := text[end:]) > 2 * _BLOCK:
             raise TagsimError(_NOT_TEXT, path)
         text = text[:end].replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text[:end]
         yield text if following else text.rstrip("\x1a")
         raw = following
+
+
+def _without_padding(text: str, path: Path) -> str:
+    """A receiver fills the unused part of its card with zero bytes. Those within a line are not such padding."""
+    text = re.sub(r"(?:^|(?<=[\r\n]))\0+", "", text).rstrip("\0")
+    if "\0" in text:
+        raise TagsimError(f"{_NOT_TEXT} It has zero bytes within a line.", path)
+    return text
 
 
 def _wide_encoding(raw: bytes) -> str | None:

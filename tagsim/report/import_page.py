@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..field.result import ColumnsOfFile, ImportResult
+from ..field.file_account import PASSED_OVER, USED, FileAccount
+from ..field.result import ImportResult
 from ..io.errors import listing
 from .page import write_page
 from .plots.fish import imported_fish_plot
@@ -28,7 +29,8 @@ def write_import_page(result: ImportResult, path: Path) -> None:
         warnings=[*result.cautions, *result.notes],
         outcomes=import_table(summary),
         examples=_examples_table(result.examples),
-        columns={name: _columns_in_words(columns) for name, columns in result.columns.items()},
+        files=_files_table(result.account),
+        columns=_columns_in_words(result.account),
         plot=plot,
     )
 
@@ -62,8 +64,20 @@ def _examples_table(examples: pd.DataFrame) -> TextTable:
     return TextTable(["File", "Why", "Tag", "Time (UTC)", "Line"], rows, name_columns=4)
 
 
-def _columns_in_words(columns: ColumnsOfFile) -> dict[str, str]:
-    described = dict(columns.used)
-    if columns.unused:
-        described["not used"] = listing(columns.unused, most=60)
+def _files_table(account: FileAccount) -> TextTable:
+    rows = [[row.name, row.outcome, row.detail] for row in account.files.itertuples()]
+    rows += [[row.name, "partly passed over", f"{row.rows:,} {row.detail}"] for row in account.rows.itertuples()]
+    return TextTable(["File", "Outcome", "For what, or why not"], rows, name_columns=3)
+
+
+def _columns_in_words(account: FileAccount) -> dict[str, dict[str, str]]:
+    """For each file, what each of its columns gave, and those that were passed over."""
+    described = {}
+    for name, columns in account.columns.groupby("name", sort=False):
+        used = columns[columns.outcome == USED]
+        pairs = {gives: listing(headers) for gives, headers in used.groupby("detail", sort=False).column}
+        unused = columns.column[columns.outcome == PASSED_OVER]
+        if len(unused):
+            pairs[PASSED_OVER] = listing(unused, most=len(unused))
+        described[str(name)] = pairs
     return described

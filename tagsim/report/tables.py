@@ -3,11 +3,11 @@
 import math
 import re
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..field.file_account import short_names
 from ..study.analysis.counts import RARER_YIELDS
 from ..study.findings import Findings, Subject, interval_widths, is_identified, is_swayed
 from .text_table import TextTable
@@ -249,9 +249,10 @@ def estimates_table(estimates: pd.DataFrame) -> TextTable:
 def import_table(summary: pd.DataFrame) -> TextTable:
     """What became of the rows of each file of an import."""
     rows = []
-    for path, outcomes in summary.groupby("file", sort=False):
+    names = short_names(summary.file.unique())
+    for (path, _), outcomes in summary.groupby(["file", "holds"], sort=False):
         first = outcomes.iloc[0]
-        name = Path(path).name
+        name = names[path]
         contents = f"{first.file_rows:,} {first.holds}"
         if first.file_tags:
             contents += f" of {counted(first.file_tags, 'tag')}"

@@ -1,0 +1,295 @@
+"""`Inventory`: which of the files that a plan names are read, in what role, and why the others are not."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..io.errors import Problem, TagsimError, listing
+from ..io.tabular.archives import path_of, suffix_of
+from ..io.tabular.sheets import Sheet
+from ..io.tabular.workbooks import several_sheets
+from ..scenario.document import Source
+from ..scenario.space.section import AreasSection
+from .columns import refuse_unknown_fields
+from .contents import TABLE_SUFFIXES, TEXT_SUFFIXES, Candidate, PassedOver, contents_of
+from .fields import FIELDS
+from .headers import Headers
+from .input_files import InputFile
+from .known_layouts import otn, wildlife_computers
+from .layouts import Layout
+from .plan import FileSection, Plan
+from .recognition import known_layouts, role_by_look, role_by_name, useless_table, usual_layout
+
+_NAME_IT = "To read it, name it with an option such as --releases or --detections, or map its columns in a plan."
+
+
+@dataclass(frozen=True)
+class _Naming:
+    """One mention of a file or a folder, under a `key` of the plan and at a `position` there."""
+
+    path: Path
+    key: str
+    position: int
+    section: FileSection
+
+    @property
+    def role(self) -> str | None:
+        return None if self.key == "files" else self.key
+
+    @property
+    def is_of_many(self) -> bool:
+        return self.path.is_dir() or self.path.suffix.lower() == ".zip"
+
+
+class Inventory:
+    """Opens every table that a plan names, and finds its layout.
+
+    Args:
+        plan: The plan of the import.
+        source: Where the plan was written. Its paths start at that file.
+
+    Attributes:
+        files: The tables whose rows are read, each once for each of its roles.
+        supplements: The tables that only add fields to the rows of those.
+        passed_over: Everything else.
+        named_again: The tables that were named more than once in one role, and are read once.
+        settings: The plan and the polygons, if they lie among the files.
+    """
+
+    def __init__(self, plan: Plan, source: Source) -> None:
+        self._plan = plan
+        self._opened: list[InputFile] = []
+        self._asked_for: list[InputFile] = []
+        self._others: dict[Path, PassedOver] = {}
+        self.named_again: list[Path] = []
+
+        # What is named by itself, or with a role, takes precedence over what is found in a folder.
+        namings = _namings(plan, source)
+        for naming in sorted(namings, key=lambda naming: (naming.role is None, naming.is_of_many)):
+            with source.under(naming.key, naming.position).locating():
+                self._add(naming)
+        self._leave_out_other_projects()
+        self._leave_out_earlier_tracks()
+
+        self.files = [file for file in self._opened if not file.layout.completes_by]
+        self.supplements = [file for file in self._opened if file.layout.completes_by]
+        for number, file in enumerate(self.files):
+            file.number = number
+        read = {_identity(file.sheet.path) for file in self._opened}
+        settings = _files_of_settings(plan, source)
+        self.settings = [other.path for identity, other in self._others.items() if identity in settings]
+        self.passed_over = [other for identity, other in self._others.items() if identity not in read | settings]
+        if not self.files:
+            raise self._why_nothing(namings, source)
+
+    def _add(self, naming: _Naming) -> None:
+        section = naming.section
+        if naming.role:
+            refuse_unknown_fields(section, naming.role)
+        opened_before = len(self._opened)
+        repeats_before = len(self.named_again)
+        others = []
+        for item in contents_of(naming.path, section.encoding or self._plan.encoding, section.sheet):
+            other = item if isinstance(item, PassedOver) else self._try(item, naming)
+            if other:
+                others.append(other)
+                self._others.setdefault(_identity(other.path), other)
+
+        opened = self._opened[opened_before:]
+        is_asked_for = naming.role or section.columns or section.sheet
+        if is_asked_for and not opened and len(self.named_again) == repeats_before:
+            raise _first_error(others) or TagsimError(
+                f"this holds no table of {naming.role or 'field data'}.", naming.path
+            )
+        if naming.role and not naming.is_of_many:
+            self._asked_for += opened
+            typed = [str(file.sheet.worksheet) for file in opened if file.layout.is_typed_by_hand]
+            if len(typed) > 1:
+                raise several_sheets(typed, naming.path)
+
+    def _try(self, candidate: Candidate, naming: _Naming) -> PassedOver | None:
+        """Open a table in each of its roles, or say why not."""
+        sheet = candidate.sheet
+        headers = Headers(sheet)
+        is_named_itself = not naming.is_of_many and not candidate.is_one_of_several
+        earlier = [file for file in self._opened if file.sheet.path.name == sheet.path.name and _is_same(file, sheet)]
+        if is_named_itself and naming.role:
+            layouts = known_layouts(headers, naming.role) or [usual_layout(naming.role)]
+        else:
+            found = _layouts_unless_passed_over(candidate, headers, naming)
+            if isinstance(found, PassedOver):
+                return self._note_repeat(sheet) if earlier and not naming.role else found
+            layouts = found
+
+        for layout in layouts:
+            if _is_repeat(earlier, layout, naming, is_named_itself):
+                self._note_repeat(sheet)
+                continue
+            try:
+                file = InputFile(headers, layout, naming.section, self._plan)
+            except (TagsimError, Problem) as fault:
+                if is_named_itself and (naming.role or naming.section.columns):
+                    raise
+                return _lacking_columns(headers, layout, fault, naming)
+            _refuse_one_time_for_two_roles(file, earlier)
+            self._opened.append(file)
+        return None
+
+    def _note_repeat(self, sheet: Sheet) -> None:
+        self.named_again.append(sheet.path)
+
+    def _leave_out(self, file: InputFile, why: str, caution: str | None) -> None:
+        if file not in self._asked_for:
+            self._opened.remove(file)
+            self._others[_identity(file.sheet.path)] = PassedOver(file.sheet.path, why, caution)
+
+    def _leave_out_other_projects(self) -> None:
+        """Without a release sheet, the tags of other projects would become fish of this one."""
+        has_own_tags = any(file.layout.name == otn.MATCHED_EXTRACT for file in self._opened)
+        if has_own_tags and not any(file.role == "releases" for file in self._opened):
+            for file in [file for file in self._opened if file.layout.name == otn.QUALIFIED_EXTRACT]:
+                self._leave_out(file, "detections of other projects' tags, which --detections would add", None)
+
+    def _leave_out_earlier_tracks(self) -> None:
+        """Each run of GPE3 estimates the whole track again, as in 196385-1-GPE3.csv and 196385-2-GPE3.csv."""
+        runs_of_tag: dict[str, list[tuple[int, InputFile]]] = {}
+        for file in self._opened:
+            match = re.match(r"(.+)-(\d+)-GPE3", file.sheet.path.name)
+            if match and file.layout.name == wildlife_computers.TRACK:
+                runs_of_tag.setdefault(match[1], []).append((int(match[2]), file))
+        for runs in runs_of_tag.values():
+            last, chosen = max(runs, key=lambda run: (run[1] in self._asked_for, run[0]))
+            caution = f"The track is taken from {chosen.sheet.path.name}. To take another, name it with --positions."
+            for number, file in runs:
+                if number != last:
+                    self._leave_out(file, "another run of GPE3", caution)
+
+    def _why_nothing(self, namings: Sequence[_Naming], source: Source) -> TagsimError:
+        if self.supplements:
+            file = self.supplements[0]
+            return TagsimError(f"this only adds to a table of {file.role}. Name that too.", file.sheet.path)
+        if not namings:
+            return source.error("there is nothing to import. Name some files.")
+        return _first_error(self.passed_over) or TagsimError("this holds no table of field data.", namings[0].path)
+
+
+def _namings(plan: Plan, source: Source) -> list[_Naming]:
+    namings = []
+    for key in (*FIELDS, "files"):
+        for position, section in enumerate(getattr(plan, key)):
+            path = source.folder / section.file if source.file else Path(section.file)
+            namings.append(_Naming(path, key, position, section))
+    return namings
+
+
+def _files_of_settings(plan: Plan, source: Source) -> set[Path]:
+    paths = [Path(source.file)] if source.file else []
+    if isinstance(plan.areas, AreasSection):
+        paths.append(source.folder / str(plan.areas.file))
+    return {_identity(path) for path in paths}
+
+
+def _identity(path: Path) -> Path:
+    return path.absolute().parent.resolve() / path.name
+
+
+def _is_same(file: InputFile, sheet: Sheet) -> bool:
+    return file.sheet.file.samefile(sheet.file) and (file.sheet.member, file.sheet.worksheet) == (
+        sheet.member,
+        sheet.worksheet,
+    )
+
+
+def _is_repeat(earlier: Sequence[InputFile], layout: Layout, naming: _Naming, is_named_itself: bool) -> bool:
+    """A table may be named again for another role, or for other columns, as those of a fish's second tag."""
+    section = naming.section
+    for file in earlier:
+        if file.role == layout.role:
+            is_alike = (file.section.columns, file.section.values) == (section.columns, section.values)
+            if is_alike or not is_named_itself or not (section.columns or section.values):
+                return True
+    return False
+
+
+def _layouts_unless_passed_over(candidate: Candidate, headers: Headers, naming: _Naming) -> list[Layout] | PassedOver:
+    """The layouts of a table that the user did not name by itself with a role."""
+    sheet = candidate.sheet
+    layouts = known_layouts(headers)
+    if not layouts and (description := useless_table(headers)):
+        error = TagsimError(f"this holds {description}, which the import does not use.", sheet.path)
+        return PassedOver(sheet.path, description, None, error)
+
+    suffix = suffix_of(path_of(sheet.file, sheet.member))
+    is_named_itself = naming.path == sheet.file and not sheet.member
+    if suffix not in (*TABLE_SUFFIXES, *TEXT_SUFFIXES) and not is_named_itself:  # Such as a copy that ends in .bak.
+        looks_like = layouts[0].role if layouts else None
+        caution = f"It looks as if it holds {looks_like}. To read it, name it by itself." if looks_like else None
+        return PassedOver(sheet.path, "not a table" if not layouts else "its suffix is not that of a table", caution)
+
+    if not layouts:
+        role = role_by_name(headers, is_one_of_several=candidate.is_one_of_several)
+        fits_its_name = role and not headers.missing_fields(usual_layout(role))
+        if naming.role and not fits_its_name:
+            role = naming.role
+        if role is None:
+            return _unknown(headers, suffix, is_named_itself and not candidate.is_one_of_several)
+        layouts = [usual_layout(role)]
+
+    of_role = [layout for layout in layouts if naming.role in (None, layout.role)]
+    if not of_role:
+        held = layouts[0].role
+        caution = f"It looks as if it holds {held}, and only {naming.role} were asked for there. {_NAME_IT}"
+        return PassedOver(sheet.path, f"holds no {naming.role}", caution)
+    return of_role
+
+
+def _unknown(headers: Headers, suffix: str, is_named_itself: bool) -> PassedOver:
+    sheet = headers.sheet
+    columns = f"Its columns are: {listing(sheet.headers.values())}."
+    remedy = "Say so with an option such as --releases or --detections, or map its columns in a plan."
+    error = TagsimError(f"cannot tell what this file holds. {columns} {remedy}", sheet.path, sheet.header_line)
+    is_table = suffix in TABLE_SUFFIXES or (len(sheet.headers) > 2 and len(sheet.head) > 0)
+    caution = None
+    if is_table and (role := role_by_look(headers)):
+        caution = f"It looks as if it holds {role}. {columns} {_NAME_IT}"
+    elif is_table and _has_dates_and_codes(sheet):
+        caution = f"It has dates and what look like the codes of tags. {columns} {_NAME_IT}"
+    elif is_named_itself and suffix in TABLE_SUFFIXES:
+        caution = f"Nothing tells what it holds. {columns} {_NAME_IT}"
+    return PassedOver(sheet.path, "nothing tells what it holds" if is_table else "not a table", caution, error)
+
+
+def _has_dates_and_codes(sheet: Sheet) -> bool:
+    """The headers may be in another language, or missing."""
+    cells = "\n".join(cell for record in sheet.head[:5] for cell in record.cells)
+    has_codes = re.search(r"\b(A\d+-\d{4}|[RS]\d+[KM]?)-\d+\b|\b[0-9A-F]{3}\.[0-9A-F]{10}\b", cells)
+    return bool(has_codes and re.search(r"\d+[-/.]\d+[-/.]\d+", cells))
+
+
+def _lacking_columns(headers: Headers, layout: Layout, fault: TagsimError | Problem, naming: _Naming) -> PassedOver:
+    sheet = headers.sheet
+    error = fault if isinstance(fault, TagsimError) else TagsimError(fault.cause, sheet.path, sheet.header_line)
+    is_told_by_name = role_by_name(headers, is_one_of_several=sheet.worksheet is not None)
+    is_meant_as_table = suffix_of(path_of(sheet.file, sheet.member)) in TABLE_SUFFIXES or len(sheet.headers) > 2
+    if not layout.is_typed_by_hand or (is_told_by_name and is_meant_as_table) or not naming.role and is_meant_as_table:
+        return PassedOver(sheet.path, f"lacks a column of {layout.role}", f"It cannot be read: {error.cause}", error)
+    other = _unknown(headers, suffix_of(path_of(sheet.file, sheet.member)), is_named_itself=False)
+    return replace(other, error=error)
+
+
+def _refuse_one_time_for_two_roles(file: InputFile, earlier: Sequence[InputFile]) -> None:
+    """Every fish would be recaptured at its release."""
+    for other in earlier:
+        has_same_time = file.columns.get("time") and file.columns.get("time") == other.columns.get("time")
+        if has_same_time and other.role != file.role and not (file.found.passes_over and other.found.passes_over):
+            column = file.headers_used["time"]
+            cause = f"this is named as both {other.role} and {file.role}, and {column} would be the time of both."
+            remedy = "Map each its own time under `columns` in a plan, or name the file once."
+            raise TagsimError(f"{cause} {remedy}", file.sheet.path, file.sheet.header_line)
+
+
+def _first_error(others: Sequence[PassedOver]) -> TagsimError | None:
+    """That of a file which may hold data, if there is one."""
+    in_order = sorted(others, key=lambda other: (other.caution is None, other.why == "not a table"))
+    return next((other.error for other in in_order if other.error), None)

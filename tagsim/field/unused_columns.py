@@ -1,0 +1,70 @@
+"""Whether a column that the import does not use looks as if it should: like a time, an end, a unit or an identity."""
+
+import re
+
+from ..io.tabular.table import is_missing
+from .headers import Headers
+from .input_files import InputFile
+from .layouts import letters_and_digits
+
+_END = re.compile(
+    r"\b(end|ended|stop|stopped|until|recover\w*|retriev\w*|recap\w*|caught|harvest\w*|died|death|expir\w*)\b"
+)
+_TIME = re.compile(r"date\b|\bdate|time\b|timestamp|time ?zone|\b(utc|gmt|tz)\b")
+_UNIT = re.compile(r"\bunits?\b")
+_UNIT_OF_NO_FIELD = re.compile(r"sensor|weight|mass|depth|temp")
+_BEARER = r"(tag|transmitter|fish|animal|individual|pit|floy|dart|ptt|signal|receiver)"
+_IDENTITY = re.compile(
+    rf"\b{_BEARER}\b.*\b(id|code|codes|sn|no|nr|number)\b|\bserial\b|^(\w+ )?{_BEARER}( \d)?$|^(id|code)$"
+)
+_IS_NO_IDENTITY = re.compile(r"^(n|number|count|has|of) |project|species")
+_NOT_A_MOMENT = re.compile(r"surgery|ana?esth|handling|holding|recovery time|soak|fight|duration|\b(s|sec|min|mins)$")
+_A_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.](\d{4}|\d\d)\b")
+_ROWS_SURELY_IN_HEAD = 150
+
+
+def what_it_looks_like(file: InputFile, key: str) -> str | None:
+    """Words such as "a time" for a column that may matter, or None for one that does not.
+
+    Args:
+        file: The file.
+        key: The key of a column that it does not use.
+    """
+    header = file.sheet.headers[key]
+    if _is_known_to_be_harmless(file, key) or _is_empty(file, key):
+        return None
+    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header)).lower()
+    examples = [cell for cell in file.sheet.examples(key) if not is_missing(cell)]
+    holds_dates = bool(examples) and all(_A_DATE.match(cell) for cell in examples)
+    if file.role == "releases" and _NOT_A_MOMENT.search(words) and not (holds_dates and _END.search(words)):
+        return None  # How long the surgery took, and the like.
+    if _END.search(words) and not re.search(r"\b(lat|lon|by$)", words):
+        return "an end"
+    if holds_dates or _TIME.search(words):
+        return "a time"
+    if _UNIT.search(words) and not _UNIT_OF_NO_FIELD.search(words):
+        return "a unit"
+    if _IDENTITY.search(words) and not _IS_NO_IDENTITY.search(words) and file.role != "stations":
+        return "an identity"
+    return None
+
+
+def _is_known_to_be_harmless(file: InputFile, key: str) -> bool:
+    """The layout or the plan says so. A plan that sets a field to null passes over the column that it would have."""
+    name = letters_and_digits(file.sheet.headers[key])
+    if file.layout.harmless_headers and re.search(file.layout.harmless_headers, name):
+        return True
+    if name in map(letters_and_digits, file.section.unused):
+        return True
+    for field, written in file.section.columns.items():
+        if written is None:
+            column = Headers(file.sheet).find(file.layout.headers.get(field, []))
+            if column and key in column.keys:
+                return True
+    return False
+
+
+def _is_empty(file: InputFile, key: str) -> bool:
+    """Only of a short table is this known."""
+    is_short = 0 < len(file.sheet.head) < _ROWS_SURELY_IN_HEAD
+    return is_short and all(map(is_missing, file.sheet.examples(key)))
