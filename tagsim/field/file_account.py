@@ -1,10 +1,10 @@
 """The account of an import's files and columns: each is either used, or named as passed over."""
 
-import os
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -76,7 +76,8 @@ def short_names(paths: Collection[str]) -> dict[str, str]:
         paths: The paths of some files.
     """
     parts = {path: Path(path).absolute().parts for path in paths}
-    shared = len(os.path.commonprefix([parts_of_path[:-1] for parts_of_path in parts.values()]))
+    folders_by_depth = zip(*(parts_of_path[:-1] for parts_of_path in parts.values()), strict=False)
+    shared = len(list(takewhile(lambda folders: len(set(folders)) == 1, folders_by_depth)))
     return {path: "/".join(parts_of_path[shared:][-3:]) for path, parts_of_path in parts.items()}
 
 

@@ -271,10 +271,11 @@ def _lacking_columns(headers: Headers, layout: Layout, fault: TagsimError | Prob
     sheet = headers.sheet
     error = fault if isinstance(fault, TagsimError) else TagsimError(fault.cause, sheet.path, sheet.header_line)
     is_told_by_name = role_by_name(headers, is_one_of_several=sheet.worksheet is not None)
-    is_meant_as_table = suffix_of(path_of(sheet.file, sheet.member)) in TABLE_SUFFIXES or len(sheet.headers) > 2
-    if not layout.is_typed_by_hand or (is_told_by_name and is_meant_as_table) or not naming.role and is_meant_as_table:
+    suffix = suffix_of(path_of(sheet.file, sheet.member))
+    is_meant_as_table = suffix in TABLE_SUFFIXES or len(sheet.headers) > 2
+    if not layout.is_typed_by_hand or (is_meant_as_table and (is_told_by_name or not naming.role)):
         return PassedOver(sheet.path, f"lacks a column of {layout.role}", f"It cannot be read: {error.cause}", error)
-    other = _unknown(headers, suffix_of(path_of(sheet.file, sheet.member)), is_named_itself=False)
+    other = _unknown(headers, suffix, is_named_itself=False)
     return replace(other, error=error)
 
 

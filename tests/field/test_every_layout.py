@@ -1,6 +1,7 @@
 """One simulated experiment gives the same histories in every layout, whatever else lies in its folder."""
 
 import json
+import os
 import tempfile
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from field_layouts import WRITERS, Experiment
-from hypothesis import Phase, given, seed, settings
+from hypothesis import Phase, assume, given, seed, settings
 from hypothesis import strategies as st
 
 from tagsim import Observations
@@ -18,6 +19,7 @@ from tagsim.field.importing import run_import
 START = pd.Timestamp("2031-05-01 06:00", tz="UTC")
 STATIONS = ["BAY-001", "BAY-002", "SEA-001"]
 DAYS = 40
+EXAMPLES = int(os.environ.get("TAGSIM_EXAMPLES", "1"))  # For each layout.
 STRAY_FILES = {
     "README.txt": b"Downloaded on Monday.\nAsk Kari about the tags.\n",
     "map.png": b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR",
@@ -75,7 +77,7 @@ def histories(releases, sightings):
 
 @pytest.mark.parametrize("writer", WRITERS, ids=lambda writer: writer.__name__)
 @seed(18)
-@settings(max_examples=1, deadline=None, database=None, phases=[Phase.generate])
+@settings(max_examples=EXAMPLES, deadline=None, database=None, phases=[Phase.generate])
 @given(
     draw=st.integers(0, 2**32),
     fish_count=st.integers(4, 8),
@@ -83,6 +85,7 @@ def histories(releases, sightings):
     strays_left_out=st.sets(st.sampled_from(sorted(STRAY_FILES))),
 )
 def test_an_experiment_gives_the_same_histories_in_each_layout(writer, draw, fish_count, day_of_swap, strays_left_out):
+    assume(draw > 0)  # The first example is always the simplest.
     truth = simulate(np.random.default_rng([draw, WRITERS.index(writer)]), fish_count, day_of_swap)
     with tempfile.TemporaryDirectory() as temporary:
         folder, out = Path(temporary, "download"), Path(temporary, "out")
@@ -92,8 +95,9 @@ def test_an_experiment_gives_the_same_histories_in_each_layout(writer, draw, fis
             if name not in strays_left_out or name == "earlier/manifest.json":
                 (folder / name).parent.mkdir(exist_ok=True)
                 (folder / name).write_bytes(content)
-        summary = run_import(plan, out, overwrite=False, progress=False, keys={}, add_to_folder=lambda *_: None)
+        run_import(plan, out, overwrite=False, progress=False, keys={}, add_to_folder=lambda *_: None)
         data = Observations.read(out)
+        cautions = json.loads((out / "manifest.json").read_text())["cautions"]
         accounted_for = pd.read_csv(out / "quality/files.csv").file.tolist()
         for path in folder.rglob("*"):
             is_named = any(name.startswith(str(path)) or path.parent == Path(name) for name in accounted_for)
@@ -114,4 +118,4 @@ def test_an_experiment_gives_the_same_histories_in_each_layout(writer, draw, fis
     if writer.__name__ in WITH_LIVES:
         assert set(data.releases.tag_life) == {900}
     has_no_deployments = writer in (field_layouts.ptagis_history, field_layouts.ptagis_details, field_layouts.biologic)
-    assert len(summary.attrs["cautions"]) == has_no_deployments, summary.attrs["cautions"]
+    assert len(cautions) == has_no_deployments, cautions
