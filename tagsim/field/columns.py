@@ -57,7 +57,10 @@ def find_columns(headers: Headers, layout: Layout, section: FileSection) -> Colu
             of_layout[field] = _with_time_of_day(of_layout[field], headers)
     fields = _as_the_plan_says(of_layout, section, headers)
 
-    missing = [field for field in layout.required_fields if field not in (*fields, *section.values)]
+    given = {*fields, *section.values}
+    if layout.role == "recaptures" and given & {"fish", "serial"}:  # Either tells the tag.
+        given.add("tag")
+    missing = [field for field in layout.required_fields if field not in given]
     if missing:
         all_headers = listing(sheet.headers.values())
         cause = f"no column holds the {listing(missing)} of these {layout.role}. Its columns are: {all_headers}."

@@ -220,6 +220,8 @@ class InputFile:
         """The plan takes precedence, then the row's own unit, a row of units, the header and the layout."""
         of_plan = self.section.units.get("length") if field == "length" else None
         of_column = self.sheet.units.get(column) or unit_in_header(field, self.sheet.headers.get(column, ""))
+        if field in self.found.fields and self.found.fields[field].rule:
+            of_column = ""
         units = self.found.units.get(field)
         if of_plan or not units or not units.keys:
             return pd.Series([of_plan or of_column or (units.value if units else "")] * len(block), dtype="str")
@@ -234,7 +236,7 @@ class InputFile:
         meaning_of_word = {}
         for word in words.unique():
             key = word_key(re.sub(r"^([01])\.0+$", r"\1", word))
-            if key not in known and not is_missing(word):
+            if key not in known and (word == "?" or not is_missing(word)):  # A blank has a meaning, and a doubt none.
                 table.refuse(words == word, why_refused(field, word))
             meaning_of_word[word] = known.get(key, "")
         return words.map(meaning_of_word).astype("str")

@@ -87,7 +87,7 @@ LAYOUTS = [
         is_utc=False,
     ),
     Layout(
-        name="GLATOS",
+        name="GLATOS workbook",
         role="releases",
         headers={
             **TAGGING_HEADERS,

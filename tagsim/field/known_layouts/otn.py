@@ -97,7 +97,7 @@ LAYOUTS = [
         harmless_headers=_HARMLESS_IN_EXTRACTS,
     ),
     Layout(
-        name="OTN",
+        name="OTN metadata",  # Its ANIMAL_ID is not the catalogNumber of the extracts.
         role="releases",
         headers={
             **TAGGING_HEADERS,
@@ -111,7 +111,7 @@ LAYOUTS = [
         harmless_headers="^(tagactivation|dateofsurgery|ageunits|animalid)|period",
     ),
     Layout(
-        name="OTN",
+        name="OTN metadata",
         role="deployments",
         headers={
             "receiver": "ins_serial_no",
