@@ -1,0 +1,89 @@
+"""Covariates of a time or an area, such as temperature. Each is a `Varying` whose cells are all numbers or all words."""
+
+import keyword
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..io.errors import Problem, within
+from .context import Context
+from .labels import DIMENSIONS, TIME
+from .names import check_label
+from .values import parse_varying
+from .varying import Varying
+
+COVARIATE_DIMENSIONS = ("area", *TIME)
+SINCE_RELEASE = ("years_since_release", "steps_since_release")
+TREND = "trend"  # The number of a step, from 0.
+# A formula, an estimate's name or the table of releases has another use for each of these.
+RESERVED_NAMES = (
+    *DIMENSIONS,
+    *SINCE_RELEASE,
+    *(TREND, "intercept", "from", "to", "steps", "degree"),
+    *("tag", "fish", "kind", "date", "tags", "tag_life", "programmed", "longitude", "latitude"),
+)
+
+
+def parse_covariates(node: Any, context: Context) -> dict[str, Varying]:
+    """The block `covariates` of a scenario or of a model.
+
+    Args:
+        node: By name, a value with `by` and `values`, or a table.
+        context: What the values can refer to.
+    """
+    if not isinstance(node, dict):
+        example = "temperature: {by: season, values: {1: 8, 2: 14, 3: 19, 4: 11}}"
+        raise Problem(f"expected covariates by name, such as `{example}`; found {node!r:.60}.")
+    covariates = {}
+    for name, written in node.items():
+        with within(name):
+            check_covariate_name(name)
+            value = parse_varying(written, number_or_word, COVARIATE_DIMENSIONS, context)
+            check_one_kind(value.cells.flat)
+            covariates[name] = value
+    return covariates
+
+
+def check_covariate_name(name: object) -> None:
+    """Refuse a name that could not stand in a formula, or that means something else there."""
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name) or keyword.iskeyword(name):
+        raise Problem(f"'{name}' cannot name a covariate. Start with a letter, and use only letters, digits and '_'.")
+    if name in RESERVED_NAMES or name.startswith("sd_"):
+        raise Problem(f"the name '{name}' already has a meaning in tagsim. Give this covariate another.")
+
+
+def number_or_word(written: object) -> float | str:
+    """One value of a covariate. True and false are 1 and 0."""
+    if not isinstance(written, str | int | float):
+        raise Problem(f"expected a number or a word; found {written!r:.60}. A covariate is known, so it is not drawn.")
+    try:
+        number = float(written)
+    except ValueError:
+        if re.fullmatch(r"[+-]?\d+(\.\d*)?\s+\S+|[+-]?\d+,\d+", str(written).strip()):
+            raise Problem(f"a covariate is a plain number such as 12.5, or a word; found '{written}'.") from None
+        return check_label(written)
+    if not math.isfinite(number):
+        raise Problem(f"a covariate needs a value here; found '{written}'.")
+    return number
+
+
+def check_one_kind(values: Any) -> None:
+    """Refuse `values` that mix numbers and words, as a slip of the keyboard in a column of numbers would."""
+    listed = list(values)
+    words = [value for value in listed if isinstance(value, str)]
+    if words and len(words) < len(listed):
+        raise Problem(f"this covariate has numbers, and also the word '{words[0]}'. Give only numbers, or only words.")
+
+
+def words_of(covariate: Varying) -> tuple[str, ...]:
+    """The distinct words of a `covariate`, in the order of its cells. A numeric one has none."""
+    return tuple(dict.fromkeys(cell for cell in covariate.cells.flat if isinstance(cell, str)))
+
+
+def covariate_at(covariate: Varying, where: Mapping[str, ArrayLike]) -> NDArray[Any]:
+    """The numbers or words of a `covariate` at the labels in `where`, which broadcast together."""
+    return np.array(covariate.cells.tolist())[covariate.positions(where)]
