@@ -120,6 +120,7 @@ class Model(Section):
     )
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
     parameters: dict[str, ParameterSection] = {}
+    derived: dict[str, Any] = Field({}, description="Values that follow from the parameters: an expression for each.")
     tags: Annotated[list[Label], Field(min_length=1)] | None = Field(
         None, description="The tag types to use. By default all."
     )
