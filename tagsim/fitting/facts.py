@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from ..parameters.entries import Link
+from ..parameters.formulas import Coefficient, Formula, parse_formula
+
 # The lower bounds of the classes of age or length. Where fleets differ in them, there are bounds for each fleet.
 ClassBounds = Sequence[str] | Mapping[str, Sequence[str]]
 # For each pool, the labels that share its value.
@@ -16,6 +19,54 @@ class SurvivalIn(StrEnum):
 
     ORIGIN = "origin"
     DESTINATION = "destination"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormulaFacts:
+    """What a fit says of a parameter that has a formula: link(value) = Σ coefficient × column + random intercepts.
+
+    `formula.matrix(coefficients, rows, count)` gives the columns at any rows. Labels there are those of cells, after
+    the parameter's `pools` and `classes`. `trend` is the position of a step's label among `steps`.
+
+    Attributes:
+        text: The formula, as it is written.
+        link: A rate is per year before its logarithm is taken.
+        coefficients: Those that are estimated, so without any that were redundant. Random effects are not among them.
+        at: The value of each number of a fish, such as its mass, for which the parameter's own rows are given.
+        steps: The parameter's labels of `time`, if the formula has `trend`.
+    """
+
+    text: str
+    link: Link
+    coefficients: tuple[Coefficient, ...]
+    at: Mapping[str, float] = field(default_factory=dict)
+    steps: tuple[str, ...] = ()
+
+    @property
+    def formula(self) -> Formula:
+        """With its terms, its variables and the labels of its random effects."""
+        return parse_formula(self.text)
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "FormulaFacts":
+        """From what `as_stored` gave."""
+        return cls(
+            text=stored["formula"],
+            link=Link(stored["link"]),
+            coefficients=tuple(Coefficient(*pair) for pair in stored["coefficients"]),
+            at=stored["at"],
+            steps=tuple(stored["steps"]),
+        )
+
+    def as_stored(self) -> dict[str, Any]:
+        """As `fit.json` has it."""
+        return {
+            "formula": self.text,
+            "link": self.link.value,
+            "coefficients": [list(coefficient) for coefficient in self.coefficients],
+            "at": dict(self.at),
+            "steps": list(self.steps),
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +88,7 @@ class ModelFacts:
         classes: By parameter and then by `age` or `length`.
         pools: By parameter and then by dimension.
         timing: By parameter, what its values owe to the calendar.
+        formulas: By parameter, for those that have one.
     """
 
     counts: Mapping[str, int] = field(default_factory=dict)
@@ -53,6 +105,7 @@ class ModelFacts:
     classes: Mapping[str, Mapping[str, ClassBounds]] = field(default_factory=dict)
     pools: Mapping[str, Mapping[str, Pools]] = field(default_factory=dict)
     timing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    formulas: Mapping[str, FormulaFacts] = field(default_factory=dict)
 
     @classmethod
     def from_diagnostics(cls, diagnostics: Mapping[str, Any]) -> "ModelFacts":
@@ -68,6 +121,7 @@ class ModelFacts:
             reporting_belongs_to_tag=diagnostics.get("reporting_by") == "tag",
             ignores_popup_deaths=diagnostics.get("popup_deaths") == "ignored",
             continuous=diagnostics.get("time") == "continuous",
+            formulas={name: FormulaFacts.from_stored(of) for name, of in diagnostics.get("formulas", {}).items()},
             **stored_as_they_are,
         )
 
@@ -87,6 +141,8 @@ class ModelFacts:
             diagnostics["time"] = "continuous"
         for name in _BY_PARAMETER:
             diagnostics[name] = dict(getattr(self, name))
+        if self.formulas:
+            diagnostics["formulas"] = {name: facts.as_stored() for name, facts in self.formulas.items()}
         return diagnostics
 
 
