@@ -5,7 +5,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..io.errors import within
+from ..observations.fish_covariates import CovariateTable
 from ..observations.observations import Observations
+from ..parameters.context import file_path
 from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.model import Model
@@ -41,12 +44,20 @@ class EstimatorBlock:
         """The data of the block's own tag types, on its own steps, areas and map."""
         if self.model.histories.model_fields_set:
             raise self.source.error("this block is for a file of capture histories. Remove it.", "histories")
+        if self.model.fish_covariates:
+            data = data.with_covariate_table(self._covariate_table)
         with self.source.locating():
             if self.model.tags is not None:
                 data = data.of_types(self.model.tags, self.spare_labels.get("tag_type", ()))
             data = data.framed(self.calendar, self.model.areas)
         with self.source.under("space").locating():
             return data.in_space(self.model.space, self.source.folder)
+
+    @cached_property
+    def _covariate_table(self) -> CovariateTable:
+        assert self.model.fish_covariates
+        with self.source.locating(), within("fish_covariates", "table"):
+            return CovariateTable.read(file_path(self.model.fish_covariates.table, self.source.folder))
 
     def earlier_fits(self, fits: Mapping[str, FitResult]) -> dict[str, FitResult]:
         """By parameter, the fit that its `prior_from` names: one of `fits`, or else the folder of that name."""
@@ -67,7 +78,7 @@ class EstimatorBlock:
 
     def for_a_scenario(self, folder: Path) -> dict[str, Any]:
         """The block as a scenario would have it. Its tables are copied to `folder`."""
-        block = self._written({"kind", "method", "parameters", "tags", "options"})
+        block = self._written({"kind", "method", "parameters", "tags", "options", "covariates"})
         copy_inputs(block, self.source.folder, folder)
         return block
 

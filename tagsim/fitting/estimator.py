@@ -228,6 +228,9 @@ def _fit_file(estimator: BaseEstimator, path: Path, seed: int) -> FitResult:
         raise TagsimError("no such file or folder. Check the path.", path)
     if block.model.tags is not None:
         raise block.source.error("this key is for observation tables. Remove it.", "tags")
+    if block.model.fish_covariates:
+        cause = "this key is for observation tables. Put the covariates in the file, beside each history."
+        raise block.source.error(cause, "fish_covariates")
     fit = None
     if isinstance(estimator, DeclaredEstimator):
         fit = estimator.estimate_file(path, seed)

@@ -1,19 +1,22 @@
 """Reading capture histories, from MARK .inp files and from CSV."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..io.errors import Problem, TagsimError, listing
+from ..io.errors import Problem, TagsimError, listing, within
 from ..io.spellings import caution_about_spellings
 from ..io.tabular.sheets import read_table
 from ..io.tabular.table import Table, is_missing
+from ..io.text import column_key
+from ..parameters.covariates import check_covariate_name
 from ..scenario.model import HistoriesSection
 from .counts_and_groups import CountReader, cautions_about_groups, group_of_each_row
+from .fish_covariates import FishCovariates
 from .history_tables import NOT_SAMPLED, NOT_SEEN, named_column, read_codes, without_decimals, without_exponent
 from .mark import KNOWN_FATE, RECOVERY_MATRIX, MarkFile, Statement, read_mark_file
 from .odd_rows import error_at_lines, name_lines, require_equal
@@ -45,6 +48,7 @@ class Captures:
         years: The year of each occasion, if the headers give them.
         notes: Remarks on how the file was read.
         intervals: The lengths of the intervals, if a MARK file gives them.
+        covariate_cells: By name, what is written of each covariate for each history.
     """
 
     path: Path
@@ -56,6 +60,12 @@ class Captures:
     years: list[int] | None = None
     notes: list[str] = field(default_factory=list)
     intervals: list[float] | None = None
+    covariate_cells: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def covariates(self) -> FishCovariates:
+        """Those of each history."""
+        return FishCovariates.of_histories(self.codes, self.covariate_cells, self.path, self.lines)
 
     @property
     def states(self) -> list[str]:
@@ -100,18 +110,22 @@ class Captures:
         return sorted({self.lines[row] for row in rows})
 
 
-def read_captures(path: Path, how: HistoriesSection, *, in_pairs: bool = False) -> Captures:
+def read_captures(
+    path: Path, how: HistoriesSection, *, in_pairs: bool = False, in_formulas: Collection[str] = ()
+) -> Captures:
     """Read and check a file of capture histories.
 
     Args:
         path: A MARK .inp file, or a table.
         how: The model's block `histories`. A `Problem` raised here has its path inside that block.
         in_pairs: Whether the model takes two codes for each occasion. The result then has a column for each code.
+        in_formulas: The names in the model's formulas. A table's column of such a name is a covariate.
     """
-    is_mark = path.suffix.lower() == ".inp"
-    captures = (
-        _read_mark(read_mark_file(path), how, in_pairs) if is_mark else _read_csv(read_table(path), how, in_pairs)
-    )
+    _check_covariate_names(how.covariates or [])
+    if path.suffix.lower() == ".inp":
+        captures = _read_mark(read_mark_file(path), how, in_pairs)
+    else:
+        captures = _read_csv(read_table(path), how, in_pairs, in_formulas)
     if captures.codes.shape[1] < 2:
         raise TagsimError("a history needs at least two occasions.", path, captures.lines[0])
     for codes, count, line in zip(captures.codes, captures.counts, captures.lines, strict=True):
@@ -124,6 +138,16 @@ def read_captures(path: Path, how: HistoriesSection, *, in_pairs: bool = False) 
     if about_states := caution_about_spellings("states", captures.states):
         captures.notes.append(about_states)
     return captures
+
+
+def _check_covariate_names(names: Sequence[str]) -> None:
+    """A file of histories has no other way to give an `age` or a `length`, so those two are allowed."""
+    for position, name in enumerate(names):
+        with within("covariates", position):
+            if name in names[:position]:
+                raise Problem(f"'{name}' is listed twice. Remove one.")
+            if name not in ("age", "length"):
+                check_covariate_name(name)
 
 
 def _read_mark(file: MarkFile, how: HistoriesSection, in_pairs: bool) -> Captures:
@@ -166,6 +190,9 @@ def _read_mark_histories(file: MarkFile, how: HistoriesSection) -> Captures:
 
     numbers = numbers_in_rows[0]
     declared = _declared_groups(file, how.groups)
+    covariates = how.covariates or []
+    if covariates:
+        declared = _groups_before_covariates(file, numbers, declared, covariates)
     if declared and declared > numbers:
         raise TagsimError(
             f"{declared} groups are declared, but each history has {numbers} counts.", file.path, lines[0]
@@ -182,20 +209,44 @@ def _read_mark_histories(file: MarkFile, how: HistoriesSection) -> Captures:
             codes.append(list(history))
             counts.append(reader.read(written, row.line, remedy))
 
-    if numbers > len(groups):
+    cells = {}
+    for column, name in enumerate(covariates, start=1 + len(groups)):
+        cells[name] = [row.words[column] for row in rows for _ in groups]
+    if numbers > len(groups) + len(covariates):
         note = f"{numbers - len(groups)} columns of individual covariates were not used."
+        note += " To use them in a formula, name them under `histories: {covariates: [...]}`."
         if how.groups is None and not file.declared("groups"):
             note += f" If they are groups without a label, label them or {_NAME_THE_GROUPS}."
         notes.append(note)
-    elif numbers > 1 and how.groups is None and not (file.labels or file.options):
+    elif len(groups) > 1 and how.groups is None and not (file.labels or file.options):
         notes.append(
-            f"The {numbers} numbers after each history were read as the counts of {numbers} groups. "
+            f"The {len(groups)} numbers after each history were read as the counts of {len(groups)} groups. "
             f"If some are covariates, {_NAME_THE_GROUPS}."
         )
     line_of_history = [line for line in lines for _ in groups]
     return Captures(
-        file.path, np.array(codes), np.array(counts), groups * len(rows), line_of_history, groups, notes=notes
+        file.path,
+        np.array(codes),
+        np.array(counts),
+        groups * len(rows),
+        line_of_history,
+        groups,
+        notes=notes,
+        covariate_cells=cells,
     )
+
+
+def _groups_before_covariates(file: MarkFile, numbers: int, declared: int | None, covariates: Sequence[str]) -> int:
+    """How many of the `numbers` after each history are counts. Only their order tells the covariates apart."""
+    groups = declared or max(numbers - len(covariates), 1)
+    if groups + len(covariates) != numbers:
+        raise Problem(
+            f"each history of {file.path.name} has {numbers} numbers after it, as on line {file.rows[0].line}. With "
+            f"{groups} for the counts, that leaves {max(numbers - groups, 0)} covariates, and this list has "
+            f"{len(covariates)}. Name each of them, in the file's order.",
+            "covariates",
+        )
+    return groups
 
 
 def _checked_history(written: str, row: Statement, path: Path) -> str:
@@ -224,6 +275,8 @@ def _declared_groups(file: MarkFile, in_model: object) -> int | None:
 
 def _read_known_fates(file: MarkFile, how: HistoriesSection) -> Captures:
     """Each group has a row for each interval, with the number of animals followed and the number of those that died."""
+    if how.covariates:
+        raise Problem(f"{file.path.name} is a summary, with no row for each animal. Remove this key.", "covariates")
     sections = file.sections(KNOWN_FATE)
     groups = file.group_names(list(sections), how.groups)
     headings = [rows[0].line for rows in sections.values()]
@@ -304,7 +357,7 @@ def _require_live_dead(captures: Captures, in_model: object, in_file: int | None
         )
 
 
-def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool) -> Captures:
+def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: Collection[str]) -> Captures:
     """A row has its history in one column, or has a column for each occasion."""
     path = table.path
     lines = table.lines.tolist()
@@ -314,7 +367,9 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool) -> Captures:
         raise Problem("for a CSV file, list the columns of the occasions in order, or give their number.", "occasions")
     count_column = table.first_of(_COUNT_COLUMNS)
     group_column = table.first_of(["group"]) if how.groups is None else named_column(table, how.groups, "groups")
-    found = read_codes(table, how.occasions)
+    covariates = {named_column(table, name, "covariates") for name in how.covariates or []}
+    covariates |= {column_key(name) for name in in_formulas}
+    found = read_codes(table, how.occasions, covariates)
 
     counts = [1] * len(table)
     if count_column:
@@ -326,7 +381,9 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool) -> Captures:
     captures = Captures(path, np.array(found.codes), np.array(counts), group, lines, groups, found.years, found.notes)
 
     used = {*found.columns, count_column, group_column}
-    unused = [name for name in table.columns if name not in used]
+    further_columns = [name for name in table.columns if name not in used]
+    captures.covariate_cells = {name: table.text(name).tolist() for name in further_columns}
+    unused = [name for name in further_columns if name not in covariates]
     if unused:
         captures.notes.append(f"Columns not used: {listing(unused)}.")
 

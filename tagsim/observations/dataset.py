@@ -2,7 +2,7 @@
 
 import copy
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -10,9 +10,12 @@ import pandas as pd
 
 from ..io.errors import Problem, TagsimError, unknown
 from ..parameters.calendar import Calendar
+from ..parameters.varying import Varying
 from ..scenario.space.section import SpaceSection
 from ..scenario.space.space import Space, resolve_space
+from .fish_covariates import CovariateTable, FishCovariates
 from .origin import Origin
+from .step_covariates import why_it_does_not_carry_over
 from .tables import OBSERVED
 
 
@@ -24,6 +27,9 @@ class Dataset:
         fleets: The names of the fleets, in order.
         known_calendar: The time steps, or None if the data do not give them.
         space: The map, if the data have one.
+        covariates: By name, those of a time or an area. Those of a fish are further columns of `releases`.
+        lost_covariates: By name, why a covariate of the data does not apply to a model's own steps or areas.
+        covariate_table: A model's table of further covariates of the fish, if it has one.
         is_imported: Whether `tagsim import` made them from field files.
         origins: Where each table came from, so that an error can point at one of its rows.
         notes: Remarks on the data that a fit should repeat.
@@ -40,6 +46,9 @@ class Dataset:
     fleets: tuple[str, ...]
     known_calendar: Calendar | None
     space: Space | None = None
+    covariates: Mapping[str, Varying] = {}
+    lost_covariates: Mapping[str, str] = {}
+    covariate_table: CovariateTable | None = None
     is_imported: bool = False
     origins: dict[str, Origin]
     notes: list[str]
@@ -60,6 +69,21 @@ class Dataset:
         if self.candidates.empty:
             del tables["candidates"]
         return tables
+
+    def fish_covariates(self) -> FishCovariates:
+        """The covariates of each fish, in the order in which `releases` first names the fish."""
+        covariates = FishCovariates.of_releases(self.releases, self.origins["releases"])
+        if self.covariate_table:
+            return covariates.joined(self.covariate_table, self.releases)
+        return covariates
+
+    def with_covariate_table(self, table: CovariateTable) -> Self:
+        """The same data, with the covariates in a model's `table`."""
+        joined = copy.copy(self)
+        joined.releases = table.with_traits(self.releases)
+        cells = table.cells.assign(fish=table.fish_of_rows(self.releases))  # A fish keeps them without that tag.
+        joined.covariate_table = CovariateTable("fish", cells, table.origin)
+        return joined
 
     def of_tags(self, chosen: pd.Series) -> Self:
         """The data of some of the tags.
@@ -106,6 +130,13 @@ class Dataset:
         if areas:
             framed.areas = tuple(areas)
             framed.check_areas()
+        if calendar or areas:
+            lost = dict(self.lost_covariates)
+            for name, covariate in self.covariates.items():
+                if cause := why_it_does_not_carry_over(covariate, self.known_calendar, calendar, framed.areas):
+                    lost[name] = cause
+            framed.covariates = {name: covariate for name, covariate in self.covariates.items() if name not in lost}
+            framed.lost_covariates = lost
         return framed
 
     def in_space(self, section: SpaceSection | None, folder: Path) -> Self:
@@ -126,7 +157,10 @@ class Dataset:
         return placed
 
     def digest(self) -> str:
-        """A short code that tells one data set from another, whatever the order of their rows."""
+        """A short code that tells one data set from another, whatever the order of their rows.
+
+        It is of what was seen, and not of the covariates: a fit with a covariate is compared with one without it.
+        """
         counts_and_sums = []
         for table in self.tables().values():
             if "time" in table:

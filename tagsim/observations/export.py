@@ -4,9 +4,10 @@ import warnings
 from pathlib import Path
 
 from ..io import drafts, folders
-from ..io.errors import TagsimError
+from ..io.errors import TagsimError, listing
 from .dataset import Dataset
 from .field_export import write_field_files
+from .fish_covariates import further_columns
 from .mark_export import write_histories, write_returns
 from .optional_columns import is_detectable, is_put_back, reports_of
 
@@ -33,6 +34,10 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
         message = f"{late:,} fish were released within a step, and are written as released at its start."
         warnings.warn(message, stacklevel=3)
 
+    if data.covariates:
+        message = f"Such a file has no place for covariates of a time or an area: {listing(data.covariates)}."
+        warnings.warn(f"{message} Give them to the model.", stacklevel=3)
+
     releases = data.releases
     detectable_fish = releases.fish[is_detectable(data.deployments, releases)]
     if not detectable_fish.empty:
@@ -45,6 +50,8 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     if put_back:
         message = f"{put_back:,} reports of fish that were put back are left out: a matrix of returns holds dead fish."
         warnings.warn(message, stacklevel=3)
+    if covariates := further_columns(releases):
+        warnings.warn(f"A matrix of returns has no place for covariates of fish: {listing(covariates)}.", stacklevel=3)
     write_returns(returnable, path)
 
 

@@ -1,6 +1,7 @@
 """The codes in a table of capture histories, which has a column for each occasion or one for the whole history."""
 
 import re
+from collections.abc import Container
 from typing import NamedTuple
 
 from ..io.errors import Problem, TagsimError, listing, unknown, within
@@ -36,19 +37,20 @@ class CodesInTable(NamedTuple):
     notes: list[str]
 
 
-def read_codes(table: Table, listed: object) -> CodesInTable:
+def read_codes(table: Table, listed: object, covariates: Container[str] = ()) -> CodesInTable:
     """Read and check the codes.
 
     Args:
         table: The table.
         listed: The model's `occasions`. If it is a list, it names their columns.
+        covariates: Columns that are no occasions, though their names may end in numbers.
     """
     history_column = table.first_of(_HISTORY_COLUMNS)
     if history_column and not isinstance(listed, list):
         histories, notes = _whole_histories(table, history_column)
         found = CodesInTable([list(history) for history in histories], [history_column], None, notes)
     else:
-        columns = _occasion_columns(table, listed)
+        columns = _occasion_columns(table, listed, covariates)
         years, notes = _years_in_headers(columns)
         found = CodesInTable(_codes_by_occasion(table, columns), columns, years, notes)
     _check_codes(found.codes, table)
@@ -164,17 +166,17 @@ def _years_in_headers(columns: list[str]) -> tuple[list[int] | None, list[str]]:
     ]
 
 
-def _occasion_columns(table: Table, listed: object) -> list[str]:
+def _occasion_columns(table: Table, listed: object, covariates: Container[str]) -> list[str]:
     if isinstance(listed, list):
         return [named_column(table, name, "occasions") for name in listed]
-    return _numbered_columns(table)
+    return _numbered_columns(table, covariates)
 
 
-def _numbered_columns(table: Table) -> list[str]:
+def _numbered_columns(table: Table, covariates: Container[str]) -> list[str]:
     """The largest set of columns whose names differ only in a final number, in order of that number."""
     numbers_by_stem: dict[str, dict[str, int]] = {}
     for name in table.columns:
-        if match := _NUMBERED_COLUMN.fullmatch(name):
+        if name not in covariates and (match := _NUMBERED_COLUMN.fullmatch(name)):
             numbers_by_stem.setdefault(match["stem"], {})[name] = int(match["number"])
     number_of_column = max(numbers_by_stem.values(), key=len, default={})
     first_row_is_data = NOT_SEEN in map(_plain_code, table.columns)

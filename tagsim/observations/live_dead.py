@@ -1,5 +1,6 @@
 """Reading MARK's live-dead histories (LDLD), which have a live and a dead code for each occasion."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..io.errors import TagsimError
 from ..scenario.model import HistoriesSection
 from .captures import NOT_SAMPLED, NOT_SEEN, read_captures
+from .fish_covariates import FishCovariates
 from .odd_rows import error_at_lines
 
 _SEEN = "1"
@@ -27,6 +29,7 @@ class LiveDeadHistories:
         lines: The line of each history.
         groups: The names of the groups, in order.
         notes: Remarks on how the file was read.
+        covariates: Those of each history.
         intervals: The lengths of the intervals, if a MARK file gives them.
     """
 
@@ -38,6 +41,7 @@ class LiveDeadHistories:
     lines: list[int]
     groups: list[str]
     notes: list[str]
+    covariates: FishCovariates
     intervals: list[float] | None = None
 
     @property
@@ -83,14 +87,15 @@ class LiveDeadHistories:
             raise error_at_lines(first.cause, self.path, [self.lines[history] for history in wrong])
 
 
-def read_live_dead(path: Path, how: HistoriesSection) -> LiveDeadHistories:
+def read_live_dead(path: Path, how: HistoriesSection, in_formulas: Collection[str] = ()) -> LiveDeadHistories:
     """Read and check a file of live-dead histories.
 
     Args:
         path: A MARK .inp file, or a table.
         how: The model's block `histories`. A `Problem` raised here has its path inside that block.
+        in_formulas: The names in the model's formulas. A table's column of such a name is a covariate.
     """
-    captures = read_captures(path, how, in_pairs=True)
+    captures = read_captures(path, how, in_pairs=True, in_formulas=in_formulas)
     width = captures.codes.shape[1]
     if width % 2:
         cause = (
@@ -109,6 +114,7 @@ def read_live_dead(path: Path, how: HistoriesSection) -> LiveDeadHistories:
         lines=[captures.lines[row] for row in used],
         groups=captures.groups,
         notes=captures.notes,
+        covariates=captures.covariates.of_fish(captures.counts != 0),
         intervals=captures.intervals,
     )
     is_known_code = np.isin(captures.codes[used], [_SEEN, NOT_SEEN, NOT_SAMPLED])

@@ -2,6 +2,7 @@
 
 import copy
 import string
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..io import drafts
-from ..io.errors import TagsimError
+from ..io.errors import TagsimError, listing
 from ..io.text import write_csv
 from ..parameters.calendar import Calendar
 from ..parameters.units import YEAR
 from .binning import bin_histories, listening
 from .captures import NOT_SAMPLED, NOT_SEEN
 from .dataset import Dataset
+from .fish_covariates import further_columns
 from .optional_columns import is_put_back, names_tags
 from .trips import SAME_DAY, is_trip
 
@@ -26,7 +28,7 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
     """Write the live sightings. The first occasion is the study's start, and the end of each step is another.
 
     A fish that was caught and put back is seen alive. If its tags were removed it is a loss on capture, which has a
-    count of −1.
+    count of −1. The fish's covariates follow its history.
 
     Args:
         data: The observations of the fish whose tags receivers can read.
@@ -45,7 +47,8 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
         is_listening[:] = True  # A fish can be caught where no receiver listens.
     histories = _histories(data, states, is_listening)
     if path.suffix.lower() == ".csv":
-        write_csv(histories, path)
+        of_fish = data.releases.groupby("fish")[further_columns(data.releases)].first()
+        write_csv(histories.join(of_fish.rename(columns=_header_of_covariate), on="fish"), path)
         return
 
     occasions = data.calendar.steps + 1
@@ -57,9 +60,44 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
         comments += _comments_on_states(data, states, is_listening)
     if "freq" not in histories:
         histories["freq"] = 1
-    counts = histories.value_counts(["ch", "freq"]).sort_index(ascending=False).reset_index(name="fish")
-    statements = [f"{history} {count}" for history, count in zip(counts.ch, counts.freq * counts.fish, strict=True)]
-    _write_mark(path, comments, statements)
+    covariates = _covariates_for_mark(data)
+    if covariates:
+        comments.append(f"Individual covariates, in order: {' '.join(covariates)}")
+    histories["after"] = ""
+    for numbers in covariates.values():
+        histories["after"] += [f" {number:.15g}" for number in numbers]
+    counts = histories.value_counts(["ch", "freq", "after"]).sort_index(ascending=False).reset_index(name="fish")
+    statements = counts.ch + " " + (counts.freq * counts.fish).astype("str") + counts.after
+    _write_mark(path, comments, statements.tolist())
+
+
+def _header_of_covariate(name: str) -> str:
+    """A covariate must not be read back as the history or its count."""
+    if name in ("ch", "history", "count", "freq", "frequency", "n"):
+        return f"{name}_at_release"
+    return name
+
+
+def _covariates_for_mark(data: Dataset) -> dict[str, NDArray[np.generic]]:
+    """MARK takes a covariate only if it is a number for every fish. A warning names the others."""
+    covariates = data.fish_covariates()
+    numbers: dict[str, NDArray[np.generic]] = {}
+    left_out = []
+    for name in further_columns(data.releases):
+        try:
+            values = covariates.read([name])[name]
+        except TagsimError:
+            values = None
+        if values is not None and values.dtype == float:
+            numbers[name] = values
+        else:
+            left_out.append(name)
+    if left_out:
+        message = (
+            f"MARK's input needs a number for every fish, so {listing(left_out)} is left out. A .csv file keeps it."
+        )
+        warnings.warn(message, stacklevel=5)
+    return numbers
 
 
 def write_returns(data: Dataset, path: Path) -> None:

@@ -12,6 +12,7 @@ from ..io import drafts, folders
 from ..io.errors import TagsimError, closest, listing, unknown
 from ..io.tabular.sheets import SUFFIXES
 from ..parameters.calendar import Calendar
+from ..parameters.varying import Varying
 from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.sections import TimeSection
@@ -23,6 +24,7 @@ from .dataset import Dataset
 from .export import export
 from .origin import Origin
 from .parquet import write_parquet
+from .step_covariates import as_written, read_covariates
 from .tables import OBSERVED, make_table
 from .user_tables import cautions_about_labels, conform, read_observed, spelled_as_released
 
@@ -35,7 +37,8 @@ class Observations(Dataset):
 
     Args:
         releases: A row for each tag, with `tag`, `fish`, `tag_type`, `kind`, `time` and `area`. It may also have
-            `age` (years), `length` (cm), `tag_life` (days) and `programmed` (days).
+            `age` (years), `length` (cm), `tag_life` (days) and `programmed` (days). Any further column, such
+            as `mass` or `sex`, is a covariate of the fish that a formula may name.
         detections: A row each time that a receiver hears a tag, with `tag`, `time`, `receiver` and `area`. It may
             also have `status`, which is `alive` (or blank) or `dead`.
         positions: The tracks of pop-up and archival tags, with `tag`, `time` and `area`.
@@ -49,6 +52,7 @@ class Observations(Dataset):
             `latitude` and perhaps `fleet` and `weight`.
         time: The time steps, written like a scenario's section `time`. Without it, a model must give them.
         areas: The names of the areas, in order. The default is those in the tables, in alphabetical order.
+        covariates: Those of a time or an area, such as temperature, written like a scenario's section `covariates`.
     """
 
     def __init__(
@@ -63,6 +67,7 @@ class Observations(Dataset):
         candidates: pd.DataFrame | None = None,
         time: Mapping[str, Any] | None = None,
         areas: Sequence[str] | None = None,
+        covariates: Mapping[str, Any] | None = None,
         _origins: Mapping[str, Origin] | None = None,
     ) -> None:
         self.origins = {name: Origin(name) for name in OBSERVED}
@@ -89,6 +94,8 @@ class Observations(Dataset):
         if "NA" in self.areas and not areas:
             self.notes.append("NA was read as the name of an area, not as missing.")
         check_tables(self)
+        with Source().under("covariates").locating():
+            self.covariates = read_covariates(covariates or {}, self.known_calendar, self.areas, Path())
         if not self.origins["releases"].is_stored:  # A stored folder has its cautions in its manifest.
             self.notes += cautions_about_labels(self.tables(), self.areas)
 
@@ -100,6 +107,7 @@ class Observations(Dataset):
         areas: Sequence[str],
         fleets: Sequence[str],
         space: Space | None,
+        covariates: Mapping[str, Varying] | None = None,
     ) -> "Observations":
         """The data that a world made. They are right by construction, so no time is spent on checking them.
 
@@ -109,6 +117,7 @@ class Observations(Dataset):
             areas: The names of the areas, in order.
             fleets: The names of the fleets, in order.
             space: The map, if the world has one.
+            covariates: Those of a time or an area.
         """
         data = cls.__new__(cls)
         for name, table in tables.items():
@@ -118,6 +127,7 @@ class Observations(Dataset):
         data.areas = tuple(areas)
         data.fleets = tuple(fleets)
         data.space = space
+        data.covariates = dict(covariates or {})
         data.notes = []
         return data
 
@@ -147,6 +157,8 @@ class Observations(Dataset):
         data.fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *data.fleets]))
         data.notes = list(dict.fromkeys([*data.notes, *manifest.get("cautions", [])]))
         data.is_imported = manifest.get("imported", False) or (folder / "quality").is_dir()
+        with Source(manifest_file).under("covariates").locating():
+            data.covariates = read_covariates(manifest.get("covariates", {}), data.known_calendar, data.areas, folder)
         if "space" in manifest:
             with Source(manifest_file).under("space").locating():
                 section = SpaceSection.model_validate(manifest["space"])
@@ -156,7 +168,7 @@ class Observations(Dataset):
         return data
 
     def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write each table as Parquet, with a manifest that holds the time steps and the areas.
+        """Write each table as Parquet, with a manifest that holds the time steps, the areas and their covariates.
 
         Args:
             folder: The folder to write.
@@ -195,6 +207,8 @@ class Observations(Dataset):
         details["time"] = self.known_calendar.written if self.known_calendar else None
         details["areas"] = self.areas
         details["fleets"] = self.fleets
+        if self.covariates:
+            details["covariates"] = {name: as_written(covariate) for name, covariate in self.covariates.items()}
         with folders.writing(folder, "observations", overwrite=overwrite, **details) as draft:
             if self.space:
                 written_space = self.space.written

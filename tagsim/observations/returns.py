@@ -73,6 +73,8 @@ def read_returns(path: Path, how: HistoriesSection) -> ReturnMatrix:
     """
     is_mark = path.suffix.lower() == ".inp"
     for key in how.model_fields_set:
+        if key == "covariates":
+            raise Problem("a return matrix has no row for each fish, so no covariates of a fish. Remove this.", key)
         if not (is_mark and key == "groups"):
             raise Problem("a return matrix needs no such key. Remove it.", key)
     matrix = _read_mark(read_mark_file(path), how.groups) if is_mark else _read_csv(read_table(path))

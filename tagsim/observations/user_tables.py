@@ -44,7 +44,9 @@ def conform(table: pd.DataFrame, origin: Origin, areas: Container[str] = ()) -> 
         origin: Which table it is, and where it came from.
         areas: The names of the areas, if they are declared.
     """
-    table = table.rename(columns=lambda header: column_key(str(header))).reset_index(drop=True)
+    table = table.reset_index(drop=True)
+    if not origin.is_stored:  # A scenario's covariate keeps the case of its name.
+        table = table.rename(columns=lambda header: column_key(str(header)))
     types = column_types(origin.name, table.columns)
     required = _required_columns(origin.name, table.columns)
     missing = [column for column in required if column not in table]

@@ -108,6 +108,15 @@ class HistoriesSection(Section):
         None, description="For a MARK file, the number of occasions. For CSV, their columns."
     )
     intervals: list[Written] | None = Field(None, description="Time between occasions, such as [1 year, 6 months].")
+    covariates: list[Name] | None = Field(
+        None, description="For a MARK file, the names of the numbers after the counts. For CSV, their columns."
+    )
+
+
+class FishCovariatesSection(Section):
+    """Covariates of the fish that the table of releases lacks."""
+
+    table: Name = Field(description="A file with a column `fish` or `tag`, and a column for each covariate.")
 
 
 class Model(Section):
@@ -127,6 +136,10 @@ class Model(Section):
     time: TimeSection | None = None
     areas: list[Label] | None = None
     space: SpaceSection | None = None
+    covariates: dict[str, AsWritten] = Field(
+        {}, description="Those of a time or an area, as in a scenario. They take precedence over those of the data."
+    )
+    fish_covariates: FishCovariatesSection | None = None
     sampler: SamplerSection = SamplerSection.model_construct()
     histories: HistoriesSection = HistoriesSection.model_construct()
     options: dict[str, Any] = Field({}, description="Those of this kind of estimator.")
