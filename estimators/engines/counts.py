@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
@@ -11,11 +12,13 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
+from tagsim.fitting.checks import PredictiveCheck
+
+from ..inference.predictive import Draw, Totals, compare
 from ..inference.tallies import Place, Tallies
 from .sums import weighted_log
 
 Family = Literal["multinomial", "poisson", "negative-binomial"]
-Draw = dict[str, ndarray]  # By parameter, its cells in one draw from the posterior.
 _PADDING = 128  # The number of distinct counts is padded to a multiple of this.
 
 
@@ -154,19 +157,19 @@ def check_counts(
     groupings: Mapping[str, ndarray],
     draws: list[Draw],
     random: np.random.Generator,
-) -> tuple[pd.DataFrame, float]:
-    """A posterior predictive check.
+) -> PredictiveCheck:
+    """A predictive check.
 
     Args:
         counts: The real ones.
         chances: Gives a fish's probability of being counted in each cell.
         groupings: By the title of a check, the label under which it totals each cell.
-        draws: From the posterior. Counts are simulated once from each.
+        draws: The values. Counts are simulated once from each.
         random: For the simulated counts.
 
     Returns:
         The real totals beside the range of the simulated ones, and the p value: the share of draws whose simulated
-        counts fit worse than the real ones.
+        counts fit worse than the real ones, over all the cells.
     """
     simulations = []
     worse = 0
@@ -178,12 +181,10 @@ def check_counts(
             worse += 1
         simulations.append(simulated)
 
-    tables = [pd.DataFrame()]
-    for title, labels in groupings.items():
-        table = _totals_by_label(title, labels, counts.observed, simulations)
-        if len(table) > 1:
-            tables.append(table)
-    return pd.concat(tables, ignore_index=True), worse / len(draws)
+    real_totals = {title: _totals_by_label(labels, [counts.observed]) for title, labels in groupings.items()}
+    simulated_totals = {title: _totals_by_label(labels, simulations) for title, labels in groupings.items()}
+    by_panel = compare(real_totals, [simulated_totals])
+    return replace(by_panel, p=worse / len(draws), simulations=len(draws), note="")
 
 
 def _simulate(
@@ -210,17 +211,6 @@ def _freeman_tukey(counts: ndarray, mean: ndarray) -> float:
     return np.sum((np.sqrt(counts) - np.sqrt(mean)) ** 2)
 
 
-def _totals_by_label(title: str, labels: ndarray, observed: ndarray, simulations: list[ndarray]) -> pd.DataFrame:
-    code, distinct = pd.factorize(np.broadcast_to(labels, observed.shape).ravel())
-    simulated_totals = [np.bincount(code, simulated.ravel()) for simulated in simulations]
-    lower, median, upper = np.quantile(simulated_totals, [0.025, 0.5, 0.975], axis=0, method="inverted_cdf")
-    return pd.DataFrame(
-        {
-            "check": title,
-            "label": distinct.astype(str),
-            "observed": np.bincount(code, observed.ravel()),
-            "lower": lower,
-            "median": median,
-            "upper": upper,
-        }
-    )
+def _totals_by_label(labels: ndarray, data_sets: list[ndarray]) -> Totals:
+    code, distinct = pd.factorize(np.broadcast_to(labels, data_sets[0].shape).ravel())
+    return Totals(distinct, np.array([np.bincount(code, counts.ravel()) for counts in data_sets]))

@@ -140,4 +140,6 @@ def _maximum(layout: Layout, counts: Vector, fixed: Vector) -> Fit:
         "aic": 2 * identified - 2 * log_likelihood,
         "profile_intervals": int(np.isin(layout.table.index, profiled).sum()),
     }
-    return Fit(estimates=table, log_likelihood=log_likelihood, warnings=warnings, diagnostics=diagnostics)
+    fit = Fit(estimates=table, log_likelihood=log_likelihood, warnings=warnings, diagnostics=diagnostics)
+    fit.cells = {"movement": np.nan_to_num(estimate)}
+    return fit

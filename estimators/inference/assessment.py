@@ -9,9 +9,7 @@ With ℓ(i, s) the log likelihood of unit i at draw s, and sums over the units,
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -23,26 +21,21 @@ from numpy import ndarray
 from scipy.sparse import hstack
 from scipy.special import logsumexp
 
+from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import total_error
 from tagsim.fitting.fit import Assessment
 from tagsim.fitting.posterior_file import LogLikelihoods
 
-from .blocks import Vector
 from .compilation import compiled
 from .layout import Layout
+from .predictive import MOST_SIMULATIONS, Check, Draw
 from .tallies import Tallies
 from .target import Arrays, Likelihood, Values
 
-Draw = dict[str, Vector]  # By block, its cells.
-Check = Callable[[list[Draw], np.random.Generator], tuple[pd.DataFrame, float]]
-Item = TypeVar("Item")
 MOST_DRAWS = 2000
-_MOST_DRAWS_TO_CHECK = 500
 
 
-def assess(
-    layout: Layout, likelihood: Likelihood, data: Arrays, tallies: Tallies, check: Check | None, posterior: xr.Dataset
-) -> Assessment:
+def assess(layout: Layout, likelihood: Likelihood, data: Arrays, tallies: Tallies, posterior: xr.Dataset) -> Assessment:
     """The criteria of a fit, with each unit's share of them.
 
     Args:
@@ -50,11 +43,9 @@ def assess(
         likelihood: The model's.
         data: What it takes beside the values.
         tallies: Which made the counts in the data.
-        check: The model's posterior predictive check, if it has one.
         posterior: The fit's draws.
     """
-    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
-    chosen = np.arange(0, length, math.ceil(chains * length / MOST_DRAWS))  # The same of each chain.
+    chosen = _chosen_draws(posterior)
     draws, posterior_mean = _draws_and_mean(layout, posterior, chosen)
     logs, kind_of_unit = pointwise(likelihood, data, tallies, [*draws, posterior_mean])
     at_draws, at_mean = logs[:-1], logs[-1]
@@ -74,13 +65,26 @@ def assess(
     highest_good_k = min(1 - 1 / np.log10(len(draws)), 0.7)
     criteria["high_pareto_k"] = units @ (pareto_k > highest_good_k)
 
-    checks = pd.DataFrame()
-    if check:
-        checks, criteria["predictive_p"] = check(_thinned(draws, _MOST_DRAWS_TO_CHECK), np.random.default_rng(0))
     by_unit = table.iloc[kind_of_unit].reset_index(drop=True).assign(count=tallies.weights)
-    by_chain = at_draws.reshape(chains, len(chosen), -1)
+    by_chain = at_draws.reshape(posterior.sizes["chain"], len(chosen), -1)
     log_likelihoods = partial(LogLikelihoods, by_chain, chosen, kind_of_unit, tallies.weights)
-    return Assessment({name: float(value) for name, value in criteria.items()}, by_unit, checks, log_likelihoods)
+    return Assessment({name: float(value) for name, value in criteria.items()}, by_unit, log_likelihoods)
+
+
+def check_fit(layout: Layout, check: Check, posterior: xr.Dataset | None, at_estimates: Draw) -> PredictiveCheck:
+    """Run a model's predictive check.
+
+    Args:
+        layout: The parameters.
+        check: The model's.
+        posterior: The fit's draws, if it has any.
+        at_estimates: Otherwise its cells, at which every data set is then simulated: a parametric bootstrap.
+    """
+    draws = [at_estimates] * MOST_SIMULATIONS
+    if posterior:
+        draws, _ = _draws_and_mean(layout, posterior, _chosen_draws(posterior))
+        draws = draws[:: math.ceil(len(draws) / MOST_SIMULATIONS)]
+    return check(draws, np.random.default_rng(0))
 
 
 def pointwise(
@@ -151,5 +155,7 @@ def _draws_and_mean(layout: Layout, posterior: xr.Dataset, chosen: Int[ndarray, 
     return draws, fixed | {name: cells.mean(axis=0) for name, cells in free.items()}
 
 
-def _thinned(items: list[Item], most: int) -> list[Item]:
-    return items[:: math.ceil(len(items) / most)]
+def _chosen_draws(posterior: xr.Dataset) -> Int[ndarray, "draw"]:
+    """They are the same of each chain."""
+    chains, length = posterior.sizes["chain"], posterior.sizes["draw"]
+    return np.arange(0, length, math.ceil(chains * length / MOST_DRAWS))

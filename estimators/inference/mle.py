@@ -78,7 +78,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
     note = np.select(list(notes.values()), list(notes), "")
     columns = {"estimate": found.estimate, "sd": found.sd, "lower": found.lower, "upper": found.upper, "note": note}
     counted = layout.size - found.flat_directions
-    return Fit(
+    fit = Fit(
         estimates=estimates_table(layout, columns),
         log_likelihood=mode.height,
         converged=mode.converged,
@@ -93,6 +93,8 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
             "profile_evaluations": evaluations,
         },
     )
+    fit.cells = layout.cells(mode.position)
+    return fit
 
 
 def _from_curvature(target: Target, mode: Mode) -> Inference:

@@ -25,7 +25,7 @@ from tagsim.scenario.fields import Section
 from tagsim.scenario.sections import TAG_KINDS
 from tagsim.scenario.space.space import Space
 
-from ..inference.assessment import assess
+from ..inference.assessment import assess, check_fit
 from ..inference.blocks import Block
 from ..inference.information import Part, information
 from ..inference.laplace import fit_laplace
@@ -275,9 +275,10 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
                 prepared.likelihood,
                 prepared.data,
                 prepared.tallies,
-                prepared.check,
                 fit.posterior,
             )
+        if prepared.check and (fit.posterior or fit.cells):
+            fit.check = partial(check_fit, prepared.layout(), prepared.check, fit.posterior, fit.cells)
         return fit
 
 
@@ -285,7 +286,9 @@ def _fit_without_free_values(target: Target) -> Fit:
     log_likelihood, _ = target.evaluate(np.zeros(0), prior=False)
     if not math.isfinite(log_likelihood):
         raise TagsimError(IMPOSSIBLE)
-    return Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=log_likelihood)
+    fit = Fit(estimates=estimates_table(target.layout, {"estimate": np.nan}), log_likelihood=log_likelihood)
+    fit.cells = target.layout.cells(np.zeros(0))
+    return fit
 
 
 def _part_of_pilot(prepared: Prepared, _folder: Path) -> dict[str, Any]:

@@ -8,13 +8,14 @@ from typing import Any
 import jax
 import pandas as pd
 
+from tagsim.fitting.checks import PREDICTIVE
 from tagsim.fitting.estimator import Outline
 from tagsim.fitting.facts import ModelFacts
 from tagsim.parameters.distributions import Distribution
 
-from ..inference.assessment import Check
 from ..inference.blocks import Block
 from ..inference.layout import Layout
+from ..inference.predictive import Check
 from ..inference.summaries import estimates_table
 from ..inference.tallies import Tallies
 from ..inference.target import Arrays, Likelihood, Target, Values, shared
@@ -37,7 +38,8 @@ class Prepared:
         remarks: Further lines of the model's description. That under `BASIS` says what the likelihood is of.
         notes: Warnings about anything in the data that the model does not use.
         cautions: Warnings about the model itself, which `check` also gives.
-        check: Compares the data with data simulated from the posterior.
+        check: Compares the data with data simulated from the fitted model.
+        other_checks: The names of those whose p values a fit has in its diagnostics, under `p_values`.
         fish_are_independent: Whether information adds over fish, as the preview needs.
         is_rough: Whether the gradient has many tiny jumps, as it does where a grid is interpolated.
         starts: The default number of starts of the search for the mode, if each is costly.
@@ -55,6 +57,7 @@ class Prepared:
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
     check: Check | None = None
+    other_checks: Sequence[str] = ()
     fish_are_independent: bool = True
     is_rough: bool = False
     starts: int | None = None
@@ -110,7 +113,9 @@ class Prepared:
         priors = pd.DataFrame(ranges, columns=["parameter", "index", *_PRIOR_RANGE])
         priors = priors.astype(dict.fromkeys(_PRIOR_RANGE, float))
         cautions = self.all_cautions(of_earlier_fits=False)  # Before a study, those fits are only stand-ins.
-        return Outline(estimates_table(self.layout(), {}), fixed.merge(priors, how="left"), self.all_facts(), cautions)
+        checks = [PREDICTIVE, *self.other_checks] if self.check else self.other_checks
+        assumed = fixed.merge(priors, how="left")
+        return Outline(estimates_table(self.layout(), {}), assumed, self.all_facts(), cautions, checks=checks)
 
     def _prior_ranges(self) -> list[list[str | float]]:
         """The name and index of each free number, with its prior's median between the ends of its central 99%."""

@@ -20,6 +20,7 @@ from ..parameters.units import days_in_words
 from ..report.advice.recommendation import Recommendation
 from ..report.answer import Answer, answers, title_of
 from ..report.case_ranking import has_ranking, ranking_table
+from ..report.model_checks import failed_checks_table, poor_fit_warning
 from ..report.model_selection import CRITERION_NAMES, wins_table
 from ..report.questions import goal, reply_to
 from ..report.stopping import stopping_note
@@ -31,7 +32,6 @@ from ..study.findings import Findings
 
 _WIDEST_TABLE = 240
 _MOST_LINES_OF_A_VALUE = 8
-_POOR_FIT = 0.05  # A posterior predictive p-value.
 
 
 def say(text: str = "", style: str | None = None) -> None:
@@ -152,6 +152,8 @@ def _show_tables_of_study(findings: Findings) -> None:
         show_table(reply_to(findings, question).table, f"Power: {question.description or question.name}")
     for name, comparison in findings.model_selection.items():
         show_table(wins_table(comparison), f"Rival models: {name}")
+    if len(findings.failed_checks):
+        show_table(failed_checks_table(findings.failed_checks), "Checks of the model")
 
 
 def _show_answers_of_study(findings: Findings) -> None:
@@ -205,9 +207,10 @@ def show_fit(fit: FitResult) -> None:
     if log_likelihoods and log_likelihoods.note:
         say(f"Note: {log_likelihoods.note}")
 
-    predictive_p = fit.criteria.get("predictive_p", 1)
-    if predictive_p < _POOR_FIT:
-        say(f"Warning: the counts vary more than the model allows (predictive p = {predictive_p:.3f}).", "yellow")
+    if fit.predictive_check.note:
+        say(f"Note: {fit.predictive_check.note}")
+    if poor_fit := poor_fit_warning(fit):
+        say(f"Warning: {poor_fit}", "yellow")
     if not fit.converged:
         say("Warning: The fit did not converge.", "yellow")
     for warning in fit.warnings:

@@ -28,6 +28,7 @@ def narrowed(scenario: Scenario, question: str | None, case: str | None, power: 
     cases = list(scenario.cases)
     study = dict(content.get("study") or {})
     study.pop("reference_case", None)
+    study.pop("checks", None)
     sections: dict[str, Any] = {}
     name = question or next(iter(scenario.questions), None)
     if name:

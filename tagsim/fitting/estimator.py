@@ -107,12 +107,14 @@ class Outline:
             `prior_lower`, `prior_median` and `prior_upper`.
         facts: Those that the fit's diagnostics would hold.
         cautions: The warnings about the model that the fit would give.
+        checks: The names of the checks whose p values it would have.
     """
 
     estimated: pd.DataFrame
     assumed: pd.DataFrame
     facts: ModelFacts
     cautions: Sequence[str] = ()
+    checks: Sequence[str] = ()
 
 
 class DeclaredEstimator(BaseEstimator):

@@ -18,6 +18,7 @@ from ..io import drafts, folders
 from ..io.errors import TagsimError, listing
 from ..io.text import write_csv
 from ..parameters.names import format_index
+from .checks import P_VALUES, PREDICTIVE, PredictiveCheck
 from .facts import ModelFacts
 from .posterior_file import LogLikelihoods, as_netcdf, read_draws, stored_log_likelihoods
 
@@ -32,6 +33,7 @@ CRITERIA = ("dic", "waic", "loo", "aic")
 PILOT = "pilot.json"
 _TEXT_COLUMNS = ("parameter", "index", "note", "check", "label")
 _TABLES = ("estimates", "pointwise", "checks")  # Each is a CSV file in a fit's folder.
+_KINDS_WITH_P_AMONG_CRITERIA = ("tag-return", "popup")  # As they were released.
 
 # Given the fit's folder, it copies there any files that it needs, and gives some keys of pilot.json.
 PilotPart = Callable[[Path], dict[str, Any]]
@@ -48,13 +50,11 @@ class Assessment:
     Attributes:
         criteria: The information criteria and their parts, by name.
         pointwise: What each unit of the data adds to the criteria.
-        checks: Observed counts beside simulated ones.
         log_likelihoods: Gives those of the observations at each draw, for `posterior.nc`.
     """
 
     criteria: dict[str, float] = field(default_factory=dict)
     pointwise: pd.DataFrame = field(default_factory=pd.DataFrame)
-    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
     log_likelihoods: Callable[[], LogLikelihoods | None] = field(default=_none, repr=False, compare=False)
 
 
@@ -75,6 +75,9 @@ class FitResult:
     posterior: "xr.Dataset | None" = None
     prior: "xr.Dataset | None" = None
     assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
+    check: Callable[[], PredictiveCheck] = field(default=PredictiveCheck, init=False, repr=False, compare=False)
+    # Of a fit without draws: by block, its cells at the estimates.
+    cells: dict[str, NDArray[np.float64]] = field(default_factory=dict, init=False, repr=False, compare=False)
     # The data that were fitted, for the report's maps.
     observations: "Observations | None" = field(default=None, init=False, repr=False, compare=False)
     # Parts of what repeating the experiment needs. Each is worked out only for a fit that is written.
@@ -95,7 +98,10 @@ class FitResult:
     def criteria(self) -> dict[str, float]:
         """DIC, WAIC and PSIS-LOO, or AIC, on the scale of deviance. They are worked out when first asked for."""
         in_diagnostics = {name: self.diagnostics[name] for name in CRITERIA if name in self.diagnostics}
-        return in_diagnostics | self.assessment.criteria
+        criteria = in_diagnostics | self.assessment.criteria
+        if self.posterior and self.diagnostics.get("kind") in _KINDS_WITH_P_AMONG_CRITERIA:
+            criteria["predictive_p"] = self.predictive_check.p
+        return criteria
 
     @property
     def data_cautions(self) -> list[str]:
@@ -109,8 +115,24 @@ class FitResult:
 
     @property
     def checks(self) -> pd.DataFrame:
-        """Observed counts beside those of data simulated from the posterior, for the models that have such checks."""
-        return self.assessment.checks
+        """Observed counts beside those of data simulated from the fitted model, if it has such checks."""
+        return self.predictive_check.totals
+
+    def p_value(self, check: str = PREDICTIVE) -> float:
+        """That of one check of the model. It is NaN if the fit lacks that check.
+
+        Args:
+            check: Its name: `predictive`, or that of a test, such as `3.SR`.
+        """
+        given = self.diagnostics.get(P_VALUES, {})
+        if check == PREDICTIVE and check not in given:
+            return self.predictive_check.p
+        return float(_null_as_nan(given.get(check)))
+
+    @cached_property
+    def predictive_check(self) -> PredictiveCheck:
+        """It is worked out when first asked for."""
+        return self.check()
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -142,6 +164,9 @@ class FitResult:
         except (OSError, ValueError, KeyError) as error:
             raise TagsimError(f"this fit is damaged ({error!r}). Fit it again.", folder) from None
         criteria = {name: _null_as_nan(value) for name, value in summary.get("criteria", {}).items()}
+        checked = summary.get("predictive_check", {"p": criteria.get("predictive_p")})
+        checked["p"] = _null_as_nan(checked["p"])
+        fit.predictive_check = PredictiveCheck(tables.pop("checks", pd.DataFrame()), **checked)
         fit.assessment = Assessment(criteria, **tables, log_likelihoods=stored_log_likelihoods(folder / "posterior.nc"))
         return fit
 
@@ -163,6 +188,9 @@ class FitResult:
             "warnings": self.warnings,
             "diagnostics": self.diagnostics,
         }
+        check = self.predictive_check
+        if check.note or not math.isnan(check.p):
+            summary["predictive_check"] = {"p": check.p, "simulations": check.simulations, "note": check.note}
         drafts.write_json(_as_json(summary), folder / "fit.json")
 
         draws = {}

@@ -34,6 +34,9 @@ class StudySection(Section):
     time_limit: Days | None = Field(
         None, description="A fit that takes longer, such as `10 minutes`, counts as failed."
     )
+    checks: list[Name] = Field(
+        [], description="Checks of each fit, such as `predictive`. The report says how often each fails."
+    )
 
 
 class Frame(Section):

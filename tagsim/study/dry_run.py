@@ -98,6 +98,7 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
     descriptions = {name: _merged_description(described[name]) for name in estimators}
     _require_known_focus(scenario, descriptions)
     _require_answerable_questions(scenario, outlines)
+    _require_known_checks(scenario, estimators, outlines)
     facts = {name: [outline.facts for outline in outlines[name]] for name in estimators}
     return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines))
 
@@ -167,6 +168,21 @@ def _require_known_focus(scenario: Scenario, descriptions: Mapping[str, Descript
     described = dict.fromkeys(name for description in descriptions.values() for name in description)
     if focus not in described:
         raise scenario.source.error(unknown("parameter", focus, described), "study", "focus")
+
+
+def _require_known_checks(
+    scenario: Scenario, estimators: Mapping[str, BaseEstimator], outlines: Mapping[str, list[Outline]]
+) -> None:
+    """Some estimator must have each check. One that does not declare its model may have any."""
+    asked_for = scenario.sections.study.checks
+    known = {check: None for of_estimator in outlines.values() for outline in of_estimator for check in outline.checks}
+    all_are_declared = all(isinstance(estimator, DeclaredEstimator) for estimator in estimators.values())
+    for position, check in enumerate(asked_for):
+        if check in asked_for[:position]:
+            raise scenario.source.error("it is listed twice. Remove one.", "study", "checks", position)
+        if all_are_declared and check not in known:
+            cause = unknown("check", check, known) if known else "no estimator here has any check. Remove `checks`."
+            raise scenario.source.error(cause, "study", "checks", position)
 
 
 def _require_answerable_questions(scenario: Scenario, outlines: Mapping[str, list[Outline]]) -> None:

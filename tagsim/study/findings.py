@@ -11,6 +11,7 @@ import pandas as pd
 from ..fitting.facts import ModelFacts
 from ..scenario.questions import Question
 from .analysis.codes import SUFFICIENCY, EstimateNote, FitStatus
+from .analysis.failed_checks import failed_checks
 from .analysis.headline import MOST_SUBJECTS, headline_rows
 from .analysis.power import Answers, Rows
 from .analysis.study_plan import StudyPlan
@@ -194,6 +195,11 @@ class Findings:
         """The rows of each comparison of rival estimators."""
         of_written_designs = self.comparisons[self.comparisons.design.isin(self.costs)]
         return {str(name): rows for name, rows in of_written_designs.groupby("comparison", sort=False)}
+
+    @cached_property
+    def failed_checks(self) -> pd.DataFrame:
+        """How often each of the study's checks fails."""
+        return failed_checks(self.fits, self.plan.checks)
 
     def model_facts(self, estimator: str) -> ModelFacts:
         """What an estimator says of its model.

@@ -13,6 +13,7 @@ from ..io.errors import TagsimError, unknown
 from ..observations.parquet import read_parquet
 from ..observations.tables import OBSERVED, TRUTH
 from .analysis.counts import count_from_data, with_every_fate
+from .analysis.failed_checks import failed_checks
 from .analysis.model_selection import model_selection
 from .analysis.paired_comparisons import ranking
 from .analysis.performance import performance
@@ -55,6 +56,11 @@ class StudyResult:
         self.ranking = self._table("ranking", lambda: ranking(self.estimates, None))
         self.power = with_verdict_columns(self._table("power", lambda: power(self.estimates, (), (), range(0))))
         self.comparisons = self._table("comparisons", lambda: model_selection(self.fits, {}))
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """How often each of the study's `checks` fails: a row for each check, estimator, design and case."""
+        return failed_checks(self.fits, self._plan.checks)
 
     @property
     def sweep(self) -> pd.DataFrame:

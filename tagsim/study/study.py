@@ -153,6 +153,7 @@ class BaseStudy:
             "cases": list(scenario.cases),
             "estimators": {name: self._about_estimator(name) for name in self._estimators},
             "comparisons": sections.comparisons,
+            "checks": sections.study.checks,
             "questions": [asdict(question) for question in scenario.questions.values()],
             "repeats": self._plan.repeats,
             "suspects": list(self._about_suspects()),

@@ -14,7 +14,7 @@ from .analysis.power import power
 from .analysis.repeats import played_case
 from .analysis.study_plan import StudyPlan
 from .analysis.verdict import with_convergence
-from .execution.result_rows import FIT_KEYS, RESULT_COLUMNS
+from .execution.result_rows import FIT_KEYS, columns_of
 from .execution.store import Filters, Store
 
 
@@ -90,7 +90,7 @@ def stored_table(store: Store, name: str, plan: StudyPlan, replicates: range) ->
         plan: Only its cases are read.
         replicates: Those to read.
     """
-    columns = RESULT_COLUMNS[name]
+    columns = columns_of(name, plan.checks)
     filters: Filters = [
         ("replicate", ">=", replicates.start),
         ("replicate", "<", replicates.stop),

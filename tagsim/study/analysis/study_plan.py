@@ -21,6 +21,7 @@ class StudyPlan:
         swept_designs: Those that a sweep made, and the scenario does not write.
         repeats: The estimators to fit in each case that is played again with fresh fish, under its name in the store.
         comparisons: The rival estimators of each comparison.
+        checks: The names of the checks whose p values each fit is to give.
         focus: The parameter that the report's answer is about.
         reference_case: The case that the biases of the others are measured from.
     """
@@ -32,6 +33,7 @@ class StudyPlan:
     swept_designs: list[str] = field(default_factory=list)
     repeats: Mapping[str, list[str]] = field(default_factory=dict)
     comparisons: Mapping[str, list[str]] = field(default_factory=dict)
+    checks: list[str] = field(default_factory=list)
     focus: str | None = None
     reference_case: str | None = None
 
@@ -52,6 +54,7 @@ class StudyPlan:
             swept_designs=[design for design in scenario.designs if design not in scenario.content["designs"]],
             repeats=repeated_cases(questions),
             comparisons=sections.comparisons,
+            checks=sections.study.checks,
             focus=sections.study.focus,
             reference_case=sections.study.reference_case,
         )
@@ -72,6 +75,7 @@ class StudyPlan:
             swept_designs=[entry["design"] for entry in designs if entry.get("swept")],
             repeats=manifest.get("repeats", {}),
             comparisons=manifest.get("comparisons", {}),
+            checks=manifest.get("checks", []),
             focus=manifest.get("focus"),
             reference_case=manifest.get("reference_case"),
         )

@@ -64,6 +64,8 @@ def identity(scenario: Scenario, seed: int, *, events: bool = False) -> Identity
     for name in scenario.sections.estimators:
         values = flattener.values(_estimator_as_fitted(scenario, name))
         values["being among `comparisons`"] = any(name in rivals for rivals in scenario.sections.comparisons.values())
+        if checks := scenario.sections.study.checks:
+            values["study.checks"] = ", ".join(sorted(checks))
         parts[f"estimator '{name}'"] = values
     return json.loads(json.dumps(parts))  # As it would be read back from its file.
 

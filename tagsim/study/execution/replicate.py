@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -106,7 +106,7 @@ class Job:
             watch: It times each fit, and knows those that were given up in an earlier try at this task.
         """
         started = time.perf_counter()
-        tables = _Tables(task)
+        tables = _Tables(task, self.scenario.sections.study.checks)
         given_up: list[GivenUp] = []
         for replicate in task.replicates:
             world = self._world(task, replicate)
@@ -200,7 +200,9 @@ class Job:
         # Some criteria take time to compute, so only a rival in a comparison is asked for them all.
         is_rival = any(name in rivals for rivals in self.scenario.sections.comparisons.values())
         criteria = fit.criteria if is_rival else fit.diagnostics
+        p_values = {check: fit.p_value(check) for check in self.scenario.sections.study.checks}
         return FitSummary(
+            p_values=p_values,
             status=FitStatus.OK if fit.converged else FitStatus.UNCONVERGED,
             seconds=time.perf_counter() - started,
             message=" ".join(fit.warnings),
@@ -243,7 +245,8 @@ def _summary_of_failure(error: BaseException, started: float) -> FitSummary:
 class _Tables:
     """Gathers the results of one task. Each table is made only once, at the end, since that is slow."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, checks: Sequence[str]) -> None:
+        self._checks = checks
         self._keys = {"design": task.design, "case": task.case}
         self._results: dict[str, list[Rows]] = defaultdict(list)
         # By table, and then by replicate.
@@ -276,7 +279,7 @@ class _Tables:
             table = world.tabulate(name, list(chain(*rows.values())))
             tables[f"truth/{name}"] = self._with_keys(table, rows)
         for name, parts in self._results.items():
-            tables[name] = table_from(name, parts)
+            tables[name] = table_from(name, parts, self._checks)
         return tables
 
     def _add(self, table: str, rows: Rows, **keys: object) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ...fitting.checks import column_of
 from ...fitting.fit import CRITERIA, ESTIMATE_COLUMNS, PRIOR_COLUMNS, FitResult, draws_by_index
 from ...world.world import World
 from ..analysis.codes import FitStatus
@@ -64,6 +65,7 @@ class FitSummary:
         divergences: Of a sampler.
         criteria: The information criteria that it has, by name.
         raised_by: Where a user's code raised the error that ended it.
+        p_values: Those of the checks that the study asks for, by name.
     """
 
     status: FitStatus
@@ -73,6 +75,7 @@ class FitSummary:
     divergences: float = np.nan
     criteria: Mapping[str, float] = field(default_factory=dict)
     raised_by: str | None = None
+    p_values: Mapping[str, float] = field(default_factory=dict)
 
     def row(self) -> Rows:
         """Its row of the table `fits`."""
@@ -84,19 +87,33 @@ class FitSummary:
             "divergences": self.divergences,
             **self.criteria,
             "raised_by": self.raised_by,
+            **{column_of(check): p_value for check, p_value in self.p_values.items()},
         }
 
 
-def table_from(name: str, parts: Sequence[Rows]) -> pd.DataFrame:
+def columns_of(name: str, checks: Sequence[str]) -> dict[str, str]:
+    """The name and type of each column of one of the tables of `RESULT_COLUMNS`.
+
+    Args:
+        name: Which of them.
+        checks: Those that the study asks for. Each adds a column to `fits`.
+    """
+    if name != "fits":
+        return RESULT_COLUMNS[name]
+    return RESULT_COLUMNS[name] | {column_of(check): "float64" for check in checks}
+
+
+def table_from(name: str, parts: Sequence[Rows], checks: Sequence[str] = ()) -> pd.DataFrame:
     """One of the tables of `RESULT_COLUMNS`.
 
     Args:
         name: Which of them.
         parts: Its rows. A column that a part lacks is missing there.
+        checks: Those that the study asks for.
     """
     row_counts = [_count_rows(part) for part in parts]
     columns = {}
-    for column, dtype in RESULT_COLUMNS[name].items():
+    for column, dtype in columns_of(name, checks).items():
         cells: list[object] = []
         for part, row_count in zip(parts, row_counts, strict=True):
             value = part.get(column, np.nan)
