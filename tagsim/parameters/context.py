@@ -9,6 +9,7 @@ from ..io.errors import Problem, listing, unknown
 from .calendar import Calendar
 from .labels import DIMENSIONS
 from .names import check_name
+from .varying import Varying
 
 
 class Map(Protocol):
@@ -35,6 +36,8 @@ class Context:
         notes: Readers add to it what the user should know.
         space: The map, if there is one.
         earlier_copies: For each table of draws, how many files with the same contents are named before it.
+        covariates: Those of a time or an area, by name.
+        fish_covariates: By name, the words that a covariate of the fish may have. A number has none.
     """
 
     levels: Mapping[str, Sequence[str]]
@@ -44,6 +47,8 @@ class Context:
     notes: list[str] = field(default_factory=list)
     space: Map | None = None
     earlier_copies: Mapping[Path, int] = field(default_factory=dict)
+    covariates: Mapping[str, Varying] = field(default_factory=dict)
+    fish_covariates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def step_days(self) -> float | None:

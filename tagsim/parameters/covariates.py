@@ -1,4 +1,4 @@
-"""Covariates of a time or an area, such as temperature. Each is a `Varying` whose cells are all numbers or all words."""
+"""Covariates of a time or an area, such as temperature. Each is a `Varying` of numbers, or of words."""
 
 import keyword
 import math
@@ -10,15 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..io.errors import Problem, within
+from .calendar import Calendar
 from .context import Context
+from .formulas import SINCE_RELEASE, TREND
 from .labels import DIMENSIONS, TIME
 from .names import check_label
+from .units import YEAR
 from .values import parse_varying
 from .varying import Varying
 
 COVARIATE_DIMENSIONS = ("area", *TIME)
-SINCE_RELEASE = ("years_since_release", "steps_since_release")
-TREND = "trend"  # The number of a step, from 0.
 # A formula, an estimate's name or the table of releases has another use for each of these.
 RESERVED_NAMES = (
     *DIMENSIONS,
@@ -87,3 +88,14 @@ def words_of(covariate: Varying) -> tuple[str, ...]:
 def covariate_at(covariate: Varying, where: Mapping[str, ArrayLike]) -> NDArray[Any]:
     """The numbers or words of a `covariate` at the labels in `where`, which broadcast together."""
     return np.array(covariate.cells.tolist())[covariate.positions(where)]
+
+
+def since_release(calendar: Calendar, day: float) -> dict[str, NDArray[np.float64]]:
+    """The time since release in each step of a `calendar`, for fish released on a `day`.
+
+    It runs from the start of the step of release to the start of each step, so it is 0 in the step of release.
+    """
+    step_of_release = calendar.step_of(day)
+    steps = np.arange(calendar.steps, dtype=float) - step_of_release
+    days = calendar.edges[:-1] - calendar.edges[step_of_release]
+    return {"steps_since_release": steps.clip(min=0), "years_since_release": days.clip(min=0) / YEAR}

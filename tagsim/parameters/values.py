@@ -13,6 +13,8 @@ from .draws import is_drawn
 from .units import Quantity, has_unit
 from .varying import Varying
 
+KEYS_OF_EFFECTS = ("base", "effects", "random", "centre")
+
 
 def parse_value(
     node: object, quantity: Quantity, allowed: Sequence[str], context: Context, *, partial: bool = False
@@ -59,6 +61,8 @@ def parse_varying(
     reader = CellReader(parse_cell, context, allowed, has_rows=rows, parse_entry=parse_entry)
     keys = set(node) if isinstance(node, dict) else set()
     table_is_an_area = rows and "table" in context.levels["area"]
+    if "base" in keys and keys & {"effects", "random"}:
+        raise Problem("this value takes no effects. They are for a rate or one probability, and for movement `rates`.")
     by: tuple[str, ...] = ()
     if is_drawn(node):
         if not drawable:
@@ -81,6 +85,9 @@ def written_with_unit(node: object, context: Context) -> bool:
     """Whether any number of a `node` carries a unit, or most in its table do. The `context` gives the folder."""
     if not isinstance(node, dict):
         return has_unit(node)
+    if "base" in node and node.keys() <= set(KEYS_OF_EFFECTS) and len(node) > 1:
+        with within("base"):
+            return written_with_unit(node["base"], context)
     if is_drawn(node):
         return "unit" in node
     if "table" in node:

@@ -8,14 +8,15 @@ from ..parameters.catalogue import entries_in
 from ..parameters.cell_reader import drawn_columns
 from ..parameters.context import Context
 from ..parameters.draws import is_drawn, row_cell
+from ..parameters.effect_reader import parse_with_effects
 from ..parameters.entries import Entry, Form, Part, Place
 from ..parameters.lifetimes import Lifetime, parse_lifetime
 from ..parameters.matrices import parse_offsets
-from ..parameters.units import PROBABILITY, Quantity
+from ..parameters.units import DURATION, PROBABILITY, Quantity
 from ..parameters.values import parse_value, written_with_unit
 from ..parameters.varying import Varying
 from .fields import FISH_DIMENSIONS, Section, parsed, true_value
-from .value_schemas import SCALARS, schema_of
+from .value_schemas import SCALARS, schema_of, schema_with_effects
 
 
 def keys_of(part: Part) -> type[Section]:
@@ -67,7 +68,10 @@ def _annotation(entry: Entry, place: Place) -> Any:
         raise TypeError(f"the catalogue's entry '{entry.name}' must be a number with a quantity to stand there.")
     has_schema = quantity.name in SCALARS and quantity.low == 0
     schema = schema_of(quantity.name) if has_schema else WithJsonSchema({"type": ["number", "string", "object"]})
-    return Annotated[Varying, true_value(quantity, dimensions), schema]
+    if place.varies_by is not None:  # It does not follow the fish.
+        return Annotated[Varying, true_value(quantity, dimensions), schema]
+    reader = parsed(lambda node, context: parse_with_effects(node, quantity, dimensions, context))
+    return Annotated[Varying, reader, schema_with_effects(quantity.name)]
 
 
 def _dimensions(place: Place) -> tuple[str, ...]:
@@ -83,9 +87,10 @@ def _probability_or(other: Quantity, dimensions: tuple[str, ...]) -> Any:
 
     def parse(node: Any, context: Context) -> tuple[Quantity, Varying]:
         quantity = other if written_with_unit(node, context) else PROBABILITY
-        return quantity, parse_value(node, quantity, dimensions, context)
+        parse_as_written = parse_value if quantity == DURATION else parse_with_effects
+        return quantity, parse_as_written(node, quantity, dimensions, context)
 
-    return Annotated[tuple[Quantity, Varying], parsed(parse), schema_of("probability", other.name)]
+    return Annotated[tuple[Quantity, Varying], parsed(parse), schema_with_effects("probability", other.name)]
 
 
 def _offsets(node: Any, context: Context) -> Varying:

@@ -6,9 +6,12 @@ import numpy as np
 
 from ..io.errors import listing
 from ..parameters.catalogue import entries_in, quantity_of
+from ..parameters.distributions import Distribution
+from ..parameters.effects import WithEffects
 from ..parameters.entries import Form, Part
 from ..parameters.units import DAY_SECONDS, UNIT_WORDS, Quantity, days_in_words
 from ..parameters.varying import Varying
+from .fish_covariates import FishValue
 from .movement import MovementSection
 from .scenario import Scenario
 from .sections import FleetSection, PopulationSection, ReceiverSection, TagSection
@@ -19,7 +22,7 @@ from .space.space import Space
 
 Lines = dict[str, str]  # Words by dotted path.
 
-_SECTIONS_IN_ORDER = ("time", "space", "areas", "population", "fleets", "receivers", "tags", "costs")
+_SECTIONS_IN_ORDER = ("time", "space", "areas", "covariates", "population", "fleets", "receivers", "tags", "costs")
 _MODES = {
     "survey": "a survey at the end of each step",
     "stream": "a stream of encounters",
@@ -68,11 +71,58 @@ def _lines(setting: Setting) -> Lines:
         lines["costs.fish"] = _value_in_words(setting.prices.fish, "", setting.areas, number_format="${:,.10g}")
     if setting.prices.fixed:
         lines["costs.fixed"] = f"${setting.prices.fixed:,.10g}"
-    for path, value in setting.values():
+    lines |= _covariate_lines(setting)
+    with_effects = setting.values_with_effects
+    plain_values = {path: value for path, value in setting.values() if not {path[:-1], path[:-2]} & set(with_effects)}
+    for path, value in (plain_values | with_effects).items():
         quantity = _quantity_as_written(setting, path)
         unit = UNIT_WORDS.get(quantity.name, "") if quantity else ""
         lines[".".join(path)] = _value_in_words(value, unit, setting.areas)
+        if isinstance(value, WithEffects):
+            lines[".".join(path)] += "\n" + _effects_in_words(value)
     return {path: lines[path] for path in sorted(lines, key=_order_of)}
+
+
+def _covariate_lines(setting: Setting) -> Lines:
+    lines = {}
+    for name, covariate in setting.covariates.items():
+        lines[f"covariates.{name}"] = _value_in_words(covariate, "", setting.areas)
+    for name in setting.fish_covariates:
+        values = dict.fromkeys(dict(release.covariates)[name] for release in setting.releases)
+        lines[f"covariates.{name}"] = f"of each fish: {_fish_values_in_words(list(values))}"
+    return lines
+
+
+def _fish_values_in_words(values: list[FishValue]) -> str:
+    numbers = [value for value in values if isinstance(value, float)]
+    phrases = [" to ".join(f"{end:.4g}" for end in np.unique([min(numbers), max(numbers)]))] if numbers else []
+    for value in values:
+        if not isinstance(value, float):
+            phrases.append(f"drawn from {value}" if isinstance(value, Distribution) else str(value))
+    return listing(phrases)
+
+
+def _effects_in_words(value: WithEffects) -> str:
+    """A line for each coefficient that is not 0, and for each random effect."""
+    scale = "logit" if value.is_probability else "log"
+    lines = []
+    for term, effect in value.effects.items():
+        numbers = [f"({name} − {value.centres[name]:g})" if name in value.centres else name for name in effect.numbers]
+        coefficients = [(index, cell) for index, cell in effect.coefficients.items() if cell != 0]
+        if not coefficients:
+            lines.append(f"no effect of {term}")
+        for index, cell in coefficients:
+            size = f"{cell:+.4g}" if isinstance(cell, float) else f"a draw from {cell}"
+            words = f"on the {scale} scale, {' × '.join([size, *numbers])}"
+            lines.append(f"{words} for {_labels_in_words(index)}" if index else words)
+    for term, random in value.random.items():
+        sd = _value_in_words(random.sd, "", ())
+        lines.append(f"on the {scale} scale, a random effect of {term} with SD {sd}")
+    return "\n".join(lines)
+
+
+def _labels_in_words(index: str) -> str:
+    return index.replace("=", " ").replace(",", ", ")
 
 
 def _order_of(path: str) -> tuple[int, str]:
@@ -219,8 +269,10 @@ def _value_in_words(value: Varying, unit: str, areas: tuple[str, ...], number_fo
             words = ", ".join(f"{entry} {share:.4g}" for entry, share in shares if share)
         elif isinstance(cell, float):
             words = number_format.format(cell) + unit
+        elif isinstance(cell, str):
+            words = cell
         else:
             words = f"drawn from {cell}{unit}"
-        labels = index.replace("=", " ").replace(",", ", ")
+        labels = _labels_in_words(index)
         lines.append(f"{labels}: {words}" if labels else words)
     return "\n".join(lines)

@@ -111,7 +111,7 @@ class Source:
         except Problem as problem:
             raise self.error(problem.cause, *problem.path) from None
         except ValidationError as failure:
-            problem_found = _first_problem(failure)
+            problem_found = first_problem(failure)
             raise self.error(problem_found.cause, *problem_found.path) from None
 
     def _as_written(self, path: KeyPath) -> KeyPath:
@@ -137,7 +137,7 @@ def _dotted(path: KeyPath) -> str:
     return text.lstrip(".")
 
 
-def _first_problem(failure: ValidationError) -> Problem:
+def first_problem(failure: ValidationError) -> Problem:
     """The first fault that Pydantic found, in the words of a YAML file."""
     fault = failure.errors()[0]
     path = [key for key in fault["loc"] if key != "[key]"]

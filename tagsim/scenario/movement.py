@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator, ValidationInfo, WithJsonSchema, mode
 from ..io.errors import Problem, within
 from ..parameters import transitions
 from ..parameters.context import Context
+from ..parameters.effect_reader import has_effects, parse_effects
 from ..parameters.labels import TIME
 from ..parameters.matrices import MOVEMENT_DIMENSIONS, parse_counts, parse_matrix, parse_rates
 from ..parameters.names import parse_index
@@ -27,6 +28,12 @@ def _matrix(node: object, info: ValidationInfo) -> Varying:
     return parse_matrix(node, MOVEMENT_DIMENSIONS, context_of(info), slack=slack)
 
 
+def _rates(node: Any, context: Context) -> Varying:
+    if not has_effects(node, context):
+        return parse_rates(node, context)
+    return parse_effects(node, lambda base: parse_rates(base, context), (*MOVEMENT_DIMENSIONS, "from", "to"), context)
+
+
 def _diffusion(node: Any, context: Context) -> Varying | dict[str, Varying]:
     if not is_curves(node):
         return parse_value(node, DIFFUSION, (), context)
@@ -42,7 +49,7 @@ def _preference(node: Any, context: Context) -> dict[str, Varying]:
 
 Matrix = Annotated[Varying, PlainValidator(_matrix), schema_of("matrix")]
 Counts = Annotated[Varying, parsed(parse_counts), schema_of("matrix")]
-Rates = Annotated[Varying, parsed(parse_rates), WithJsonSchema({"type": "object"})]
+Rates = Annotated[Varying, parsed(_rates), WithJsonSchema({"type": "object"})]
 SampleSize = Annotated[Varying, known_value(NUMBER, ("area", *TIME)), schema_of("number")]
 Factors = Annotated[
     dict[str, Varying], parsed(transitions.parse_factors), WithJsonSchema({"type": ["object", "array"]})

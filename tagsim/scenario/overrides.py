@@ -5,7 +5,7 @@ from typing import Any
 from ..io.errors import Key, unknown
 from .document import Source, plain
 
-SECTIONS = ("time", "space", "population", "fleets", "receivers", "tags", "costs")
+SECTIONS = ("time", "space", "covariates", "population", "fleets", "receivers", "tags", "costs")
 
 
 def apply_overrides(document: dict[str, Any], overrides: Any, origin: tuple[Key, ...], source: Source) -> Source:

@@ -16,8 +16,10 @@ from ..io.tabular.sheets import read_table
 from ..io.tabular.table import Table, is_missing, read_label
 from ..io.text import column_key
 from ..parameters.context import Context, file_path
+from ..parameters.covariates import check_covariate_name, number_or_word
 from ..parameters.units import DURATION, ELAPSED, LATITUDE, LONGITUDE, NUMBER, YEAR, has_unit, parse_length
 from .fields import Name, Section, TagType, Written
+from .fish_covariates import FishCovariates, parse_fish_covariates
 
 MOST_FISH = 10_000_000
 _PARTS_OF_A_FISH = 10**9
@@ -42,6 +44,7 @@ class Release:
         programmed: The days until these pop-up tags are set to surface, in place of those of their type.
         fish_id: The name of the one fish, if it comes from a table that names it.
         place: The longitude and latitude, on a map.
+        covariates: Those of its fish, such as mass or sex.
     """
 
     day: float
@@ -54,6 +57,7 @@ class Release:
     programmed: float | None = None
     fish_id: str | None = None
     place: tuple[float, float] | None = None
+    covariates: FishCovariates = ()
 
 
 def scaled(releases: Sequence[Release], fish: int) -> tuple[Release, ...]:
@@ -118,6 +122,9 @@ class BatchSection(Section):
     )
     tag_life: Written = Field(None, description="These tags' own battery life, in place of the tag type's scale.")
     programmed: Written = Field(None, description="These pop-up tags' own programmed time.")
+    covariates: Annotated[Any, WithJsonSchema({"type": ["object", "array"]})] = Field(
+        None, description="By name, a value, a distribution or frequencies. With a table, a list of its columns."
+    )
 
 
 class OptionSection(BatchSection):
@@ -176,6 +183,10 @@ class ReleaseSection(BatchSection):
     def _has_length_frequencies(self) -> bool:
         return isinstance(self.length, dict) and self.table is None
 
+    @property
+    def _covariates_in_table(self) -> list[str]:
+        return self.covariates if isinstance(self.covariates, list) and self.table else []
+
     @model_validator(mode="after")
     def _resolve(self, info: ValidationInfo) -> "ReleaseSection":
         context = info.context
@@ -184,6 +195,9 @@ class ReleaseSection(BatchSection):
         if self._has_length_frequencies:
             del written["length"]
         values = _parse_values(written, self.date_order, context)
+        if self.covariates is not None and not self._covariates_in_table:
+            with within("covariates"):
+                values["covariates"] = parse_fish_covariates(self.covariates)
 
         if self.table is None:
             self._resolve_batch(values, context)
@@ -223,11 +237,14 @@ class ReleaseSection(BatchSection):
         for key in column_of.keys() & {*_MEASURES, *_PLACE}:
             numerals[key] = Numerals(table.text(column_of[key]), small=key in _PLACE)
 
+        covariates_of_rows = self._covariates_of_rows(table, column_of)
+
         batches = []
         line_of_fish: dict[str, int] = {}
         for position, row in enumerate(table.rows):
             with table.locating(position):
-                written = self._keys_of_row({key: row[column] for key, column in column_of.items()}, numerals, context)
+                cells = {key: row[column] for key, column in column_of.items() if key in _TABLE_KEYS}
+                written = self._keys_of_row(cells, numerals, context)
                 fish_id = written.pop("fish", None)
                 if fish_id in line_of_fish:
                     cause = f"'{fish_id}' is already on line {line_of_fish[fish_id]}. Give each fish one row."
@@ -235,10 +252,27 @@ class ReleaseSection(BatchSection):
                 if fish_id:
                     line_of_fish[fish_id] = table.lines[position]
                 values = defaults | _parse_values(written, date_order, context)
+                if covariates_of_rows:
+                    values["covariates"] = covariates_of_rows[position]
                 batches.append(_make_release(values, 1, context, fish_id))
         self._batches = batches
         if caution := caution_about_spellings("fish", line_of_fish):
             context.notes.append(f"{table.path.name}: {caution}")
+
+    def _covariates_of_rows(self, table: Table, column_of: dict[str, str]) -> list[FishCovariates]:
+        """It is empty unless `covariates` lists columns."""
+        columns = []
+        for name in self._covariates_in_table:
+            cells = table.text(column_of[name])
+            numerals = Numerals(cells)
+            column = []
+            for position, cell in enumerate(cells):
+                with table.locating(position), within(name):
+                    if is_missing(cell):
+                        raise Problem(f"this fish has no value; found '{cell}'. Fill it in, or remove the row.")
+                    column.append((name, number_or_word(numerals.plain(cell))))
+            columns.append(column)
+        return list(zip(*columns, strict=True))
 
     def _keys_of_row(self, cells: dict[str, str], numerals: dict[str, Numerals], context: Context) -> dict[str, Any]:
         """The cells of a row, as their keys would be written in the file. Those without a value are left out."""
@@ -263,15 +297,22 @@ class ReleaseSection(BatchSection):
 
     def _columns_of_keys(self, table: Table, context: Context) -> dict[str, str]:
         """The column that holds each key."""
+        for position, name in enumerate(self._covariates_in_table):
+            with within("covariates", position):
+                check_covariate_name(name)
+                if name not in self.columns and column_key(name) not in table.columns:
+                    raise Problem(unknown("column", name, table.columns))
+        valid_keys = (*_TABLE_KEYS, *self._covariates_in_table)
         for key in self.columns:
-            if key not in _TABLE_KEYS:
-                raise Problem(unknown("key", key, _TABLE_KEYS), "columns", key)
+            if key not in valid_keys:
+                raise Problem(unknown("key", key, valid_keys), "columns", key)
         for key in self.units:
             if key not in _MEASURES:
                 raise Problem(unknown("key", key, _MEASURES), "units", key)
 
         wanted = [key for key in _TABLE_KEYS if context.space or key not in _PLACE]
         column_of = {key: key for key in wanted if key in table.columns}
+        column_of |= {name: column_key(name) for name in self._covariates_in_table}
         for key, header in self.columns.items():
             if column_key(header) not in table.columns:
                 raise Problem(unknown("column", header, table.columns), "columns", key)
@@ -339,6 +380,7 @@ def _make_release(values: dict[str, Any], count: int, context: Context, fish_id:
         programmed=values.get("programmed"),
         fish_id=fish_id,
         place=place,
+        covariates=values.get("covariates", ()),
     )
 
 

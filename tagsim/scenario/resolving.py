@@ -1,20 +1,31 @@
 """From the plain data of a scenario file, with its overrides applied, to the `Setting` of one design."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pydantic import ValidationError
+
 from ..io.errors import Problem, unknown, within
 from ..parameters.calendar import Calendar
 from ..parameters.context import Context
-from .document import Source
+from ..parameters.covariates import parse_covariates
+from .document import Source, first_problem
+from .fish_covariates import FishCovariates, parse_fish_covariates, words_by_covariate
 from .format import Frame, ScenarioFile
-from .releases import releases_of, shares_of
+from .releases import ReleaseSection, releases_of, shares_of
 from .sections import ReceiverSection
 from .setting import Setting
 from .setting_checks import check_setting
 from .space.space import Space, resolve_space
+
+_QUARTERS = {"1", "2", "3", "4"}
+_IN_QUARTERS = (
+    "A covariate has the seasons 1 to 4, so the seasons are taken to be the quarters of the year, and not its months. "
+    "Set time.seasons to say which is meant."
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,13 @@ class Resolved:
     notes: list[str]
 
 
-def resolve(document: dict[str, Any], design: str, source: Source, earlier_copies: Mapping[Path, int]) -> Resolved:
+def resolve(
+    document: dict[str, Any],
+    design: str,
+    source: Source,
+    earlier_copies: Mapping[Path, int],
+    other_releases: Sequence[Any] = (),
+) -> Resolved:
     """Validate a document, and make the setting of one of its designs.
 
     Args:
@@ -40,12 +57,16 @@ def resolve(document: dict[str, Any], design: str, source: Source, earlier_copie
         design: The name of the design.
         source: Where each key was written, for errors.
         earlier_copies: What `count_earlier_copies` gives for the scenario's tables of draws.
+        other_releases: Those of every design and option, as written. An effect may name a word that only they have.
     """
     with source.locating():
         # The time and the areas come first, since every other value may vary by them.
         frame = Frame.model_validate({key: document[key] for key in Frame.model_fields if key in document})
         with within("time"):
             calendar = frame.time.calendar()
+        in_quarters = _seasons_are_quarters(document, frame, calendar)
+        if in_quarters:
+            calendar = frame.time.model_copy(update={"seasons": 4}).calendar()
         space = _space_of(frame, source, calendar)
         areas = space.areas if space else tuple(frame.areas)
         if "areas" in document and set(frame.areas) != set(areas):
@@ -56,6 +77,16 @@ def resolve(document: dict[str, Any], design: str, source: Source, earlier_copie
         context.earlier_copies = earlier_copies
         if space:
             context.notes += space.notes
+        if in_quarters:
+            context.notes.append(_IN_QUARTERS)
+        # The covariates come next, since any value may have their effects.
+        with within("covariates"):
+            context.covariates = parse_covariates(document.get("covariates") or {}, context)
+        with within("designs", design, "releases"):
+            own_covariates = _covariates_of_releases(document["designs"][design], context)
+            fish_covariates = words_by_covariate(own_covariates)
+            known_words = words_by_covariate([*own_covariates, *_written_covariates(other_releases)])
+        context.fish_covariates = known_words
         sections = ScenarioFile.model_validate(document, context=context)
 
         chosen = sections.designs[design]
@@ -71,9 +102,48 @@ def resolve(document: dict[str, Any], design: str, source: Source, earlier_copie
             source=source,
             space=space,
             shares=shares_of(chosen.releases),
+            covariates=sections.covariates,
+            fish_covariates=fish_covariates,
         )
         check_setting(setting, design)
     return Resolved(sections, setting, context.notes)
+
+
+def _seasons_are_quarters(document: dict[str, Any], frame: Frame, calendar: Calendar) -> bool:
+    """Monthly steps make each month a season, unless a covariate has just four seasons and those cannot be months."""
+    covariates = document.get("covariates")
+    if frame.time.seasons is not None or len(calendar.seasons) != 12 or not isinstance(covariates, dict):
+        return False
+    if set(calendar.levels()["season"]) <= _QUARTERS:
+        return False
+    blocks = [written for written in covariates.values() if isinstance(written, dict)]
+    by_season = [block for block in blocks if block.get("by") in ("season", ["season"])]
+    return any(set(_keys_of(block.get("values"))) == _QUARTERS for block in by_season)
+
+
+def _covariates_of_releases(design: Any, context: Context) -> list[FishCovariates]:
+    """Those of each batch of a design that is not validated yet. Only releases that have some are read."""
+    releases = design.get("releases") if isinstance(design, dict) else None
+    covariates = []
+    for position, written in enumerate(releases if isinstance(releases, list) else []):
+        if isinstance(written, dict) and "covariates" in written:
+            try:
+                section = ReleaseSection.model_validate(written, context=context)
+            except ValidationError as failure:
+                problem = first_problem(failure)
+                raise Problem(problem.cause, position, *problem.path) from None
+            covariates += [batch.covariates for batch in section.batches or section.shares]
+    return covariates
+
+
+def _written_covariates(releases: Sequence[Any]) -> list[FishCovariates]:
+    """A mistake in one of these releases is reported when its own design is read."""
+    covariates = []
+    for written in releases:
+        if isinstance(written, dict) and "covariates" in written:
+            with suppress(Problem):
+                covariates.append(parse_fish_covariates(written["covariates"]))
+    return covariates
 
 
 def _space_of(frame: Frame, source: Source, calendar: Calendar) -> Space | None:

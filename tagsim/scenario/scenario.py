@@ -374,8 +374,17 @@ class Scenario:
         document, source = self.document(design, case, point or {})
         return self._resolve_document(document, design, source)
 
+    def _written_releases(self) -> list[Any]:
+        """Those of every design and release option, which may not be valid."""
+        options = self.content.get("release_options")
+        releases = list(options.values()) if isinstance(options, dict) else []
+        for design in self.content["designs"].values():
+            if isinstance(design, dict) and isinstance(design.get("releases"), list):
+                releases += design["releases"]
+        return releases
+
     def _resolve_document(self, document: dict[str, Any], design: str, source: Source) -> Resolved:
-        resolved = resolve(document, design, source, self._earlier_copies)
+        resolved = resolve(document, design, source, self._earlier_copies, self._written_releases())
         for note in resolved.notes:
             if note not in self.notes:
                 self.notes.append(note)

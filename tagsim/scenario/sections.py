@@ -15,6 +15,7 @@ from ..parameters.calendar import Calendar
 from ..parameters.catalogue import entries_in
 from ..parameters.catalogue import quantity_of as quantity_of
 from ..parameters.context import Context
+from ..parameters.covariates import parse_covariates
 from ..parameters.entries import EVERY_KIND, Part
 from ..parameters.entries import LASTING as LASTING
 from ..parameters.labels import TIME
@@ -40,11 +41,12 @@ from .fields import (
     YearlyCost,
     context_of,
     known_value,
+    parsed,
     true_value,
 )
 from .growth import GrowthSection, LorenzenSection
 from .movement import MovementSection
-from .value_schemas import schema_of
+from .value_schemas import schema_by_name, schema_of
 
 ZERO = Varying.constant(0.0)
 ONE = Varying.constant(1.0)
@@ -343,6 +345,9 @@ class CostsSection(Section):
 
 
 class WorldSections(Section):
+    covariates: Annotated[dict[str, Varying], parsed(parse_covariates), schema_by_name("covariate")] = Field(
+        {}, description="Numbers or words by time or area, such as temperature. The estimators are told them."
+    )
     population: PopulationSection = PopulationSection.model_construct()
     fleets: dict[Label, FleetSection] = {}
     receivers: dict[Name, ReceiverSection] = {}

@@ -1,7 +1,7 @@
 """One design in one case, resolved: all that the world is given."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from ..parameters.calendar import Calendar
 from ..parameters.distributions import Dirichlet, Distribution
 from ..parameters.draws import Draws, TruthDrawer
+from ..parameters.effects import ChangeOfValue, KeyPath, WithEffects
 from ..parameters.lifetimes import Lifetime
 from ..parameters.units import YEAR
 from ..parameters.varying import Varying
@@ -18,9 +19,6 @@ from .document import Source
 from .releases import Release
 from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
 from .space.space import Space
-
-KeyPath = tuple[str, ...]  # Such as ("fleets", "net", "reporting").
-ChangeOfValue = Callable[[KeyPath, Varying], Varying]
 
 _PARTS_WITH_VALUES = ("population", "fleets", "receivers", "tags")
 
@@ -41,6 +39,8 @@ class Setting:
         source: Where each value was written, for errors.
         space: The map, if there is one.
         shares: The proportions of the releases, before they are rounded to whole fish.
+        covariates: Those of a time or an area, by name.
+        fish_covariates: By name, the words that a covariate of these fish may have. A number has none.
     """
 
     calendar: Calendar
@@ -54,6 +54,8 @@ class Setting:
     source: Source
     space: Space | None = None
     shares: tuple[Release, ...] = ()
+    covariates: dict[str, Varying] = field(default_factory=dict)
+    fish_covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def fish(self) -> int:
@@ -101,7 +103,7 @@ class Setting:
         return float(cost)
 
     def values(self) -> Iterator[tuple[KeyPath, Varying]]:
-        """Every value that the file gives for the world, with its path."""
+        """Every value that the file gives for the world, with its path. One with effects comes in its parts."""
         found: list[tuple[KeyPath, Varying]] = []
 
         def collect(path: KeyPath, value: Varying) -> Varying:
@@ -110,6 +112,25 @@ class Setting:
 
         self._with_each_value_changed(collect)
         return iter(found)
+
+    @cached_property
+    def values_with_effects(self) -> dict[KeyPath, WithEffects]:
+        """The values that have effects, whole, by path."""
+        found = {}
+
+        def collect(path: KeyPath, value: Varying) -> Varying:
+            if isinstance(value, WithEffects):
+                found[path] = value
+            return value
+
+        self.with_whole_values_changed(collect)
+        return found
+
+    @property
+    def has_random_effects(self) -> bool:
+        """Whether some value has a random effect whose SD is not 0."""
+        sds = [random.sd for value in self.values_with_effects.values() for random in value.random.values()]
+        return any(sd.is_uncertain or sd.numbers.any() for sd in sds)
 
     @cached_property
     def is_uncertain(self) -> bool:
@@ -140,6 +161,19 @@ class Setting:
         return self._with_each_value_changed(lambda _, value: value.centred())
 
     def _with_each_value_changed(self, change: ChangeOfValue) -> "Setting":
+        def change_parts(path: KeyPath, value: Varying) -> Varying:
+            if isinstance(value, WithEffects):
+                return value.with_parts_changed(path, change)
+            return change(path, value)
+
+        return self.with_whole_values_changed(change_parts)
+
+    def with_whole_values_changed(self, change: ChangeOfValue) -> "Setting":
+        """A copy with other values.
+
+        Args:
+            change: It is given each value that the file gives, with its effects if it has any.
+        """
         parts = {part: _changed(getattr(self, part), (part,), change) for part in _PARTS_WITH_VALUES}
         return replace(self, **parts)
 

@@ -1,18 +1,25 @@
 """The checks that need a whole setting, since they compare its releases, its world and its map."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..io.errors import Key, Problem, unknown
-from ..parameters.labels import CLASSES
+from ..parameters.distributions import Distribution
+from ..parameters.effects import HIGHEST_VALUE, WithEffects
+from ..parameters.formulas import SINCE_RELEASE, TREND
+from ..parameters.labels import CLASSES, DIMENSIONS
 from ..parameters.units import DURATION, RATE, YEAR
 from ..parameters.varying import Varying
+from .fish_covariates import Frequencies
 from .limits import MOST_MATRIX_CELLS, MOST_OUTAGES, MOST_ROWS
 from .releases import MOST_FISH
 from .sections import TagSection
 from .setting import Setting
 
 _KEYS_THAT_NEED_A_MAP = {"recapture_error", "candidates", "position_error"}
+_MOST_WITH_EFFECTS = HIGHEST_VALUE / 1000  # A rate a year: once in five minutes.
 
 
 def check_setting(setting: Setting, design: str) -> None:
@@ -23,6 +30,8 @@ def check_setting(setting: Setting, design: str) -> None:
         design: The name of that design, for the message.
     """
     _check_releases(setting, design)
+    _check_covariates_are_given(setting, design)
+    _check_size_of_effects(setting)
     _check_effort(setting)
     _check_keys_of_the_map(setting)
     _check_size_of_movement(setting)
@@ -52,6 +61,69 @@ def _check_releases(setting: Setting, design: str) -> None:
             raise Problem("`tag_life` is for acoustic and archival tags, and this release has none.", *path)
         if release.programmed and kinds <= {"conventional", "acoustic", "archival"}:
             raise Problem("`programmed` is for pop-up tags, and this release has none.", *path)
+
+
+def _check_covariates_are_given(setting: Setting, design: str) -> None:
+    """Every fish has each of the design's covariates, and all that has an effect."""
+    path = _releases_path(design)
+    needed = dict.fromkeys(setting.fish_covariates, "other releases have it")
+    for name in setting.fish_covariates.keys() & setting.covariates.keys():
+        raise Problem(f"'{name}' is a covariate of the fish, and also one of a time or an area. Rename one.", *path)
+    for keys, value in setting.values_with_effects.items():
+        of_fish = value.variables - {*setting.covariates, *DIMENSIONS, *SINCE_RELEASE, TREND, "from", "to"}
+        for name in sorted(of_fish | value.variables.intersection(CLASSES)):
+            needed[name] = f"it has an effect on {'.'.join(keys)}"
+    if not needed:
+        return
+    for release in setting.releases:
+        given = dict(release.covariates) | {"age": release.age, "length": release.length}
+        for name, reason in needed.items():
+            if given.get(name) is None:
+                key = f"`{name}`" if name in CLASSES else f"'{name}' under `covariates`"
+                raise Problem(f"every release needs {key}, since {reason}.", *path)
+
+
+def _check_size_of_effects(setting: Setting) -> None:
+    for path, value in setting.values_with_effects.items():
+        highest = _highest(value, setting)
+        if highest > max(_MOST_WITH_EFFECTS, 100 * _highest(value.base, setting)):
+            cause = f"with these effects the value could reach {highest:.3g} or more. A slope is for one unit of"
+            remedy = "Lower it, or say where the base holds, as in `centre: {length: 60 cm}`."
+            raise Problem(f"{cause} its covariate, counted from 0. {remedy}", *path, "effects")
+
+
+def _highest(value: Varying, setting: Setting) -> float:
+    """With whatever is drawn at its centre."""
+    if isinstance(value, WithEffects):
+        numbers = {name for effect in value.effects.values() for name in effect.numbers}
+        return value.highest({name: _range_of(name, setting) for name in numbers})
+    return float(_central_values(value).max())
+
+
+def _range_of(number: str, setting: Setting) -> tuple[float, float]:
+    """The least and the most that a number with an effect can be, or nearly."""
+    calendar = setting.calendar
+    years = calendar.end / YEAR
+    values: list[Any] = []
+    if number in setting.covariates:
+        values = list(setting.covariates[number].cells.flat)
+    elif number == "years_since_release":
+        values = [0, years]
+    elif number in ("steps_since_release", TREND):
+        values = [0, calendar.steps - 1]
+    elif number == "age":
+        values = [
+            age for release in setting.releases if release.age is not None for age in (release.age, release.age + years)
+        ]
+    elif number == "length":
+        values = [release.length for release in setting.releases]
+    else:
+        for value in {dict(release.covariates)[number] for release in setting.releases}:
+            if isinstance(value, Distribution):
+                values += value.quantile([0.001, 0.999]).tolist()
+            else:
+                values += value.values if isinstance(value, Frequencies) else [value]
+    return min(values), max(values)
 
 
 def _check_effort(setting: Setting) -> None:
@@ -112,7 +184,7 @@ def _check_number_of_outages(setting: Setting) -> None:
 def _check_number_of_live_catches(setting: Setting) -> None:
     years = setting.calendar.end / YEAR
     for name, fleet in setting.fleets.items():
-        catches = setting.fish * years * _central_values(fleet.catch_and_release).max()
+        catches = setting.fish * years * _highest(fleet.catch_and_release, setting)
         if catches > MOST_ROWS:
             cause = f"these fish could be put back {catches:.3g} times, and the limit is {MOST_ROWS:,}."
             raise Problem(f"{cause} Lower the rate, or release fewer.", "fleets", name, "catch_and_release")
@@ -139,11 +211,11 @@ def _most_detections_of_a_tag(setting: Setting, tag_type: str) -> float:
     for receiver in setting.receivers.values():
         if not receiver.reads(tag_type, setting.tags[tag_type].kind):
             continue
-        false_per_day += _central_values(receiver.false_detections).max() / YEAR
+        false_per_day += _highest(receiver.false_detections, setting) / YEAR
         quantity, detection = receiver.detection
         if quantity == RATE:
             pings = receiver.visits.pings if receiver.visits else 1
-            true_per_day = max(true_per_day, pings * _central_values(detection).max() / YEAR)
+            true_per_day = max(true_per_day, pings * _highest(detection, setting) / YEAR)
         else:
             true_per_day = max(true_per_day, 1 / setting.calendar.step_days)
     if setting.space:  # On a map, a fish is seldom within range of a receiver.

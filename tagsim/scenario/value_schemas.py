@@ -35,14 +35,37 @@ def schema_of(*names: str) -> WithJsonSchema:
     return WithJsonSchema({"anyOf": references})
 
 
+def schema_by_name(name: str) -> WithJsonSchema:
+    """The annotation of a block with a value under each of the user's own names.
+
+    Args:
+        name: The kind of value, such as `covariate`.
+    """
+    return WithJsonSchema({"type": "object", "additionalProperties": _reference(name)})
+
+
+def schema_with_effects(*names: str) -> WithJsonSchema:
+    """As `schema_of`, for a value that may also be a base with effects.
+
+    Args:
+        names: Each is one of `SCALARS`.
+    """
+    references = [_reference(name) for name in names]
+    with_effects = [_reference(f"{name}_with_effects") for name in names]
+    return WithJsonSchema({"anyOf": [*references, *with_effects]})
+
+
 def definitions() -> dict[str, Schema]:
     """The schema of each kind of value, by name."""
     schemas: dict[str, Schema] = {}
     for name, scalar in SCALARS.items():
         schemas |= _varying(name, [scalar, _distribution(scalar)])
+        if name != "distance":
+            schemas[f"{name}_with_effects"] = _with_effects(name)
     rows = {"type": "object", "additionalProperties": {"type": ["object", "number"]}}
     schemas |= _varying("matrix", [rows])
     schemas["lifetime"] = _lifetime()
+    schemas |= _varying("covariate", [{"type": ["number", "string", "boolean"]}])
     return schemas
 
 
@@ -92,6 +115,20 @@ def _varying(name: str, cell_forms: list[Schema]) -> dict[str, Schema]:
         name: {"anyOf": [*cell_forms, by_label, table]},
         f"{name}_values": {"anyOf": [*cell_forms, nested]},
     }
+
+
+def _with_effects(name: str) -> Schema:
+    def by_term(description: str, value: Schema) -> Schema:
+        return {"type": "object", "description": description, "additionalProperties": value}
+
+    coefficients = {"type": ["number", "object"]}
+    properties = {
+        "base": _reference(name),
+        "effects": by_term("Slopes and differences, on the log scale or for a probability the logit.", coefficients),
+        "random": by_term("The SD of a random effect on that scale, such as `year: 0.3`.", _reference("number")),
+        "centre": by_term("The value of a covariate at which the base holds, if it is not 0.", TEXT),
+    }
+    return _block(properties, required=["base"])
 
 
 def _lifetime() -> Schema:

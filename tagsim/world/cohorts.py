@@ -1,20 +1,23 @@
 """Cohorts: fish for which every value of the scenario is the same."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..parameters.calendar import Calendar
+from ..parameters.covariates import covariate_at, since_release
+from ..parameters.formulas import SINCE_RELEASE, TREND
 from ..parameters.varying import Varying
+from ..scenario.fish_covariates import FishCovariates
 from ..scenario.releases import Release
 from ..scenario.setting import Setting
 
 
 @dataclass(eq=False)
 class Cohort:
-    """Fish that share their tags, ages, lengths and hidden group. An age or a length that is not known is NaN."""
+    """Fish that share their tags, ages, lengths, covariates and hidden group. An unknown age or length is NaN."""
 
     calendar: Calendar
     areas: tuple[str, ...]
@@ -23,6 +26,7 @@ class Cohort:
     length: float  # Centimetres, at release.
     lengths: NDArray[np.float64]  # [step]: centimetres, halfway through the step.
     group: str = ""
+    covariates: dict[str, Any] = field(default_factory=dict)  # Numbers or words, which broadcast to [step, area].
 
     def where(self) -> dict[str, ArrayLike]:
         """The labels by which a value may vary, each of which broadcasts to [step, area]."""
@@ -32,7 +36,7 @@ class Cohort:
         labels["age"] = self.ages[:, None]
         labels["length"] = self.lengths[:, None]
         labels["group"] = self.group
-        return labels
+        return labels | self.covariates
 
     def grid(self, value: Varying, **labels: str) -> NDArray[np.float64]:
         """A value for these fish, as an array [step, area].
@@ -67,7 +71,8 @@ class _Traits(NamedTuple):
     tags: tuple[str, ...]
     length: float | None
     age: float | None
-    day: float | None  # It matters only to fish that age or grow.
+    day: float | None  # It matters only to fish that age or grow, and to an effect of the time since release.
+    covariates: FishCovariates
 
 
 def form_cohorts(setting: Setting) -> dict[Release, list[Cohort]]:
@@ -78,16 +83,33 @@ def form_cohorts(setting: Setting) -> dict[Release, list[Cohort]]:
     """
     cohorts_with: dict[_Traits, list[Cohort]] = {}
     cohorts_of = {}
+    with_effects = {name for value in setting.values_with_effects.values() for name in value.variables}
+    counts_from_release = not with_effects.isdisjoint(SINCE_RELEASE)
+    shared = _covariates_of_time_and_area(setting)
     for release in setting.releases:
-        changes_with_time = setting.population.growth or release.age is not None
-        traits = _Traits(release.tags, release.length, release.age, release.day if changes_with_time else None)
+        changes_with_time = setting.population.growth or release.age is not None or counts_from_release
+        day = release.day if changes_with_time else None
+        traits = _Traits(release.tags, release.length, release.age, day, release.covariates)
         if traits not in cohorts_with:
-            cohorts_with[traits] = _cohorts_of(release, setting)
+            covariates = shared | dict(release.covariates)
+            if counts_from_release:
+                for name, of_steps in since_release(setting.calendar, release.day).items():
+                    covariates[name] = of_steps[:, None]
+            cohorts_with[traits] = _cohorts_of(release, setting, covariates)
         cohorts_of[release] = cohorts_with[traits]
     return cohorts_of
 
 
-def _cohorts_of(release: Release, setting: Setting) -> list[Cohort]:
+def _covariates_of_time_and_area(setting: Setting) -> dict[str, Any]:
+    """Each broadcasts to [step, area]."""
+    labels: dict[str, ArrayLike] = {name: of_step[:, None] for name, of_step in setting.calendar.labels.items()}
+    labels["area"] = setting.areas
+    covariates = {name: covariate_at(covariate, labels) for name, covariate in setting.covariates.items()}
+    covariates[TREND] = np.arange(setting.calendar.steps)[:, None]
+    return covariates
+
+
+def _cohorts_of(release: Release, setting: Setting, covariates: dict[str, Any]) -> list[Cohort]:
     calendar = setting.calendar
     age = np.nan if release.age is None else release.age
     length = np.nan if release.length is None else release.length
@@ -98,4 +120,4 @@ def _cohorts_of(release: Release, setting: Setting) -> list[Cohort]:
         lengths = np.full(calendar.steps, length)
     groups = list(setting.population.groups) or [""]
     ages = age + years_at_liberty
-    return [Cohort(calendar, setting.areas, release.tags, ages, length, lengths, group) for group in groups]
+    return [Cohort(calendar, setting.areas, release.tags, ages, length, lengths, group, covariates) for group in groups]

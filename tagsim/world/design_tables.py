@@ -44,6 +44,9 @@ def releases_table(tags: Sequence[Tag], setting: Setting) -> pd.DataFrame:
     if setting.space:
         columns |= _degrees([release.place for release in releases], setting.space)
     table_of_batches = make_table("releases", columns)
+    for name, words in setting.fish_covariates.items():
+        values = [dict(release.covariates)[name] for release in releases]
+        table_of_batches[name] = pd.array(values, dtype=TEXT) if words else np.array(values, dtype=float)
 
     row_of_batch = {batch: row for row, batch in enumerate(batches)}
     rows = [row_of_batch[tag.batch_of_alike_tags] for tag in tags]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..parameters.draws import DrawTable
 from .streams import Streams, named_generator
 
-_EVEN_PURPOSES = ("fish", "group", "tag/")  # Those that take a few numbers for each fish.
+_EVEN_PURPOSES = ("fish", "group", "tag/", "covariate/")  # Those that take a few numbers for each fish.
 _DIMENSIONS = 32
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..parameters.effects import WithEffects
 from ..parameters.lifetimes import Lifetime
 from ..parameters.varying import Varying
 from ..scenario.releases import Release
@@ -90,7 +91,7 @@ class TagBatch:
         Args:
             value: A value of the scenario.
         """
-        if not value.by:
+        if not value.by and not isinstance(value, WithEffects):
             return float(value.numbers)
         return float(self.grid(value)[self._release_step, self._release_area])
 

@@ -22,6 +22,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.setting import Setting
 from .cohorts import Cohort, form_cohorts
 from .design_tables import deployments_table, releases_table
+from .drawn_covariates import with_covariates_drawn
 from .exposure import Exposure
 from .faults import naming_the_class, run_lives
 from .fish import Fish
@@ -201,7 +202,7 @@ class Replicate:
 
     def __init__(self, setting: Setting, streams: Streams, logging: bool) -> None:
         with _collector_paused(), naming_the_class(setting, streams):
-            self.setting = setting.drawn(streams)
+            self.setting = with_covariates_drawn(setting.drawn(streams), streams)
             self.calendar = setting.calendar
             self.streams = streams
             self._surroundings = Surroundings(self.setting, streams, logging)
@@ -265,5 +266,5 @@ class Replicate:
         tables["releases"] = releases_table(tags, setting)
         tables["deployments"] = deployments_table(self.receivers, setting)
         self.observations = Observations.simulated(
-            tables, self.calendar, setting.areas, list(setting.fleets), setting.space
+            tables, self.calendar, setting.areas, list(setting.fleets), setting.space, setting.covariates
         )
