@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -146,12 +146,12 @@ def _in_file(
         for name in names:
             if name != wanted:
                 yield PassedOver(path_of(file, member, name), "not the sheet that the plan names")
-        yield _opened(file, member, encoding, wanted, is_one_of_several=False)
-    elif len(names) > 1:
-        for name in names:
-            yield _opened(file, member, encoding, name, is_one_of_several=True)
-    else:
-        yield _opened(file, member, encoding, next(iter(names), None), is_one_of_several=False)
+    chosen: Sequence[str | None] = [wanted] if wanted is not None and names else names
+    for worksheet in chosen or [None]:
+        item = _opened(file, member, encoding, worksheet, is_one_of_several=wanted is None and len(names) > 1)
+        if isinstance(item, Candidate) and len(names) == 1:
+            item.sheet.path = path  # The only worksheet goes by the name of its file.
+        yield item
 
 
 def _worksheets_in(file: Path, member: str | None) -> list[str]:

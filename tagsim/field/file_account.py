@@ -17,6 +17,9 @@ from .unused_columns import what_it_looks_like
 
 USED, PASSED_OVER, NAMED_AGAIN = "used", "passed over", "named again"
 _MOST_FILES_IN_A_CAUTION = 5
+_OF_OTHER_ROLES = "rows of events that were not asked for"
+# A database holds many receivers or tags, so any export by its maker may be of it.
+_MAKER_OF_DATABASE = {".vdb": "Innovasea", ".tbdb": "Thelma", ".wch": "Wildlife Computers"}
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,12 @@ def account_for_files(inventory: Inventory, receivers_heard: Collection[str]) ->
             *_cautions_about_files(doubtful, names),
             *_cautions_about_columns(column_table),
             *_cautions_about_rows(inventory, names),
+            *(
+                f"{count:,} rows of {names[path]} are other events than the option asks for, and were not used. "
+                "Name the file without an option to read them all."
+                for path, sort, count in rows
+                if sort == _OF_OTHER_ROLES
+            ),
         ],
     )
 
@@ -113,6 +122,10 @@ def _other_rows(roles: Sequence[InputFile]) -> Counter[str]:
     counts = Counter(roles[0].sheet.other_lines)
     for file in roles:
         counts.update(file.rows_passed_over)
+    first, *others = roles
+    left = first.rows_of_other_roles - sum(file.rows_read + file.rows_passed_over.total() for file in others)
+    if left > 0:
+        counts[_OF_OTHER_ROLES] = left
     return counts
 
 
@@ -122,6 +135,8 @@ def _is_exported(other: PassedOver, inventory: Inventory, receivers_heard: Colle
         return False
     if any(file.sheet.path.name.startswith(other.path.stem) for file in inventory.files):
         return True
+    if maker := _MAKER_OF_DATABASE.get(other.path.suffix.lower()):
+        return any(file.layout.name.startswith(maker) for file in inventory.files)
     numbers_read = set(re.findall(r"\d{4,}", " ".join(receivers_heard)))
     return not numbers_read.isdisjoint(re.findall(r"\d{4,}", other.path.stem)[:1])
 
@@ -145,7 +160,8 @@ def _cautions_about_columns(columns: pd.DataFrame) -> list[str]:
         names_of_doubts.setdefault(doubts, []).append(str(name))
     return [
         f"These columns of {listing(files, _MOST_FILES_IN_A_CAUTION)} were not used: {doubts}. In a plan, map each "
-        "under `columns`, or list it under `unused`. If it holds recaptures, name the file with --recaptures too."
+        "under `columns`, or list it under `unused`. A release sheet that also holds recaptures may be named with "
+        "--recaptures too."
         for doubts, files in names_of_doubts.items()
     ]
 

@@ -40,6 +40,7 @@ class InputFile:
         columns: For each field that it has, the keys of the columns that hold the field.
         rows_read: How many rows `blocks` has given so far.
         rows_passed_over: How many other rows it has met, by the layout's reason.
+        rows_of_other_roles: How many rows it has left to the other roles of its table.
         unread_measures: For each length or life, the lines at which a network's file has none that can be read.
     """
 
@@ -53,6 +54,7 @@ class InputFile:
         self.columns = {field: column.keys for field, column in self.found.fields.items()}
         self.rows_read = 0
         self.rows_passed_over: Counter[str] = Counter()
+        self.rows_of_other_roles = 0
         self.unread_measures: dict[str, list[int]] = {}
         self._plan = plan
 
@@ -139,7 +141,9 @@ class InputFile:
             return block
         reasons = self.found.passes_over.cells(block)
         for count in reasons.value_counts().to_pylist():
-            if count["values"] not in ("", IN_ANOTHER_ROLE):
+            if count["values"] == IN_ANOTHER_ROLE:
+                self.rows_of_other_roles += count["counts"]
+            elif count["values"]:
                 self.rows_passed_over[f"rows {count['values']}"] += count["counts"]
         return block.take(pc.equal(reasons, "").to_numpy(zero_copy_only=False))
 

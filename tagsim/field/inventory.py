@@ -119,12 +119,14 @@ class Inventory:
         else:
             found = _layouts_unless_passed_over(candidate, headers, naming)
             if isinstance(found, PassedOver):
-                return self._note_repeat(sheet) if earlier and not naming.role else found
+                if earlier and not naming.role:
+                    self.named_again.append(sheet.path)
+                return found
             layouts = found
 
         for layout in layouts:
             if _is_repeat(earlier, layout, naming, is_named_itself):
-                self._note_repeat(sheet)
+                self.named_again.append(sheet.path)
                 continue
             try:
                 file = InputFile(headers, layout, naming.section, self._plan)
@@ -132,12 +134,14 @@ class Inventory:
                 if is_named_itself and (naming.role or naming.section.columns):
                     raise
                 return _lacking_columns(headers, layout, fault, naming)
-            _refuse_one_time_for_two_roles(file, earlier)
-            self._opened.append(file)
+            clash = _role_with_same_time(file, earlier)
+            if clash and naming.role and is_named_itself:
+                raise _one_time_for_two_roles(file, clash)
+            if clash:  # The role that the user gave counts for more than the file's name.
+                self.named_again.append(sheet.path)
+            else:
+                self._opened.append(file)
         return None
-
-    def _note_repeat(self, sheet: Sheet) -> None:
-        self.named_again.append(sheet.path)
 
     def _leave_out(self, file: InputFile, why: str, caution: str | None) -> None:
         if file not in self._asked_for:
@@ -279,15 +283,21 @@ def _lacking_columns(headers: Headers, layout: Layout, fault: TagsimError | Prob
     return replace(other, error=error)
 
 
-def _refuse_one_time_for_two_roles(file: InputFile, earlier: Sequence[InputFile]) -> None:
-    """Every fish would be recaptured at its release."""
+def _role_with_same_time(file: InputFile, earlier: Sequence[InputFile]) -> str | None:
+    """If two roles of a table took their times from one column, every fish would be recaptured at its release."""
     for other in earlier:
         has_same_time = file.columns.get("time") and file.columns.get("time") == other.columns.get("time")
-        if has_same_time and other.role != file.role and not (file.found.passes_over and other.found.passes_over):
-            column = file.headers_used["time"]
-            cause = f"this is named as both {other.role} and {file.role}, and {column} would be the time of both."
-            remedy = "Map each its own time under `columns` in a plan, or name the file once."
-            raise TagsimError(f"{cause} {remedy}", file.sheet.path, file.sheet.header_line)
+        has_rows_of_its_own = file.found.passes_over and other.found.passes_over
+        if has_same_time and other.role != file.role and not has_rows_of_its_own:
+            return other.role
+    return None
+
+
+def _one_time_for_two_roles(file: InputFile, other_role: str) -> TagsimError:
+    column = file.headers_used["time"]
+    cause = f"this is named as both {other_role} and {file.role}, and {column} would be the time of both."
+    remedy = "Map each its own time under `columns` in a plan, or name the file once."
+    return TagsimError(f"{cause} {remedy}", file.sheet.path, file.sheet.header_line)
 
 
 def _first_error(others: Sequence[PassedOver]) -> TagsimError | None:

@@ -73,6 +73,7 @@ LAYOUTS = [
         role="releases",
         headers={
             "tag": Derived(["acoustic_tag_id"], _codes),
+            "kind": Derived(["acoustic_tag_id"], lambda codes: "acoustic" if _codes(codes) else ""),
             "other_codes": Derived(["acoustic_tag_id_alternative"], _codes),
             "fish": "animal_id",
             "serial": Derived(["tag_serial_number"], _only_serial),

@@ -1,6 +1,6 @@
 """The Great Lakes Acoustic Telemetry Observation System: its exports, and the sheets of a project's workbook."""
 
-from ..layouts import Derived, Layout, UselessTable, always, first_filled
+from ..layouts import Derived, Layout, Places, UselessTable, always, first_filled
 
 
 def _station(array: str, number: str) -> str:
@@ -17,7 +17,7 @@ def _zone_unless_utc(utc_header: str) -> Derived:
     return Derived([utc_header, "glatos_timezone"], lambda utc_time, zone: "UTC" if utc_time else zone)
 
 
-_STATION = ["station", Derived(["glatos_array", "station_no"], _station)]
+_STATION: Places = ["station", Derived(["glatos_array", "station_no"], _station)]
 _DEPLOYMENT = ["glatos_array", "station_no", "consecutive_deploy_no"]
 _RECOVERY = first_filled("recover_date_time", "glatos_recover_date_time")
 
@@ -92,6 +92,7 @@ LAYOUTS = [
         headers={
             **TAGGING_HEADERS,
             "time": first_filled("utc_release_date_time", "glatos_release_date_time"),
+            "kind": ["kind", Derived(["tag_code_space"], lambda code_space: "acoustic" if code_space else "")],
             "end": "glatos_caught_date",
         },
         units={"length": always("m")},

@@ -1,6 +1,6 @@
 """The Animal Tracking Facility of Australia's Integrated Marine Observing System."""
 
-from ..layouts import Derived, Layout
+from ..layouts import Derived, Layout, always
 
 
 def _unless_a_length(measurement: str) -> str:
@@ -53,6 +53,7 @@ LAYOUTS = [
             "station": "transmitter_deployment_locality",
             "longitude": "transmitter_deployment_longitude",
             "latitude": "transmitter_deployment_latitude",
+            "kind": always("acoustic"),
             "tag_life": "transmitter_estimated_battery_life",
             "end": "transmitter_recovery_datetime",
         },

@@ -16,8 +16,10 @@ def _kind(tag_type: str) -> str:
     return kinds.get(tag_type.lower(), "")
 
 
-def _kind_of_model(model: str) -> str:
-    return "popup" if re.search(r"PAT\b|X-Tag", model) else ""
+def _kind_of_model(model: str, code: str) -> str:
+    if re.search(r"PAT\b|X-Tag", model):
+        return "popup"
+    return "acoustic" if re.match(r"[A-Z]\w+-", code) else ""
 
 
 def _station_of_sheet(array: str, number: str) -> str:
@@ -152,7 +154,7 @@ LAYOUTS = [
             "time": "time",
             "longitude": "longitude",
             "latitude": "latitude",
-            "kind": Derived(["tag_model"], _kind_of_model),
+            "kind": Derived(["tag_model", "transmittername"], _kind_of_model),
             "length": "length",
             "tag_life": Derived(["time", "expected_enddate"], _days_between),
         },

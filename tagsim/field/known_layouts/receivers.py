@@ -3,7 +3,7 @@
 import re
 from datetime import datetime, timedelta
 
-from ..layouts import Derived, Joined, Layout, Stated, UselessTable, first_filled
+from ..layouts import Derived, Joined, Layout, Places, Stated, UselessTable, first_filled
 
 _DAY_ZERO_OF_SPREADSHEETS = datetime(1899, 12, 30)
 
@@ -33,7 +33,7 @@ def _in_file_name(pattern: str) -> Stated:
 
 
 _SERIAL_ABOVE = Stated("the lines above the header", lambda sheet: sheet.preamble.get("serial_number", ""))
-_LOTEK_RECEIVER = ["Serial Number", _SERIAL_ABOVE, _in_file_name(r"WHS\w+-\d+")]
+_LOTEK_RECEIVER: Places = ["Serial Number", _SERIAL_ABOVE, _in_file_name(r"WHS\w+-\d+")]
 _LOTEK_HEX = Derived(["Tag ID[hex]"], _four_digits)
 
 LAYOUTS = [
