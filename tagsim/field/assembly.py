@@ -18,6 +18,7 @@ from .microseconds import to_microseconds, to_times
 from .places import Places
 from .plan import Plan
 from .plausibility.downloads import Downloads
+from .plausibility.earlier_cautions import earlier_cautions
 from .plausibility.listening import (
     settle_listening,
     stops_early_in_last_step,
@@ -54,7 +55,7 @@ def assemble_observations(
     areas = places.areas_in_order(_areas_used(used, detections))
     caution_about_the_rest(used, heard, areas, ledger)
     used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
-    ledger.cautions[:] = dict.fromkeys([*plan.cautions, *ledger.cautions])
+    ledger.cautions[:] = dict.fromkeys([*earlier_cautions(plan, ledger), *ledger.cautions])
     tables = {name: _observation_table(name, rows, detections.tag_names) for name, rows in used.items()}
 
     data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)

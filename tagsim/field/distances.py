@@ -19,6 +19,17 @@ def kilometres_between(rows: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.f
     return _EARTH_RADIUS_KM * np.arccos(cosines.clip(-1, 1))
 
 
+def kilometres_row_by_row(rows: pd.DataFrame, others: pd.DataFrame) -> NDArray[np.float64]:
+    """The great-circle distance from each row to the other in the same position.
+
+    Args:
+        rows: Rows with a `longitude` and a `latitude`.
+        others: As many more such rows, or just one.
+    """
+    cosines = (_unit_vectors(rows) * _unit_vectors(others)).sum(axis=1)
+    return _EARTH_RADIUS_KM * np.arccos(cosines.clip(-1, 1))
+
+
 def nearest(rows: pd.DataFrame, others: pd.DataFrame) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
     """For each row, which of the others is nearest, and how many kilometres away it is.
 

@@ -205,7 +205,7 @@ def _find_lone(
     is_lone = detections.mark_duplicates_and_find_lone(tag, plan.false_detections)
     is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
     is_sighting |= detections.by_site(is_of_pit_file(detections.sites, ledger.files))
-    return allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
+    return allow_for_coarse_times(detections, tag, is_lone & ~is_sighting, is_sighting, plan, ledger)
 
 
 def _locate_releases(

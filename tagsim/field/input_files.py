@@ -222,7 +222,7 @@ class InputFile:
 
     def _units(self, field: str, column: str, block: Table) -> pd.Series:
         """The plan takes precedence, then the row's own unit, a row of units, the header and the layout."""
-        of_plan = self.section.units.get("length") if field == "length" else None
+        of_plan = self.section.units.get(field)
         of_column = self.sheet.units.get(column) or unit_in_header(field, self.sheet.headers.get(column, ""))
         if field in self.found.fields and self.found.fields[field].rule:
             of_column = ""

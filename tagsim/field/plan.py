@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from ..io.errors import Problem, unknown, within
 from ..io.tabular.dates import Order, parse_moment
@@ -17,6 +17,7 @@ from ..scenario.document import Source, plain, read_document
 from ..scenario.fields import Label, Name, Section, Written
 from ..scenario.sections import TimeSection
 from ..scenario.space.section import AreasSection, SpaceSection
+from .measures import MEASURED_FIELDS, scale_of
 from .words import WORD_FIELDS, meanings_of, word_key
 
 AREA_FIELDS = ("area", "array", "station", "receiver")
@@ -113,6 +114,15 @@ def _words(written: object) -> dict[str, dict[str, str]]:
     return words
 
 
+def _units(units: dict[str, str]) -> dict[str, str]:
+    for field, unit in units.items():
+        if field not in MEASURED_FIELDS:
+            raise Problem(unknown("field with a unit", field, MEASURED_FIELDS), field)
+        if scale_of(field, unit) is None:
+            raise Problem(f"'{unit}' is not a unit of {field}. Write one such as mm, m, days or years.", field)
+    return units
+
+
 def _file_sections(written: object) -> list[object]:
     """One file stands for a list of one, and a bare path for a section with only the key `file`."""
     entries = written if isinstance(written, list) else [written]
@@ -131,7 +141,7 @@ class FileSection(Reading):
     sheet: Name | None = None
     columns: dict[str, Any] = Field({}, description="The header of each field, or two for a date and a time.")
     values: dict[str, Name] = Field({}, description="For fields that have no column, or are empty.")
-    units: dict[Literal["length"], Literal["mm", "cm", "m"]] = {}
+    units: Annotated[dict[str, Name], AfterValidator(_units)] = {}
     unused: Annotated[list[str], PlainValidator(_names)] = Field(
         [], description="Headers to pass over without a caution."
     )

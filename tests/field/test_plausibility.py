@@ -112,6 +112,13 @@ def test_a_late_recapture_does_not_keep_the_receivers_listening(imported, tmp_pa
         pd.testing.assert_frame_equal(again.tables()[name], table)
 
 
+def test_an_exported_folder_keeps_its_cautions_without_its_plan(tmp_path):
+    data, _ = case("heard-after-tag-life", tmp_path / "out")
+    data.export(tmp_path / "field")
+    again, _ = without_page({"files": tmp_path / "field"}, tmp_path / "again")
+    assert set(data.notes) <= set(again.notes)
+
+
 def test_a_plans_time_and_an_export_cut_at_both_ends(imported):
     time = {"start": "2031-05-02", "duration": "1 year", "step": "1 month"}
     data, _ = imported({"time": time, "step": None}, detections=heard("ABCDEF", range(100, 130)))
@@ -154,9 +161,17 @@ def test_detections_long_after_a_tags_life_are_set_aside_unless_the_lives_are_wr
     assert (aside, "unlikely `tag_life`" in cautions(data)) == ({}, True)
 
 
+def test_a_plan_gives_the_units_that_a_caution_names(tmp_path):
+    released(length=0.6, age=730.5, tag_life=2).to_csv(tmp_path / "releases.csv", index=False)
+    section = {"file": tmp_path / "releases.csv", "units": {"length": "m", "age": "days", "tag_life": "years"}}
+    data, _ = without_page({"releases": section, "time_zone": "UTC"}, tmp_path / "out")
+    assert data.releases.loc[0, ["length", "age", "tag_life"]].tolist() == pytest.approx([60, 2, 730.5])
+    assert data.notes == []
+
+
 def test_lengths_in_metres(tmp_path):
     data, _ = without_page(CASES / "length-in-metres/plan.yaml", tmp_path / "out")
-    assert data.releases.length.tolist() == [61, 48] or "`units: {length: m}`" in cautions(data)
+    assert data.releases.length.tolist() == pytest.approx([61, 48])
 
 
 def test_fish_heard_just_before_release_point_to_the_time_zone(tmp_path):
@@ -252,5 +267,6 @@ def test_cautions_reach_any_fit_and_what_builds_on_it(tmp_path, monkeypatch):
 
     study = NextStudy({}, World, {}, [], None, (), fit.data_cautions)
     assert next_study_in_words(study, "pilot").assumptions[-1].endswith(data.notes[-1])
-    with pytest.warns(UserWarning, match="came with a caution"):
+    with pytest.warns(UserWarning, match="came with a caution|within a step") as said:
         data.export(tmp_path / "histories.inp")
+    assert "came with a caution" in str(said[0].message)

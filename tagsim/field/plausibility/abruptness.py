@@ -60,7 +60,7 @@ def chance_of_so_abrupt_an_end(spans: pd.DataFrame, gap: int) -> float:
     count = len(end)
     total = np.maximum(end - start, gap / 2).sum()
     near_the_end = max(duration / 10, 3 * gap)
-    count_near_the_end = np.count_nonzero(end >= last - near_the_end)
+    count_near_the_end = int(np.count_nonzero(end >= last - near_the_end))
     least = 1.0
     for k in range(1, min(count_near_the_end, _MOST_TAGS_AT_THE_END + 1)):
         heard_since = end[:k] - np.maximum(start[:k], end[k])

@@ -25,12 +25,18 @@ _FEWEST_DAILY_RECORDS = 3
 
 
 def allow_for_coarse_times(
-    detections: Detections, is_lone: NDArray[np.bool_], is_sighting: NDArray[np.bool_], plan: Plan, ledger: Ledger
+    detections: Detections,
+    tag: NDArray[np.integer],
+    is_lone: NDArray[np.bool_],
+    is_sighting: NDArray[np.bool_],
+    plan: Plan,
+    ledger: Ledger,
 ) -> NDArray[np.bool_]:
     """Take rows that are alike only because their times are cut short for separate pings, and say so.
 
     Args:
         detections: All the detections, with their duplicates marked. Some of those are used again.
+        tag: For each, a number that all the codes of one tag share.
         is_lone: Whether each is lone.
         is_sighting: Whether each is a whole sighting, as by a survey, for which a rough time is usual.
         plan: The plan, which may give the time zone.
@@ -57,17 +63,18 @@ def allow_for_coarse_times(
         pings = rows.start + np.flatnonzero(is_ping)
         has_times, has_seconds = _parts_written(file)
         distinct = pd.unique(sample)
-        if not has_times or (len(distinct) >= _TOO_MANY_FOR_CHANCE and _are_all_midnight(distinct, file, plan)):
+        are_many = len(distinct) >= _TOO_MANY_FOR_CHANCE
+        if (are_many or not has_times) and _are_all_midnight(distinct, file, plan):
             without_times.append(file)
-            has_row_for_each_ping = _use_repeats_as_pings(detections, pings, is_lone) > 0
+            has_row_for_each_ping = _use_repeats_as_pings(detections, tag, pings, is_lone) > 0
             if not has_row_for_each_ping and len(pings) >= _FEWEST_DAILY_RECORDS:
                 is_lone[pings] = False
-        elif not has_seconds or len(distinct) >= _TOO_MANY_FOR_CHANCE:
-            count = _use_repeats_as_pings(detections, pings, is_lone)
+        elif are_many or not has_seconds:
+            count = _use_repeats_as_pings(detections, tag, pings, is_lone)
             if count or not has_seconds:
                 without_seconds.append(file)
                 restored += count
-                lone += np.count_nonzero(is_lone[pings])
+                lone += int(is_lone[pings].sum())
 
     if without_seconds:
         remarks = ledger.cautions if restored or lone else ledger.notes
@@ -135,13 +142,15 @@ def _is_twelve_hour_clock(times: NDArray[np.int64], file: InputFile, plan: Plan)
     return False
 
 
-def _use_repeats_as_pings(detections: Detections, pings: NDArray[np.intp], is_lone: NDArray[np.bool_]) -> int:
+def _use_repeats_as_pings(
+    detections: Detections, tag: NDArray[np.integer], pings: NDArray[np.intp], is_lone: NDArray[np.bool_]
+) -> int:
     """Use the duplicates whose first row is in the same file, and count them. Another file's are still duplicates."""
     is_first = detections.outcome[pings] == Outcome.USED
     if is_first.all():
         return 0
-    rows = pd.DataFrame({"animal": detections.animal[pings], "site": detections.site[pings]})
-    minute = rows.assign(time=detections.time[pings]).groupby(["animal", "site", "time"], sort=False).ngroup()
+    rows = pd.DataFrame({"tag": tag[pings], "site": detections.site[pings]})
+    minute = rows.assign(time=detections.time[pings]).groupby(["tag", "site", "time"], sort=False).ngroup()
     sizes = np.bincount(minute)
     if len(sizes) >= _TOO_MANY_FOR_CHANCE and not (sizes % 2).any():
         return 0  # The file holds every row twice.

@@ -188,7 +188,7 @@ def _end(downloads: Downloads, claimed_end: int, plan: Plan, ledger: Ledger) -> 
         return _just_after(visits)
 
     if silence > max(_WEEK, 2 * gap):
-        remarks = ledger.cautions if is_long else ledger.notes
+        remarks = ledger.cautions if is_long and silence > _MONTH else ledger.notes
         remarks.append(
             f"{seen} The tags do not plainly fall silent together, so that time counts as a true silence, in which "
             "the fish were dead or gone. If it was not downloaded or exported, survival will be too low: give "

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ...io.errors import listing
+from ..distances import kilometres_row_by_row
 from ..ledger import Ledger
 from ..matched_detections import MatchedDetections
 from ..microseconds import to_microseconds
 from .visits import MICROSECONDS_AN_HOUR
 from .words import date_of
 
-_EARTH_RADIUS_KM = 6371
 _FASTEST_KM_AN_HOUR = 18  # 5 m/s, which a tuna does not keep up, nor a smolt in a flood.
 _FAR_KM = 1000
 #: How far a fish may be from each sort of position, in kilometres. Tracks from light are often hundreds out.
@@ -42,13 +42,6 @@ def caution_about_positions(
     _caution_about_speeds(_sightings(used, matched, visits), matched, ledger)
 
 
-def _kilometres(longitude: ArrayLike, latitude: ArrayLike, to_longitude: ArrayLike, to_latitude: ArrayLike) -> NDArray:
-    """The haversine formula."""
-    x, y, to_x, to_y = (np.radians(np.asarray(angle)) for angle in (longitude, latitude, to_longitude, to_latitude))
-    haversine = np.sin((to_y - y) / 2) ** 2 + np.cos(y) * np.cos(to_y) * np.sin((to_x - x) / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
-
-
 def _caution_about_coordinates(rows: pd.DataFrame, ledger: Ledger) -> None:
     def caution(is_wrong: ArrayLike, what: str) -> None:
         places = [ledger.where(row) for _, row in rows[is_wrong].head(_MOST_NAMED).iterrows()]
@@ -65,8 +58,9 @@ def _caution_about_coordinates(rows: pd.DataFrame, ledger: Ledger) -> None:
         return
     # The middle is a real position, since the medians of two clusters may lie in neither.
     real = rows[~is_zero]
-    middle = real.iloc[_kilometres(real.longitude, real.latitude, x[~is_zero].median(), y[~is_zero].median()).argmin()]
-    distance = _kilometres(x, y, middle.longitude, middle.latitude)
+    medians = real[["longitude", "latitude"]].agg(["median"])
+    middle = real.iloc[[kilometres_row_by_row(real, medians).argmin()]]
+    distance = kilometres_row_by_row(rows, middle)
     spread = np.quantile(distance[~is_zero], 0.5, method="lower")
     caution(is_zero & (distance > max(100, 3 * spread)), "Some positions are at longitude 0 and latitude 0")
 
@@ -77,7 +71,8 @@ def _caution_about_coordinates(rows: pd.DataFrame, ledger: Ledger) -> None:
         "their latitude had the other sign": (x, -y),
     }
     for mistake, (mended_x, mended_y) in mistakes.items():
-        would_fit = is_far & (_kilometres(mended_x, mended_y, middle.longitude, middle.latitude) < distance / 10)
+        mended = rows.assign(longitude=mended_x, latitude=mended_y)
+        would_fit = is_far & (mended.latitude.abs() <= 90) & (kilometres_row_by_row(mended, middle) < distance / 10)
         caution(would_fit, f"Some positions lie far from the others, and would lie among them if {mistake}")
         is_far &= ~would_fit
 
@@ -103,7 +98,7 @@ def _sightings(used: Mapping[str, pd.DataFrame], matched: MatchedDetections, vis
 def _caution_about_speeds(sightings: pd.DataFrame, matched: MatchedDetections, ledger: Ledger) -> None:
     before = sightings.iloc[:-1].reset_index(drop=True)
     after = sightings.iloc[1:].reset_index(drop=True)
-    distance = _kilometres(before.longitude, before.latitude, after.longitude, after.latitude)
+    distance = kilometres_row_by_row(before, after)
     hours = (after.start - before.end).clip(lower=0) / MICROSECONDS_AN_HOUR
     excess = distance - before.error - after.error - _FASTEST_KM_AN_HOUR * hours
     moves = after.assign(distance=distance, hours=hours, origin=before.location)
