@@ -30,28 +30,34 @@ class Carriers:
         self._identified = tags.identities.identify(detections.animals, are_detections=True)
 
         # Each unknown code has a group of its own, so that its duplicates are still found.
-        choices = self._identified.choices
-        keys = [of_animal or code for of_animal, code in zip(choices, detections.animals.tag.tolist(), strict=True)]
-        group_of_animal, distinct = pd.factorize(pd.Series(keys, dtype=object))
+        identity = self._identified.identity
+        codes = detections.animals.tag.groupby(identity).first().tolist()
+        keys = [choices or code for choices, code in zip(self._identified.choices, codes, strict=True)]
+        group_of_identity, distinct = pd.factorize(pd.Series(keys, dtype=object))
+        group_of_animal = group_of_identity[identity].astype(np.int32)
         timeline = tags.timeline([key if isinstance(key, tuple) else () for key in distinct])
         self._stretches = timeline.stretches
-        self._stretch = timeline.find(group_of_animal[detections.animal], detections.time)
+        self._stretch = timeline.find(group_of_animal[detections.animal], detections.time).astype(np.int32)
         self._outcome_in = np.array([tags.outcome_in(stretch) for stretch in self._stretches], dtype=np.int8)
         self._tagging_in = np.array([stretch.nearest for stretch in self._stretches], dtype=np.intp)
 
-    def compare_with_sheet(self) -> None:
-        """Set aside the detections of fish that the sheet lacks, and caution where the two disagree."""
-        if self._identified.is_stranger.any():
-            self._detections.mark(self._identified.is_stranger[self._detections.animal], Outcome.OTHER_FISH)
+    def set_aside_other_fish(self) -> None:
+        """Set aside the detections that have a released code, and name a fish that was not released with it."""
+        is_stranger = self._identified.is_stranger[self._identified.identity]
+        if is_stranger.any():
+            self._detections.mark(is_stranger[self._detections.animal], Outcome.OTHER_FISH)
         self._set_aside_later_fish()
+
+    def compare_with_sheet(self) -> None:
+        """Caution where the detections and the release sheet disagree about whose a code was, or from when."""
         self._caution_about_overruling()
         self._caution_about_stated_releases()
 
-    def tag_numbers(self) -> NDArray[np.int64]:
+    def tag_numbers(self) -> NDArray[np.int32]:
         """For each detection, a number that is shared by all the codes of its tag on its fish."""
         group = np.array([stretch.group for stretch in self._stretches], dtype=np.int64)
         release = self._tags.release_of[self._tagging_in]
-        return np.where(release >= 0, release, len(self._tags.releases) + group)[self._stretch]
+        return np.where(release >= 0, release, len(self._tags.releases) + group).astype(np.int32)[self._stretch]
 
     def settle(self) -> NDArray[np.int32]:
         """Set aside the detections of tags that were not on a fish at the time, and give the release of each."""
@@ -98,8 +104,9 @@ class Carriers:
         detections = self._detections
         animals = detections.animals
         name = animals.fish.mask(animals.fish == "", animals.tag_deployment)
-        name = name.mask(name == "", animals.serial)
-        code = animals.groupby([self._ledger.sources(animals), animals.tag]).ngroup()
+        has_fish = name != ""
+        name = name.where(has_fish, animals.serial)
+        code = animals.groupby([self._ledger.sources(animals), animals.tag, has_fish]).ngroup()
         has_several = (name != "") & (name.mask(name == "").groupby(code).transform("nunique") > 1)
         if not has_several.any():
             return
@@ -128,7 +135,7 @@ class Carriers:
         self._ledger.settle(
             animals.iloc[pairs.animal[is_other]],
             f"{len(others):,} detections name another fish or serial number than the other detections of their code, "
-            "though the release sheet has only one release at the time. They are set aside, beginning at",
+            "though it has only one release at the time. They are set aside, beginning at",
             "If the tag was put on another fish, add that release and the recapture before it.",
         )
 
@@ -140,11 +147,12 @@ class Carriers:
         is_narrowed = np.array([len(choices) < len(by_code) for by_code, choices in pairs], dtype=bool)
         if not is_narrowed.any():
             return
-        positions = np.flatnonzero(is_narrowed[detections.animal] & (detections.outcome == Outcome.USED))
+        is_narrowed_animal = is_narrowed[identified.identity]
+        positions = np.flatnonzero(is_narrowed_animal[detections.animal] & (detections.outcome == Outcome.USED))
         animal = detections.animal[positions]
         groups: list[Choices] = [by_code if is_narrowed[n] else () for n, by_code in enumerate(identified.by_code)]
         timeline = self._tags.timeline(groups)
-        by_time = timeline.find(animal, detections.time[positions])
+        by_time = timeline.find(identified.identity[animal], detections.time[positions])
 
         taggings = self._tags.taggings
         starts = to_microseconds(taggings.time)
@@ -165,11 +173,12 @@ class Carriers:
 
     def _caution_about_stated_releases(self) -> None:
         detections = self._detections
-        stated = detections.animals.assign(animal=detections.animals.index).dropna(subset="released")
-        stated = stated[["animal", "input", "line", "tag", "released", "released_is_date"]]
+        identified = self._identified
+        stated = detections.animals.assign(identity=identified.identity).dropna(subset="released")
+        stated = stated.drop_duplicates("identity")[["identity", "input", "line", "tag", "released", "released_is_date"]]
         positions = np.flatnonzero(detections.outcome == Outcome.RELEASE)
         if positions.size:
-            rows = detections.rows(positions).assign(animal=detections.animal[positions])
+            rows = detections.rows(positions).assign(identity=identified.identity[detections.animal[positions]])
             rows = rows.assign(released=rows.time, released_is_date=rows.time == rows.time.dt.floor("D"))
             stated = pd.concat([stated, rows[stated.columns]], ignore_index=True)
 
@@ -178,15 +187,15 @@ class Carriers:
         is_date = taggings.time_is_date.to_numpy(bool)
         differs = []
         for row, time in zip(stated.itertuples(), to_microseconds(stated.released), strict=True):
-            choices = list(self._identified.choices[row.animal])
+            choices = list(identified.choices[row.identity])
             allowed = np.where(is_date[choices] | row.released_is_date, MICROSECONDS_A_DAY, _SAME_RELEASE)
-            is_ours = bool(choices) and not self._identified.is_stranger[row.animal]
+            is_ours = bool(choices) and not identified.is_stranger[row.identity]
             differs.append(is_ours and (np.abs(starts[choices] - time) >= allowed).all())
         wrong = stated[np.array(differs, dtype=bool)]
         if wrong.empty:
             return
         first = wrong.iloc[0]
-        on_sheet = taggings.time.iloc[self._identified.choices[first.animal][0]]
+        on_sheet = taggings.time.iloc[identified.choices[first.identity][0]]
         self._ledger.settle(
             wrong,
             f"The detections of {wrong.tag.nunique():,} tags state another release time than the release sheet, as in "

@@ -12,7 +12,7 @@ from ..io.errors import listing
 from .ledger import Ledger
 from .periods import Choices
 
-#: No tag sends more codes than this. A serial number that has more is a placeholder, or was rounded by a spreadsheet.
+#: No tag sends more codes than this.
 MOST_CODES_OF_A_TAG = 6
 
 
@@ -75,6 +75,16 @@ def refuse_doubts(rows: pd.DataFrame, doubts: Sequence[str], ledger: Ledger) -> 
     is_doubtful = [bool(doubt) for doubt in doubts]
     if any(is_doubtful):
         ledger.refuse(rows.assign(doubt=doubts), is_doubtful, "{doubt}. Write it in full, with its code space.")
+
+
+def is_true_serial(rows: pd.DataFrame) -> pd.Series:
+    """Whether each row's serial number is that of one tag, and not empty, a placeholder or rounded by a spreadsheet.
+
+    Args:
+        rows: Rows with their `tag` and `serial`.
+    """
+    looks_true = rows.serial.str.contains("[1-9]") & ~rows.serial.str.contains(r"\d[eE]\+\d")
+    return looks_true & (rows.groupby("serial").tag.transform("nunique") <= MOST_CODES_OF_A_TAG)
 
 
 def joined_by(*keys: pd.Series) -> NDArray[np.intp]:

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .codes import MOST_CODES_OF_A_TAG, meanings, refuse_doubts
+from .codes import MOST_CODES_OF_A_TAG, is_true_serial, meanings, refuse_doubts
 from .ledger import Ledger
 from .microseconds import MICROSECONDS_A_DAY, NEVER, to_microseconds
 from .periods import Choices
 
 #: The ids besides the code, in order of trust, with their names in a message.
 ID_FIELDS = {"tag_deployment": "tag deployment", "fish": "fish", "serial": "serial number"}
+_IDENTITY = ["source", "tag", *ID_FIELDS, "released"]
 _ENOUGH_TO_TELL_A_SCHEME = 3
 
 
@@ -26,11 +27,13 @@ class Identified:
     """What the ids of some rows say.
 
     Attributes:
-        by_code: For each row, the taggings that have its code.
-        choices: For each row, the taggings that are left once its other ids are used.
-        is_stranger: Whether each row names a fish that was not released, in the scheme of those that were.
+        identity: For each row, a number that is shared by the rows with the same code and ids.
+        by_code: For each identity, the taggings that have its code.
+        choices: For each identity, the taggings that are left once its other ids are used.
+        is_stranger: Whether each identity names a fish that was not released, in the scheme of those that were.
     """
 
+    identity: NDArray[np.intp]
     by_code: list[Choices]
     choices: list[Choices]
     is_stranger: NDArray[np.bool_]
@@ -53,6 +56,8 @@ class Identities:
         self._starts = to_microseconds(taggings.time).tolist()
         self._continues = taggings.continues.tolist()
         self._can_be_heard = (taggings.sort == "acoustic").tolist()
+        self._is_satellite = (taggings.sort == "satellite").tolist()
+        self._networks = ledger.sources(taggings)[ledger.is_from_a_network(taggings)].unique()
         self.codes = taggings.codes.explode()
         self._ids = {field: [_ids_in(cell, field) for cell in taggings[field].tolist()] for field in ID_FIELDS}
         self._with_id: dict[str, dict[str, list[int]]] = {field: {} for field in ID_FIELDS}
@@ -75,11 +80,15 @@ class Identities:
         """Find the choices of some rows, and caution about ids that disagree with the releases.
 
         Args:
-            rows: Sightings that differ in their code or their ids, with an index from 0.
+            rows: Sightings with their `input`, `line`, `tag`, `fish` and `serial`.
             are_detections: Whether they are detections. Those of other projects' fish may be among them.
         """
         rows = rows.assign(**{field: "" for field in ID_FIELDS if field not in rows})
         rows = rows.assign(source=self._ledger.sources(rows))
+        by_identity = rows.groupby([field for field in _IDENTITY if field in rows], dropna=False, sort=False)
+        identity = by_identity.ngroup().to_numpy()
+        rows = by_identity.head(1).reset_index(drop=True)
+
         meaning_of_name = meanings(set(rows.tag), self.codes)
         found = [meaning_of_name[name] for name in rows.tag.tolist()]
         by_code = [meaning.periods for meaning in found]
@@ -95,8 +104,10 @@ class Identities:
         is_shared = {field: self._is_in_our_scheme(rows, by_code, field, are_detections) for field in ID_FIELDS}
         candidates = self._without_codes(rows, by_code, is_shared, are_detections)
         choices = [self._narrowed(*of_row) for of_row in zip(candidates, ids_of_rows, stated, strict=True)]
-        is_stranger = self._remark_on_disagreements(rows, choices, is_shared, are_detections)
-        return Identified(by_code, choices, is_stranger)
+        is_stranger = np.zeros(len(rows), dtype=bool)
+        if self._ledger.has_release_sheet() or not are_detections:  # Otherwise these rows gave the releases.
+            is_stranger = self._remark_on_disagreements(rows, choices, is_shared, are_detections)
+        return Identified(identity, by_code, choices, is_stranger)
 
     def _agrees(self, choices: Choices, field: str, written: str) -> bool | None:
         """Whether one of the choices has this id. It is None if the row or one of the choices gives none."""
@@ -109,17 +120,18 @@ class Identities:
 
     def _agreements(self, rows: pd.DataFrame, choices: list[Choices], field: str) -> pd.Series:
         """For each row 1 if its id agrees, 0 if it does not, and a null if that cannot be told."""
-        agreements = [self._agrees(*of_row) for of_row in zip(choices, [field] * len(rows), rows[field], strict=True)]
+        of_rows = zip(choices, rows[field].tolist(), strict=True)
+        agreements = [self._agrees(taggings, field, written) for taggings, written in of_rows]
         return pd.Series(agreements, rows.index, dtype=float)
 
     def _is_in_our_scheme(
         self, rows: pd.DataFrame, by_code: list[Choices], field: str, are_detections: bool
     ) -> pd.Series:
         """Whether each row's source writes an id as the releases do: at least half of its codes agree in it."""
-        by_source_and_code = self._agreements(rows, by_code, field).groupby([rows.source, rows.tag]).max()
-        share = rows.source.map(by_source_and_code.groupby(level=0).mean()).astype(float)
-        networks = self._ledger.sources(self._taggings)[self._ledger.is_from_a_network(self._taggings)]
-        is_same_network = rows.source.isin(networks.unique())
+        of_codes = self._agreements(rows, by_code, field).groupby([rows.source, rows.tag]).max().groupby(level=0)
+        share = rows.source.map(of_codes.mean()).astype(float)
+        is_shown_apart = (share == 0) & (rows.source.map(of_codes.count()).astype(float) >= _ENOUGH_TO_TELL_A_SCHEME)
+        is_same_network = rows.source.isin(self._networks) & ~is_shown_apart
         # With nothing to compare, a serial number is the maker's, and a report is the user's own.
         is_presumed = share.isna() & (field == "serial" or not are_detections)
         return is_same_network | (share >= 0.5) | is_presumed
@@ -130,21 +142,22 @@ class Identities:
         """The taggings of each row's code or, if it has none, of its other ids."""
         candidates = list(by_code)
         unmatched = rows[np.array([not choices for choices in by_code], dtype=bool)]
-        learned: dict[str, Choices] = {}
-        for row in unmatched.to_dict("index").items():
-            number, cells = row
-            ids = [(field, cells[field]) for field in ("serial", "tag_deployment", "fish")]
-            ids = [(field, written) for field, written in ids if is_shared[field].iat[number] or not cells["tag"]]
+        has_id = (unmatched[list(ID_FIELDS)] != "").any(axis=1)
+        of_serial = _by_serial(rows, by_code)
+        of_code: dict[str, Choices] = {}
+        for row in unmatched[has_id | (not are_detections)].itertuples():
+            ids = [(field, getattr(row, field)) for field in ("serial", "tag_deployment", "fish")]
+            ids = [(field, written) for field, written in ids if is_shared[field].iat[row.Index] or not row.tag]
             if not are_detections:
-                ids.insert(0, ("serial", cells["tag"]))  # An angler reads the serial number off the tag.
-            candidates[number] = self._first_found(ids, are_detections)
-            if candidates[number] and cells["tag"] and are_detections:
-                learned[cells["tag"]] = candidates[number]
+                ids.insert(0, ("serial", row.tag))  # An angler reads the serial number off the tag.
+            found = self._first_found(ids, are_detections) or of_serial.get(row.serial, ())
+            candidates[row.Index] = found
+            if found and row.tag and are_detections:
+                of_code[row.tag] = found
 
         # A receiver's own download gives only the code, whose tag another file has shown.
-        is_bare = (unmatched[list(ID_FIELDS)] == "").all(axis=1)
-        for number, code in unmatched.tag[is_bare].items():
-            candidates[number] = candidates[number] or learned.get(code, ())
+        for number, code in unmatched.tag[~has_id].items():
+            candidates[number] = candidates[number] or of_code.get(code, ())
 
         is_found = np.array([bool(candidates[number]) for number in unmatched.index], dtype=bool)
         is_unlisted = is_found & (unmatched.tag != "") & ~unmatched.tag.isin(list(self._with_id["serial"]))
@@ -162,6 +175,8 @@ class Identities:
                 continue
             if are_detections and field != "serial":
                 taggings = [tagging for tagging in taggings if self._can_be_heard[tagging]]
+            if field == "fish":  # A pop-up tag may have left the fish.
+                taggings = [tagging for tagging in taggings if not self._is_satellite[tagging]] or taggings
             if taggings:
                 return tuple(taggings)
         return ()
@@ -232,6 +247,12 @@ class Identities:
         row = rows.iloc[0]
         released = self._taggings.iloc[choices[rows.index[0]][0]]
         return f", as in '{row[field]}' for '{released[field]}' on tag {released.codes[0]}"
+
+
+def _by_serial(rows: pd.DataFrame, by_code: list[Choices]) -> dict[str, Choices]:
+    """The taggings of each serial number that some row gives beside a released code."""
+    numbers = np.flatnonzero(is_true_serial(rows))
+    return {rows.serial.iat[number]: by_code[number] for number in numbers if by_code[number]}
 
 
 def _ids_in(cell: str, field: str) -> tuple[str, ...]:

@@ -150,7 +150,7 @@ def _check_rows(
     detections.check_statuses(ledger)
 
     # Duplicates and lone detections are judged by tag. Only a release sheet tells the tags before that is done.
-    has_sheet = any(file.role == "releases" for file in ledger.files)
+    has_sheet = ledger.has_release_sheet()
     if has_sheet:
         sighted = [detections.animals, rows["recaptures"], rows["positions"], rows["popups"]]
         releases = releases_from_sheet(rows["releases"], sighted, ledger)
@@ -165,6 +165,7 @@ def _check_rows(
     tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), rows, ledger)
     sightings = match_sightings(rows, tags, places, ledger)
     carriers = Carriers(detections, tags, ledger)
+    carriers.set_aside_other_fish()
     if has_sheet:
         carriers.compare_with_sheet()
         is_lone = _find_lone(detections, carriers.tag_numbers(), receivers, plan, ledger)

@@ -4,27 +4,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .codes import MOST_CODES_OF_A_TAG, joined_by, key_of
+from .codes import is_true_serial, joined_by, key_of
 from .ledger import Ledger
 
 
 def individuals_of(rows: pd.DataFrame, ledger: Ledger) -> NDArray[np.intp]:
     """For each sighting, a number that is shared by those of one fish.
 
-    Codes with one serial number are one tag. A tag was on as many fish as its rows name, or state releases for. A row
-    that does neither goes with the first of them.
+    Codes with one serial number are one tag. A code was on as many fish as its rows name, or state releases or
+    serial numbers for. A row that gives none of those goes with the first of them.
 
     Args:
         rows: Sightings with their `tag`, `fish`, `serial`, `tag_deployment` and `released`, and an index from 0.
         ledger: Knows the source of each row.
     """
-    is_true_serial = rows.serial.str.contains("[1-9]")
-    is_true_serial &= rows.groupby("serial").tag.transform("nunique") <= MOST_CODES_OF_A_TAG
-    rows = rows.assign(device=joined_by(rows.tag, rows.serial.where(is_true_serial)), source=ledger.sources(rows))
+    serial = rows.serial.where(is_true_serial(rows))
+    rows = rows.assign(device=joined_by(rows.tag, serial), source=ledger.sources(rows))
 
+    # Each of these names the rows that are still without a name.
     name = rows.fish.mask(rows.fish == "", rows.tag_deployment)
     by_release = rows.device.astype("str") + " released " + rows.released.dt.strftime("%Y-%m-%d").astype("str")
-    rows["name"] = name.mask(name == "", by_release).fillna("")
+    name = name.mask(name == "", by_release).fillna("")
+    is_reissued = (serial.groupby(rows.tag).transform("nunique") > 1).groupby(rows.device).transform("any")
+    rows["name"] = name.mask((name == "") & is_reissued, "serial " + serial).fillna("")
     is_named = rows["name"] != ""
     first_name = rows["name"].where(is_named).groupby(rows.device).transform("first")
     rows["name"] = rows["name"].where(is_named, first_name)

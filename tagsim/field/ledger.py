@@ -195,6 +195,10 @@ class Ledger:
                 }
             )
 
+    def has_release_sheet(self) -> bool:
+        """Whether any file holds releases."""
+        return any(file.role == "releases" for file in self.files)
+
     def sources(self, rows: pd.DataFrame) -> pd.Series:
         """The name of the layout of each row's file. The ids of one source are in one scheme.
 

@@ -77,11 +77,9 @@ class Overlaps:
         spans: dict[int, list[Span]] = {}
         for stretch in self._contested():
             spans |= {row: [] for row in stretch.running}
-        seen = set()  # Two spellings of one receiver have the same stretches.
         for number, stretch in enumerate(self._stretches):
-            if not spans.keys() & stretch.running or (stretch.start, stretch.running) in seen:
+            if not spans.keys() & stretch.running:
                 continue
-            seen.add((stretch.start, stretch.running))
             for row, (start, end) in self._shares(stretch, self._heard.get(number, {})).items():
                 if row not in spans:
                     continue

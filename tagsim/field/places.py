@@ -200,6 +200,8 @@ def placed_on_track(rows: pd.DataFrame, positions: pd.DataFrame) -> pd.DataFrame
     place = ["area", "longitude", "latitude"]
     has_no_place = (rows.area == "") & (rows.station == "") & rows.longitude.isna()
     unplaced = rows[has_no_place & rows.time.notna() & (rows.nearest_release >= 0)].sort_values("time")
+    if unplaced.empty or positions.empty:
+        return rows
     track = positions.dropna(subset="time").sort_values("time")
     nearest = pd.merge_asof(
         unplaced[["nearest_release", "time"]],

@@ -52,6 +52,8 @@ def with_other_tags(used: pd.DataFrame, tags: Tags, ledger: Ledger) -> pd.DataFr
         tags: The released tags, with all their ends.
         ledger: Takes the notes.
     """
+    if used.empty:
+        return used
     taggings = tags.taggings
     others = pd.DataFrame({"animal": taggings.animal, "other": taggings.index, "other_history": taggings.history})
     own = taggings.iloc[used.tagging]

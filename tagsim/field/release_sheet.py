@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .codes import MOST_CODES_OF_A_TAG, codes_in, joined_by, joined_text, key_of
+from .codes import codes_in, is_true_serial, joined_by, joined_text, key_of
 from .ledger import Ledger, Outcome, is_repeated, set_aside
 from .tag_kinds import standard_kinds
 
@@ -24,7 +24,7 @@ def releases_from_sheet(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], l
     outcomes = np.where(is_repeated(rows), Outcome.DUPLICATE, Outcome.USED)
     rows = _at_one_time(rows, ledger)
     rows = rows.assign(tag=rows.tag.mask(rows.tag == "", rows.other_codes))
-    first_of_tag = _first_rows_of_tags(rows)
+    first_of_tag = _first_rows_of_tags(rows, sightings)
     has_code = (rows.tag != "").groupby(first_of_tag).transform("any")
     is_named_by_serial = _is_known_by_serial(rows, has_code, sightings)
     rows["tag"] = rows.tag.mask(is_named_by_serial, rows.serial)
@@ -71,7 +71,7 @@ def _at_one_time(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return rows
 
 
-def _first_rows_of_tags(rows: pd.DataFrame) -> np.ndarray:
+def _first_rows_of_tags(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame]) -> np.ndarray:
     """For each row, the first that is of the same tag on the same fish. A sensor tag may have a row for each code."""
     rows = rows.assign(kind=standard_kinds(rows.kind))
     release = ["fish", "time", "kind"]
@@ -79,12 +79,16 @@ def _first_rows_of_tags(rows: pd.DataFrame) -> np.ndarray:
     has_serial = rows.serial != ""
 
     # Without the name of the fish, a serial number must not join fish that merely share a placeholder.
-    by_serial = rows.groupby([*release, "serial"], dropna=False)
-    is_one_fish = by_serial.tag.transform("nunique") <= MOST_CODES_OF_A_TAG
-    is_one_fish &= by_serial.length.transform("nunique") <= 1
-    is_one_fish &= rows.serial.str.contains("[1-9]") & ~rows.serial.str.contains(r"\d[eE]\+\d")
+    has_one_length = rows.groupby([*release, "serial"], dropna=False).length.transform("nunique") <= 1
+    is_one_fish = has_one_length & is_true_serial(rows)
+
+    seen = pd.concat([table.loc[table.serial != "", ["tag", "serial"]] for table in sightings])
+    seen = seen.drop_duplicates(ignore_index=True)
+    seen = seen[is_true_serial(seen) & (seen.tag != "")].drop_duplicates("tag", keep=False)
+    rows["serial_seen"] = rows.tag.map(seen.set_index("tag").serial)
     return joined_by(
         key_of(rows, [*release, "serial"], has_serial & (has_fish | is_one_fish)),
+        key_of(rows, [*release, "serial_seen"], has_fish & rows.serial_seen.notna()),
         key_of(rows, [*release, "tag_deployment"], ~has_serial & (rows.tag_deployment != "")),
         key_of(rows, [*release, "tag"], has_fish & (rows.tag != "")),
     )

@@ -13,12 +13,10 @@ from .ledger import Ledger, Outcome, is_repeated, set_aside
 from .microseconds import MICROSECONDS_A_DAY, MICROSECONDS_A_SECOND, NEVER, to_microseconds, to_times
 from .periods import TOO_EARLY, UNKNOWN, Choices, Stretch, Timeline, cut_by_times_of_day, successions
 
-#: Why a sighting is refused when its code is on two fish.
-ON_TWO_FISH = (
+_ON_TWO_FISH = (
     "the tag '{tag}' is on two fish at {time}, and this row does not say which. Name its fish, or correct the dates "
     "of the releases on "
 )
-_IDENTITY_FIELDS = ["input", "tag", "fish", "serial", "released"]
 
 
 class Tags:
@@ -117,7 +115,7 @@ class Tags:
         """
         taggings = sorted({tagging for stretch in stretches for tagging in stretch.running})
         lines = self._ledger.lines(self.taggings.loc[taggings])
-        return ON_TWO_FISH + lines.replace("{", "{{").replace("}", "}}") + "."
+        return _ON_TWO_FISH + lines.replace("{", "{{").replace("}", "}}") + "."
 
     def match(self, rows: pd.DataFrame, *, may_end: pd.Series | None = None) -> pd.DataFrame:
         """The rows with their `outcome`, and the numbers of their `tagging`, `release` and `nearest_release`.
@@ -126,10 +124,10 @@ class Tags:
             rows: Sightings with their `tag`, `fish`, `serial` and `time`.
             may_end: For recaptures and pop-ups, whether each may have taken the tag off its fish.
         """
-        fields = [field for field in _IDENTITY_FIELDS if field in rows]
-        group = rows.groupby(fields, dropna=False, sort=False).ngroup().to_numpy()
-        distinct = rows.drop_duplicates(fields).reset_index(drop=True)
-        choices = self.identities.identify(distinct, are_detections=False).choices if len(rows) else []
+        if rows.empty:
+            return rows.assign(tagging=UNKNOWN, outcome=np.int8(Outcome.USED), release=UNKNOWN, nearest_release=UNKNOWN)
+        identified = self.identities.identify(rows, are_detections=False)
+        group, choices = identified.identity, identified.choices
         timeline = self.timeline(choices)
         number = timeline.find(group, to_microseconds(rows.time))
         stretches = timeline.stretches
@@ -161,6 +159,8 @@ class Tags:
             whole_fish: Whether a row ends all the tags of its fish, as a recapture does, or only the one that it names.
             is_an_end: Whether each row ends its tag. The report of a fish that is put back with it does not.
         """
+        if rows.empty:
+            return rows
         group_of = self._animal if whole_fish else np.arange(len(self.taggings))  # These taggings end together.
         is_ending = (rows.outcome == Outcome.USED) & is_an_end
         rows = self._with_times_of_day(rows, is_ending, group_of)
