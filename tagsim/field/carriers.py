@@ -27,7 +27,7 @@ class Carriers:
         self._detections = detections
         self._tags = tags
         self._ledger = ledger
-        self._identified = tags.identities.identify(detections.animals, are_detections=True)
+        self._identified = tags.identities.identify(detections.animals, "detections")
 
         # Each unknown code has a group of its own, so that its duplicates are still found.
         identity = self._identified.identity
@@ -175,7 +175,9 @@ class Carriers:
         detections = self._detections
         identified = self._identified
         stated = detections.animals.assign(identity=identified.identity).dropna(subset="released")
-        stated = stated.drop_duplicates("identity")[["identity", "input", "line", "tag", "released", "released_is_date"]]
+        stated = stated.drop_duplicates("identity")[
+            ["identity", "input", "line", "tag", "released", "released_is_date"]
+        ]
         positions = np.flatnonzero(detections.outcome == Outcome.RELEASE)
         if positions.size:
             rows = detections.rows(positions).assign(identity=identified.identity[detections.animal[positions]])

@@ -19,6 +19,7 @@ from .periods import Choices
 #: The ids besides the code, in order of trust, with their names in a message.
 ID_FIELDS = {"tag_deployment": "tag deployment", "fish": "fish", "serial": "serial number"}
 _IDENTITY = ["source", "tag", *ID_FIELDS, "released"]
+_SORT_SEEN_IN = {"detections": "acoustic", "positions": "satellite", "popups": "satellite"}
 _ENOUGH_TO_TELL_A_SCHEME = 3
 
 
@@ -55,8 +56,7 @@ class Identities:
         self._ledger = ledger
         self._starts = to_microseconds(taggings.time).tolist()
         self._continues = taggings.continues.tolist()
-        self._can_be_heard = (taggings.sort == "acoustic").tolist()
-        self._is_satellite = (taggings.sort == "satellite").tolist()
+        self._sorts = taggings.sort.tolist()
         self._networks = ledger.sources(taggings)[ledger.is_from_a_network(taggings)].unique()
         self.codes = taggings.codes.explode()
         self._ids = {field: [_ids_in(cell, field) for cell in taggings[field].tolist()] for field in ID_FIELDS}
@@ -76,13 +76,14 @@ class Identities:
         """
         return written in self._ids[field][tagging]
 
-    def identify(self, rows: pd.DataFrame, *, are_detections: bool) -> Identified:
+    def identify(self, rows: pd.DataFrame, role: str) -> Identified:
         """Find the choices of some rows, and caution about ids that disagree with the releases.
 
         Args:
             rows: Sightings with their `input`, `line`, `tag`, `fish` and `serial`.
-            are_detections: Whether they are detections. Those of other projects' fish may be among them.
+            role: What they are, such as "detections".
         """
+        are_detections = role == "detections"  # Those of other projects' fish may be among them.
         rows = rows.assign(**{field: "" for field in ID_FIELDS if field not in rows})
         rows = rows.assign(source=self._ledger.sources(rows))
         by_identity = rows.groupby([field for field in _IDENTITY if field in rows], dropna=False, sort=False)
@@ -102,7 +103,7 @@ class Identities:
         refuse_doubts(rows, doubts, self._ledger)
 
         is_shared = {field: self._is_in_our_scheme(rows, by_code, field, are_detections) for field in ID_FIELDS}
-        candidates = self._without_codes(rows, by_code, is_shared, are_detections)
+        candidates = self._without_codes(rows, by_code, is_shared, role)
         choices = [self._narrowed(*of_row) for of_row in zip(candidates, ids_of_rows, stated, strict=True)]
         is_stranger = np.zeros(len(rows), dtype=bool)
         if self._ledger.has_release_sheet() or not are_detections:  # Otherwise these rows gave the releases.
@@ -137,9 +138,10 @@ class Identities:
         return is_same_network | (share >= 0.5) | is_presumed
 
     def _without_codes(
-        self, rows: pd.DataFrame, by_code: list[Choices], is_shared: dict[str, pd.Series], are_detections: bool
+        self, rows: pd.DataFrame, by_code: list[Choices], is_shared: dict[str, pd.Series], role: str
     ) -> list[Choices]:
         """The taggings of each row's code or, if it has none, of its other ids."""
+        are_detections = role == "detections"
         candidates = list(by_code)
         unmatched = rows[np.array([not choices for choices in by_code], dtype=bool)]
         has_id = (unmatched[list(ID_FIELDS)] != "").any(axis=1)
@@ -150,7 +152,7 @@ class Identities:
             ids = [(field, written) for field, written in ids if is_shared[field].iat[row.Index] or not row.tag]
             if not are_detections:
                 ids.insert(0, ("serial", row.tag))  # An angler reads the serial number off the tag.
-            found = self._first_found(ids, are_detections) or of_serial.get(row.serial, ())
+            found = self._first_found(ids, role) or of_serial.get(row.serial, ())
             candidates[row.Index] = found
             if found and row.tag and are_detections:
                 of_code[row.tag] = found
@@ -168,18 +170,22 @@ class Identities:
         )
         return candidates
 
-    def _first_found(self, ids: Iterable[tuple[str, str]], are_detections: bool) -> Choices:
+    def _first_found(self, ids: Iterable[tuple[str, str]], role: str) -> Choices:
         for field, written in ids:
             taggings = self._with_id[field].get(written, [])
             if field == "serial" and self._is_a_placeholder(taggings):
                 continue
-            if are_detections and field != "serial":
-                taggings = [tagging for tagging in taggings if self._can_be_heard[tagging]]
-            if field == "fish":  # A pop-up tag may have left the fish.
-                taggings = [tagging for tagging in taggings if not self._is_satellite[tagging]] or taggings
+            if field != "serial":
+                taggings = self._that_can_give(role, taggings)
             if taggings:
                 return tuple(taggings)
         return ()
+
+    def _that_can_give(self, role: str, of_fish: list[int]) -> list[int]:
+        """Those of a fish's tags that a sighting may be of. A pop-up tag may have left a fish that is caught."""
+        if role in _SORT_SEEN_IN:
+            return [tagging for tagging in of_fish if self._sorts[tagging] == _SORT_SEEN_IN[role]]
+        return [tagging for tagging in of_fish if self._sorts[tagging] != "satellite"] or of_fish
 
     def _is_a_placeholder(self, with_serial: list[int]) -> bool:
         return len({self._taggings.tag.iat[tagging] for tagging in with_serial}) > MOST_CODES_OF_A_TAG

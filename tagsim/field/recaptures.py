@@ -23,7 +23,7 @@ def match_recaptures(rows: pd.DataFrame, tags: Tags, ledger: Ledger) -> pd.DataF
         ledger: Turns a row into an error at its line, and takes the cautions.
     """
     rows = rows.assign(fate=_fates(rows, ledger)).drop(columns=["outcome", "tag_removed"])
-    rows = _put_back_if_released_again(tags.match(rows, may_end=rows.fate != RELEASED), tags, ledger)
+    rows = _put_back_if_released_again(tags.match(rows, "recaptures", may_end=rows.fate != RELEASED), tags, ledger)
     rows = tags.end_with(rows, whole_fish=True, is_an_end=rows.fate != RELEASED)
 
     used = rows[rows.outcome == Outcome.USED]

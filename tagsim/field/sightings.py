@@ -47,7 +47,7 @@ def match_sightings(rows: Mapping[str, pd.DataFrame], tags: Tags, places: Places
     """
     recaptures = match_recaptures(rows["recaptures"], tags, ledger)
     popups = _with_plain_reasons(_match_popups(rows["popups"], tags), ledger)
-    positions = tags.match(rows["positions"])
+    positions = tags.match(rows["positions"], "positions")
     popups = placed_on_track(popups, positions)
     reports = with_other_tags(_used(recaptures), tags, ledger)
     candidates = _match_candidates(rows["candidates"], reports.release, tags)
@@ -91,7 +91,7 @@ def _used(matched: pd.DataFrame) -> pd.DataFrame:
 
 def _match_popups(rows: pd.DataFrame, tags: Tags) -> pd.DataFrame:
     """A maker's summary also has a row for a tag that has not popped up, which gives only its release."""
-    popups = tags.end_with(tags.match(rows, may_end=rows.time.notna()), whole_fish=False)
+    popups = tags.end_with(tags.match(rows, "popups", may_end=rows.time.notna()), whole_fish=False)
     gives_only_release = popups.time.isna() & popups.released.notna()
     return popups.assign(outcome=popups.outcome.mask(gives_only_release, Outcome.RELEASE))
 
@@ -124,7 +124,7 @@ def _with_plain_reasons(popups: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 def _match_candidates(rows: pd.DataFrame, recaptured: pd.Series, tags: Tags) -> pd.DataFrame:
     """A candidate may be later than the recapture that it stands for."""
-    candidates = tags.match(rows)
+    candidates = tags.match(rows, "candidates")
     outcomes = candidates.outcome.mask(candidates.outcome == Outcome.AFTER_END, Outcome.USED)
     outcomes = set_aside(outcomes, ~candidates.release.isin(recaptured), Outcome.NO_RECAPTURE)
     return candidates.assign(outcome=outcomes)

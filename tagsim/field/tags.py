@@ -117,16 +117,17 @@ class Tags:
         lines = self._ledger.lines(self.taggings.loc[taggings])
         return _ON_TWO_FISH + lines.replace("{", "{{").replace("}", "}}") + "."
 
-    def match(self, rows: pd.DataFrame, *, may_end: pd.Series | None = None) -> pd.DataFrame:
+    def match(self, rows: pd.DataFrame, role: str, *, may_end: pd.Series | None = None) -> pd.DataFrame:
         """The rows with their `outcome`, and the numbers of their `tagging`, `release` and `nearest_release`.
 
         Args:
             rows: Sightings with their `tag`, `fish`, `serial` and `time`.
+            role: What they are, such as "positions".
             may_end: For recaptures and pop-ups, whether each may have taken the tag off its fish.
         """
         if rows.empty:
             return rows.assign(tagging=UNKNOWN, outcome=np.int8(Outcome.USED), release=UNKNOWN, nearest_release=UNKNOWN)
-        identified = self.identities.identify(rows, are_detections=False)
+        identified = self.identities.identify(rows, role)
         group, choices = identified.identity, identified.choices
         timeline = self.timeline(choices)
         number = timeline.find(group, to_microseconds(rows.time))
@@ -276,22 +277,23 @@ class Tags:
         since_release = np.minimum(times, NEVER // 2) - self._starts[tagging]
         is_on_release_day = (since_release >= 0) & (since_release <= has_only_a_date * (MICROSECONDS_A_DAY - 1))
 
-        reported = set(tagging[is_an_end].tolist())
+        is_doubtful = is_an_end & is_on_release_day
+        is_sure = is_an_end & ~is_doubtful & (rows.outcome == Outcome.USED).to_numpy()
         end_of_animal = np.full(len(self.taggings), NEVER)
-        np.minimum.at(end_of_animal, self._animal[tagging[is_an_end]], times[is_an_end])
+        np.minimum.at(end_of_animal, self._animal[tagging[is_sure]], times[is_sure])
+        earliest = times - rows.time_is_date.to_numpy() * (MICROSECONDS_A_DAY - MICROSECONDS_A_SECOND)
+
         is_changed = np.zeros(len(rows), dtype=bool)
-        for position in sorted(np.flatnonzero(is_an_end & is_on_release_day), key=times.__getitem__):
+        for position in sorted(np.flatnonzero(is_doubtful), key=times.__getitem__):
             later = tagging[position]
             before = [each for each in choices[position] if self._starts[each] < self._starts[later]]
-            if not before:
-                continue
-            earlier = max(before, key=self._starts.__getitem__)
+            earlier = max(before, key=self._starts.__getitem__, default=later)
             end = min(self._ends[earlier], self._limits[earlier], end_of_animal[self._animal[earlier]])
-            has_ended = earlier in reported or end <= times[position] - MICROSECONDS_A_DAY
-            if not has_ended and self._animal[earlier] != self._animal[later]:
+            if end >= earliest[position] and self._animal[earlier] != self._animal[later]:
                 tagging[position] = earlier
-                reported.add(earlier)
                 is_changed[position] = True
+            animal = self._animal[tagging[position]]
+            end_of_animal[animal] = min(end_of_animal[animal], times[position])
 
         rows["tagging"] = tagging
         rows.loc[is_changed, "outcome"] = Outcome.USED
