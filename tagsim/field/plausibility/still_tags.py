@@ -79,9 +79,11 @@ def _last_stays(visits: pd.DataFrame, locations: pd.DataFrame) -> pd.DataFrame:
     `is_unusual` says that the study's fish are not known to stay so long. Where fish are heard in only one place, or
     most of them stay, a resident cannot be told from a dead fish.
     """
-    # A station keeps its name when its receiver is swapped.
+    # A place keeps its station's name, or else its position, when its receiver is swapped.
     stations = names_of(locations).station
-    place_of_location, place_names = pd.factorize(stations.mask(stations == "", locations.receiver))
+    position = [locations.longitude.round(3), locations.latitude.round(3)]
+    first_receiver_there = locations.receiver.groupby(position).transform("first").fillna(locations.receiver)
+    place_of_location, place_names = pd.factorize(stations.mask(stations == "", first_receiver_there))
     visits = visits.assign(place=place_of_location[visits.location])
 
     last_day = visits.groupby("release").day.transform("max")
