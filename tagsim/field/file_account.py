@@ -176,6 +176,11 @@ def _cautions_about_rows(inventory: Inventory, names: dict[str, str]) -> list[st
                     f"{len(lines):,} rows of {name} have a {field} that is not a number in a known unit, and count as "
                     f"having none. The first is at line {lines[0]}."
                 )
+        if unread := file.sheet.other_lines["DET_SENS lines"]:
+            cautions.append(
+                f"{unread:,} DET_SENS lines of {name} have other columns than its DET lines, and were not used. "
+                "Export the file again, or save those lines under their DET_SENS_DESC as a file of their own."
+            )
         lost = sum(count for why, count in file.rows_passed_over.items() if "match none" in why or "without" in why)
         if lost and file.role == "deployments":
             cautions.append(

@@ -267,7 +267,7 @@ def _unknown(headers: Headers, suffix: str, is_named_itself: bool) -> PassedOver
 def _has_dates_and_codes(sheet: Sheet) -> bool:
     """The headers may be in another language, or missing."""
     cells = "\n".join(cell for record in sheet.head[:5] for cell in record.cells)
-    has_codes = re.search(r"\b(A\d+-\d{4}|[RS]\d+[KM]?)-\d+\b|\b[0-9A-F]{3}\.[0-9A-F]{10}\b", cells)
+    has_codes = re.search(r"\b(A\d+-\d{4}|[RS]\d+[KM]?)-\d+\b|\b[0-9A-F]{3}\.[0-9A-F]{10}\b|\bG72\w{6}\b", cells)
     return bool(has_codes and re.search(r"\d+[-/.]\d+[-/.]\d+", cells))
 
 

@@ -23,7 +23,7 @@ def zone_named(name: str) -> tzinfo | None:
     """
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
-    if match := _OFFSET.fullmatch(name):
+    if match := _OFFSET.fullmatch(name.replace("−", "-")):
         offset = timedelta(hours=float(match["hours"]), minutes=int(match["minutes"] or 0))
         if offset >= timedelta(hours=24):
             return None

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from functools import partial
 
-from ..layouts import IN_ANOTHER_ROLE, Derived, Joined, Layout, Places, Stated, always, first_filled
+from ..layouts import IN_ANOTHER_ROLE, Derived, Joined, Layout, Places, Stated, always, first_filled, first_value
 
 _PACIFIC_STANDARD_TIME = always("-08:00")  # All the year round.
 _PIT_TAG = {"kind": always("conventional"), "tag_type": always("pit")}
@@ -12,7 +12,7 @@ _PIT_TAG = {"kind": always("conventional"), "tag_type": always("pit")}
 
 def _site(*headers: str) -> Derived:
     """The code of a site, which its name begins with: `LEMTRP - Upper Lemhi River Rotary Screw Trap`."""
-    return Derived(headers, lambda *sites: next(filter(None, sites), "").partition(" - ")[0])
+    return Derived(headers, lambda *sites: re.split(r"\s[-–]\s", first_value(*sites))[0])
 
 
 def _unless_of_role(role: str, event: str) -> str:

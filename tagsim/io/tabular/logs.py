@@ -17,7 +17,7 @@ from .records import Block, Record
 
 _BIOMARK_LINE = r"(?m)^\*?(TAG|MSG|ALM|SRP|NRP): \w\w (\w\w )?\d\d/\d\d/\d{4} "
 _BIOMARK_TAG = r"^\*?TAG: +(\w+) +(?:(\w+) +)?(\d+/\d+/\d+ +\d+:\d+:[\d.]+) +(\w{3}\.\w{10,12})( .*)?$"
-_ATS_DETECTION = r"^([^,\n]*,){4} *\d\d?/\d\d?/\d{4} \d\d:\d\d:\d\d\.\d+ *, *G72[0-9A-Fa-f]{6} *(,[^,\n]*){7,8}$"
+_ATS_DETECTION = r"^([^,\n]*,){4} *\d\d?/\d\d?/\d{4} \d\d:\d\d:\d\d\.\d+ *, *G72[0-9A-Fa-f]{6} *(,[^,\n]*){7,8}[, ]*$"
 _ATS_COLUMNS = "Internal SiteName SiteName2 SiteName3 DateTime TagCode Tilt VBatt Temp Pressure SigStr BitPeriod"
 _LOTEK_ROW = r"(WHS[\w-]+,|\d+,)? *[3-6]\d{4}\.\d+, *\d*\.?\d+, *\d{1,5}, *[0-9A-Fa-f]{1,4}, *\d+ *(\n|$)"
 
@@ -80,16 +80,16 @@ def _fathom(text: str) -> Log | None:
     descriptions = {}
     delimiter = ","
     for number, line in enumerate(text.split("\n", 200)[:200], start=1):
-        if match := re.match(r'"?(\w+)_DESC"?([,;\t])"?(Device Time|Time)', line):
+        if match := re.match(r'"?(\w+)_DESC"?([,;\t]) *"?(Device.?Time|Time)', line, re.IGNORECASE):
             delimiter = match[2]
             cells = next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter))
-            descriptions[match[1]] = Record(number, cells)
+            descriptions[match[1].upper()] = Record(number, cells)
     if not descriptions:
         return None
 
     types = [name for name in ("DET", "DET_SENS") if name in descriptions] or list(descriptions)[:1]
-    first = descriptions[types[0]].cells
-    if descriptions[types[-1]].cells[1 : len(first)] != first[1:]:  # Sensors only add columns at the end.
+    first, last = ([re.sub(r"[\W_]", "", name.lower()) for name in descriptions[types[n]].cells] for n in (0, -1))
+    if last[1 : len(first)] != first[1:]:  # Sensors only add columns at the end.
         types = types[:1]
     header = descriptions[types[-1]]
     if types[0].startswith("DET"):

@@ -14,7 +14,7 @@ from .records import RECORDS_IN_HEAD, Record
 Span = tuple[int, int]
 
 _RULE = re.compile(r"\s*[-=_]{3,}[-=_\s]*")
-_PHRASE = re.compile(r"\S+(?: \S+)*")  # One space joins two words, and more than one parts them.
+_PHRASE = re.compile(r"\S+(?:[ \xa0]\S+)*")  # One space joins two words, and more than one parts them.
 _WORD = re.compile(r'"[^"]*"|\S+')
 _WORD_OR_MOMENT = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:\S+|\S+')
 
