@@ -9,6 +9,7 @@ nav:
   - Guides:
       - Tutorial: tutorial.md
       - Field data: field-data.md
+      - field-files.md
       - field-cautions.md
       - design.md
       - assumptions.md
