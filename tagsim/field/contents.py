@@ -181,6 +181,8 @@ def _by_suffix(path: Path) -> PassedOver | None:
         why = f"a maker's binary file, to export as CSV with {_EXPORT_WITH[suffix]}"
         caution = None if suffix == ".bin" else f"No export of it was found. {remedy}"
         return PassedOver(path, why, caution, error, is_raw=True)
+    if suffix in (".yaml", ".yml"):
+        return PassedOver(path, "a plan is followed only if it is named")
     if suffix in _OTHER_ARCHIVES:
         why, remedy = "an archive that is not opened", "Unpack it."
     elif suffix in _OTHER_SPREADSHEETS:

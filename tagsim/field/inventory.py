@@ -2,44 +2,23 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..io.errors import Problem, TagsimError, listing
-from ..io.tabular.archives import path_of, suffix_of
+from ..io.errors import Problem, TagsimError
 from ..io.tabular.sheets import Sheet
 from ..io.tabular.workbooks import several_sheets
 from ..scenario.document import Source
 from ..scenario.space.section import AreasSection
 from .columns import refuse_unknown_fields
-from .contents import TABLE_SUFFIXES, TEXT_SUFFIXES, Candidate, PassedOver, contents_of
+from .contents import Candidate, PassedOver, contents_of
 from .fields import FIELDS
 from .headers import Headers
 from .input_files import InputFile
 from .known_layouts import otn, wildlife_computers
 from .layouts import Layout
-from .plan import FileSection, Plan
-from .recognition import known_layouts, role_by_look, role_by_name, useless_table, usual_layout
-
-_NAME_IT = "To read it, name it with an option such as --releases or --detections, or map its columns in a plan."
-
-
-@dataclass(frozen=True)
-class _Naming:
-    """One mention of a file or a folder, under a `key` of the plan and at a `position` there."""
-
-    path: Path
-    key: str
-    position: int
-    section: FileSection
-
-    @property
-    def role(self) -> str | None:
-        return None if self.key == "files" else self.key
-
-    @property
-    def is_of_many(self) -> bool:
-        return self.path.is_dir() or self.path.suffix.lower() == ".zip"
+from .plan import Plan
+from .recognition import known_layouts, usual_layout
+from .table_roles import Naming, lacking_columns, layouts_unless_passed_over
 
 
 class Inventory:
@@ -83,7 +62,7 @@ class Inventory:
         if not self.files:
             raise self._why_nothing(namings, source)
 
-    def _add(self, naming: _Naming) -> None:
+    def _add(self, naming: Naming) -> None:
         section = naming.section
         if naming.role:
             refuse_unknown_fields(section, naming.role)
@@ -108,7 +87,7 @@ class Inventory:
             if len(typed) > 1:
                 raise several_sheets(typed, naming.path)
 
-    def _try(self, candidate: Candidate, naming: _Naming) -> PassedOver | None:
+    def _try(self, candidate: Candidate, naming: Naming) -> PassedOver | None:
         """Open a table in each of its roles, or say why not."""
         sheet = candidate.sheet
         headers = Headers(sheet)
@@ -117,7 +96,7 @@ class Inventory:
         if is_named_itself and naming.role:
             layouts = known_layouts(headers, naming.role) or [usual_layout(naming.role)]
         else:
-            found = _layouts_unless_passed_over(candidate, headers, naming)
+            found = layouts_unless_passed_over(candidate, headers, naming)
             if isinstance(found, PassedOver):
                 if earlier and not naming.role:
                     self.named_again.append(sheet.path)
@@ -133,7 +112,7 @@ class Inventory:
             except (TagsimError, Problem) as fault:
                 if is_named_itself and (naming.role or naming.section.columns):
                     raise
-                return _lacking_columns(headers, layout, fault, naming)
+                return lacking_columns(headers, layout, fault, naming)
             clash = _role_with_same_time(file, earlier)
             if clash and naming.role and is_named_itself:
                 raise _one_time_for_two_roles(file, clash)
@@ -169,7 +148,7 @@ class Inventory:
                 if number != last:
                     self._leave_out(file, "another run of GPE3", caution)
 
-    def _why_nothing(self, namings: Sequence[_Naming], source: Source) -> TagsimError:
+    def _why_nothing(self, namings: Sequence[Naming], source: Source) -> TagsimError:
         if self.supplements:
             file = self.supplements[0]
             return TagsimError(f"this only adds to a table of {file.role}. Name that too.", file.sheet.path)
@@ -178,12 +157,12 @@ class Inventory:
         return _first_error(self.passed_over) or TagsimError("this holds no table of field data.", namings[0].path)
 
 
-def _namings(plan: Plan, source: Source) -> list[_Naming]:
+def _namings(plan: Plan, source: Source) -> list[Naming]:
     namings = []
     for key in (*FIELDS, "files"):
         for position, section in enumerate(getattr(plan, key)):
             path = source.folder / section.file if source.file else Path(section.file)
-            namings.append(_Naming(path, key, position, section))
+            namings.append(Naming(path, key, position, section))
     return namings
 
 
@@ -205,7 +184,7 @@ def _is_same(file: InputFile, sheet: Sheet) -> bool:
     )
 
 
-def _is_repeat(earlier: Sequence[InputFile], layout: Layout, naming: _Naming, is_named_itself: bool) -> bool:
+def _is_repeat(earlier: Sequence[InputFile], layout: Layout, naming: Naming, is_named_itself: bool) -> bool:
     """A table may be named again for another role, or for other columns, as those of a fish's second tag."""
     section = naming.section
     for file in earlier:
@@ -214,73 +193,6 @@ def _is_repeat(earlier: Sequence[InputFile], layout: Layout, naming: _Naming, is
             if is_alike or not is_named_itself or not (section.columns or section.values):
                 return True
     return False
-
-
-def _layouts_unless_passed_over(candidate: Candidate, headers: Headers, naming: _Naming) -> list[Layout] | PassedOver:
-    """The layouts of a table that the user did not name by itself with a role."""
-    sheet = candidate.sheet
-    layouts = known_layouts(headers)
-    if not layouts and (description := useless_table(headers)):
-        error = TagsimError(f"this holds {description}, which the import does not use.", sheet.path)
-        return PassedOver(sheet.path, description, None, error)
-
-    suffix = suffix_of(path_of(sheet.file, sheet.member))
-    is_named_itself = naming.path == sheet.file and not sheet.member
-    if suffix not in (*TABLE_SUFFIXES, *TEXT_SUFFIXES) and not is_named_itself:  # Such as a copy that ends in .bak.
-        looks_like = layouts[0].role if layouts else None
-        caution = f"It looks as if it holds {looks_like}. To read it, name it by itself." if looks_like else None
-        return PassedOver(sheet.path, "not a table" if not layouts else "its suffix is not that of a table", caution)
-
-    if not layouts:
-        role = role_by_name(headers, is_one_of_several=candidate.is_one_of_several)
-        fits_its_name = role and not headers.missing_fields(usual_layout(role))
-        if naming.role and not fits_its_name:
-            role = naming.role
-        if role is None:
-            return _unknown(headers, suffix, is_named_itself and not candidate.is_one_of_several)
-        layouts = [usual_layout(role)]
-
-    of_role = [layout for layout in layouts if naming.role in (None, layout.role)]
-    if not of_role:
-        held = layouts[0].role
-        caution = f"It looks as if it holds {held}, and only {naming.role} were asked for there. {_NAME_IT}"
-        return PassedOver(sheet.path, f"holds no {naming.role}", caution)
-    return of_role
-
-
-def _unknown(headers: Headers, suffix: str, is_named_itself: bool) -> PassedOver:
-    sheet = headers.sheet
-    columns = f"Its columns are: {listing(sheet.headers.values())}."
-    remedy = "Say so with an option such as --releases or --detections, or map its columns in a plan."
-    error = TagsimError(f"cannot tell what this file holds. {columns} {remedy}", sheet.path, sheet.header_line)
-    is_table = suffix in TABLE_SUFFIXES or (len(sheet.headers) > 2 and len(sheet.head) > 0)
-    caution = None
-    if is_table and (role := role_by_look(headers)):
-        caution = f"It looks as if it holds {role}. {columns} {_NAME_IT}"
-    elif is_table and _has_dates_and_codes(sheet):
-        caution = f"It has dates and what look like the codes of tags. {columns} {_NAME_IT}"
-    elif is_named_itself and suffix in TABLE_SUFFIXES:
-        caution = f"Nothing tells what it holds. {columns} {_NAME_IT}"
-    return PassedOver(sheet.path, "nothing tells what it holds" if is_table else "not a table", caution, error)
-
-
-def _has_dates_and_codes(sheet: Sheet) -> bool:
-    """The headers may be in another language, or missing."""
-    cells = "\n".join(cell for record in sheet.head[:5] for cell in record.cells)
-    has_codes = re.search(r"\b(A\d+-\d{4}|[RS]\d+[KM]?)-\d+\b|\b[0-9A-F]{3}\.[0-9A-F]{10}\b|\bG72\w{6}\b", cells)
-    return bool(has_codes and re.search(r"\d+[-/.]\d+[-/.]\d+", cells))
-
-
-def _lacking_columns(headers: Headers, layout: Layout, fault: TagsimError | Problem, naming: _Naming) -> PassedOver:
-    sheet = headers.sheet
-    error = fault if isinstance(fault, TagsimError) else TagsimError(fault.cause, sheet.path, sheet.header_line)
-    is_told_by_name = role_by_name(headers, is_one_of_several=sheet.worksheet is not None)
-    suffix = suffix_of(path_of(sheet.file, sheet.member))
-    is_meant_as_table = suffix in TABLE_SUFFIXES or len(sheet.headers) > 2
-    if not layout.is_typed_by_hand or (is_meant_as_table and (is_told_by_name or not naming.role)):
-        return PassedOver(sheet.path, f"lacks a column of {layout.role}", f"It cannot be read: {error.cause}", error)
-    other = _unknown(headers, suffix, is_named_itself=False)
-    return replace(other, error=error)
 
 
 def _role_with_same_time(file: InputFile, earlier: Sequence[InputFile]) -> str | None:

@@ -57,6 +57,7 @@ LAYOUTS = [
             "end": "glatos_caught_date",
         },
         harmless_headers="^glatos(project|tagrecovered)",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="GLATOS",
@@ -75,6 +76,7 @@ LAYOUTS = [
         zones={"start": _zone_unless_utc("deploy_date_time"), "end": _zone_unless_utc("recover_date_time")},
         harmless_headers="^(mooring|checw?[kl]+|sync|rcv|otn|recoverl|arserial)",
         is_utc=False,
+        midnight_is_a_date=True,
     ),
     Layout(
         name="GLATOS recoveries",
@@ -85,6 +87,7 @@ LAYOUTS = [
         completes_by=["deployment"],
         harmless_headers="^(otn|recovered|recoverl)",
         is_utc=False,
+        midnight_is_a_date=True,
     ),
     Layout(
         name="GLATOS workbook",
@@ -99,6 +102,7 @@ LAYOUTS = [
         zones={"time": _zone_unless_utc("utc_release_date_time"), "end": "glatos_timezone"},
         harmless_headers="^(tagactivation|dateofsurgery|glatos(external|tagrecovered))",
         is_utc=False,
+        midnight_is_a_date=True,
     ),
 ]
 

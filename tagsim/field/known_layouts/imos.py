@@ -43,6 +43,7 @@ LAYOUTS = [
         headers={**_RECEIVER_HEADERS, "start": "receiver_deployment_datetime", "end": "receiver_recovery_datetime"},
         foreign_headers="^detectiondatetime",
         harmless_headers="^receiverrecoveryl",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="IMOS",
@@ -58,6 +59,7 @@ LAYOUTS = [
             "end": "transmitter_recovery_datetime",
         },
         harmless_headers="^(embargo|transmitterrecoveryl|tagid)",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="IMOS measurements",

@@ -111,6 +111,7 @@ LAYOUTS = [
         foreign_headers="^glatos",
         units={"length": always("m")},
         harmless_headers="^(tagactivation|dateofsurgery|ageunits|animalid)|period",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="OTN metadata",
@@ -128,6 +129,7 @@ LAYOUTS = [
         telltale_headers=["otn_array"],
         foreign_headers="^glatos",
         harmless_headers="^(recovered|recoverl|download|arserial|transmitter|checw?[kl]+|sync|rcv|otn|mooring)",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="OTN ERDDAP",
