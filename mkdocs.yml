@@ -10,6 +10,7 @@ nav:
       - Tutorial: tutorial.md
       - Field data: field-data.md
       - field-files.md
+      - field-rules.md
       - field-cautions.md
       - design.md
       - assumptions.md

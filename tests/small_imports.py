@@ -31,7 +31,7 @@ class Imported:
 
 
 def import_plan(plan, out):
-    plan = {"time_zone": "UTC", "step": "1 week"} | plan
+    plan = {"step": "1 week"} | plan
     summary = run_import(plan, out, overwrite=True, progress=False, keys={}, add_to_folder=lambda *_: None)
     data = Observations.read(out)
     aside = summary[summary.outcome != "used"].groupby("outcome").rows.sum().to_dict()
@@ -40,7 +40,7 @@ def import_plan(plan, out):
 
 def import_texts(folder, options=None, **texts):
     """Each text is a file of the role that names it. A header that is the name of a field holds that field."""
-    plan = dict(options or {})
+    plan = {"time_zone": "UTC"} | (options or {})
     for name, text in texts.items():
         role = name.rstrip("2")
         path = folder / f"{name}.csv"

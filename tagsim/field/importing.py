@@ -153,7 +153,7 @@ def _check_rows(
     has_sheet = ledger.has_release_sheet()
     if has_sheet:
         sighted = [detections.animals, rows["recaptures"], rows["positions"], rows["popups"]]
-        releases = releases_from_sheet(rows["releases"], sighted, ledger)
+        releases = releases_from_sheet(rows["releases"], sighted, places, ledger)
     else:
         individuals = individuals_of(detections.animals, ledger)
         is_lone = _find_lone(detections, individuals[detections.animal], receivers, plan, ledger)

@@ -7,18 +7,22 @@ import pandas as pd
 
 from .codes import codes_in, is_true_serial, joined_by, joined_text, key_of
 from .ledger import Ledger, Outcome, is_repeated, set_aside
+from .places import Places
 from .tag_kinds import standard_kinds
 
 _PLACE = ["area", "station", "longitude", "latitude"]
 _LISTS = ["tag", "other_codes", "serial", "tag_deployment"]  # Those fields of which a tag may have several values.
 
 
-def releases_from_sheet(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], ledger: Ledger) -> pd.DataFrame:
+def releases_from_sheet(
+    rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], places: Places, ledger: Ledger
+) -> pd.DataFrame:
     """A row for each time that a tag was put on a fish. Its `tag` may hold several codes.
 
     Args:
         rows: The rows of the files of releases.
         sightings: The other tables whose rows have a `tag`, a `fish` and a `serial`.
+        places: Tells whether a row has an area.
         ledger: The account in which the rows are entered.
     """
     outcomes = np.where(is_repeated(rows), Outcome.DUPLICATE, Outcome.USED)
@@ -34,7 +38,13 @@ def releases_from_sheet(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], l
     if is_incomplete.all():
         ledger.refuse(rows, is_incomplete, "a release needs its tag and its date. Fill them in.")
     outcomes = set_aside(outcomes, is_incomplete, Outcome.INCOMPLETE)
+    outcomes = set_aside(outcomes, _is_nowhere(rows, places, ledger), Outcome.NO_AREA)
     ledger.enter(rows.assign(outcome=outcomes))
+    ledger.settle(
+        rows[outcomes == Outcome.NO_AREA],
+        "These releases of a network have neither an area nor a position, and are set aside",
+        "Give their sites an area in a table of stations to use these fish.",
+    )
     ledger.settle(rows[has_no_code], "These releases have no tag code, and are set aside", "Fill it in to use them.")
     ledger.settle(
         rows[is_incomplete & ~has_no_code],
@@ -69,6 +79,13 @@ def _at_one_time(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     rule = "These rows release one fish at different times within a day, and all take the first time of day"
     ledger.settle(dated[differs], rule, "If they are different fish, rename one.")
     return rows
+
+
+def _is_nowhere(rows: pd.DataFrame, places: Places, ledger: Ledger) -> pd.Series:
+    """A few such fish are left out whether they were heard or not. If most are so, the user must give the areas."""
+    located = places.locate(rows, are_releases=True)
+    is_nowhere = (located.area == "") & located.longitude.isna() & ledger.is_from_a_network(rows)
+    return is_nowhere & (is_nowhere.mean() <= 0.5)
 
 
 def _first_rows_of_tags(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame]) -> np.ndarray:

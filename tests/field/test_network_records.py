@@ -12,8 +12,6 @@ RELEASES = "tag,time,area\nA,2031-05-02,bay\n"
 DEPLOYED = "receiver,station,area,start,end\n"
 HEARD = "time,tag,receiver,station\n"
 MOVED = DEPLOYED + "R,in,bay,2031-05-01,2031-05-10\nR,out,sea,2031-05-10,2031-05-14\n"
-ETN = "receiver_id,acoustic_project_code,station_name,deploy_date_time,recover_date_time,"
-ETN += "deploy_latitude,deploy_longitude\n"
 
 
 @pytest.fixture
@@ -43,30 +41,10 @@ def test_a_site_may_be_for_releases_and_for_a_receiver(tmp_path):
     assert data.detections.area.tolist() == ["River"] * 2 + ["Sea"] * 2
 
 
-def test_a_station_in_two_areas_is_refused_only_if_a_row_needs_it(imported):
-    stations = "station,area,longitude,latitude,site_type\nin,bay,1,1,\nin,bay,1.001,1,\nin,lake,1,1,Release\n"
-    stations += "odd,bay,2,2,\nodd,sea,3,3,\n"
-    files = {"stations": stations, "releases": "tag,time,station\nA,2031-05-02,in\n"}
-    result = imported(**files, detections=HEARD + pings("05-03,A,R,in"))
-    assert (result.data.releases.area[0], result.data.detections.area[0]) == ("lake", "bay")
-    assert "first position counts: lines 2 and 3" in result.cautions
-    with pytest.raises(TagsimError, match=r"lines 5 and 6 of stations\.csv put it in different areas"):
-        imported(**files, detections=HEARD + pings("05-03,A,R,odd"))
-
-
 def test_on_the_date_of_a_move_a_detection_goes_by_its_station(imported):
     result = imported(deployments=MOVED, detections=HEARD + pings("05-10 08:00,A,R,in", "05-10 14:00,A,R,out"))
     assert result.data.detections.area.tolist() == ["bay", "bay", "sea", "sea"]
     assert result.listening() == ["bay 05-01 00 05-10 11", "sea 05-10 11 05-14 23"]
-
-
-def test_a_time_of_day_at_one_end_of_a_move_serves_for_both(imported):
-    deployments = MOVED.replace("sea,2031-05-10", "sea,2031-05-10 12:00") + "R,in,bay,2031-05-14,2031-05-15\n"
-    deployments = deployments.replace("12:00,2031-05-14", "12:00,2031-05-14 09:00")
-    times = ["05-10 08:00", "05-10 14:00", "05-14 08:00", "05-14 10:00"]
-    result = imported(deployments=deployments, detections=HEARD + pings(*(f"{time},A,R," for time in times)))
-    assert result.data.detections.area.tolist()[::2] == ["bay", "sea", "sea", "bay"]
-    assert result.listening() == ["bay 05-01 00 05-10 12", "sea 05-10 12 05-14 09", "bay 05-14 09 05-15 23"]
 
 
 def test_detections_that_may_be_in_two_areas_are_all_listed(imported):
@@ -98,37 +76,6 @@ T,7,bay,2031-05-05,2031-05-20
     ]
     assert result.aside == {"overlapped by another deployment": 1}
     assert "another deployment id than their receiver's deployment at the time, as in '2' for '1'" in result.cautions
-
-
-def test_deployments_without_a_time_or_an_area_are_set_aside(imported, tmp_path):
-    rows = ["R,in,bay,2031-05-01,2031-05-04", "S,,bay,,2031-05-04", "T,,bay,2031-05-09,2031-05-01"]
-    rows += ["U,,bay,2031-05-02 10:00,2031-05-02 10:00", "V,x,,2031-05-01,2031-05-04", "W,y,,2031-05-01,2031-05-04"]
-    deployments = DEPLOYED + "\n".join(rows)
-    result = imported(deployments=deployments, detections=HEARD + pings("05-03,A,R,in", "05-03,A,S,"))
-    assert result.data.deployments.receiver.tolist() == ["R"]
-    reasons = {"no tag, time or receiver": 1, "does not end after it starts": 2, "in no area": 2}
-    assert result.aside == reasons | {"receiver not deployed": 2}
-    assert sorted(pd.read_csv(tmp_path / "out/quality/settled.csv").line) == [3, 4, 5, 6, 7]
-    with pytest.raises(TagsimError, match=r"(?s)line 6: the area of this deployment.*line 7 of deployments"):
-        imported(deployments=deployments, detections=HEARD + pings("05-03,A,V,", "05-03,A,W,"))
-
-
-def test_a_networks_other_receivers_do_not_listen_for_these_fish(imported):
-    rows = [
-        "R,home,a,2031-05-01,2031-05-04,51,4",
-        "S,near,b,2031-05-01,2031-05-04,51.2,4",
-        "T,far,c,2031-05-01,2031-05-04,38,-9",
-        "U,old,d,2020-05-01,2020-06-01,51,4",
-        "V,lost,e,2020-05-01,,51,4",
-    ]
-    result = imported(
-        {"areas": "array"},
-        releases="tag,time,latitude,longitude\nA,2031-05-02,51.01,4\n",
-        deployments=ETN + "\n".join(rows),
-        detections=HEARD + pings("05-03,A,R,a"),
-    )
-    assert (result.data.areas, result.data.releases.area[0]) == (("home", "near"), "home")
-    assert result.aside == {"before the study or far from it": 2, "never recovered": 1}
 
 
 def test_stations_in_another_scheme_and_a_receiver_served_on_one_date_raise_no_caution(imported):

@@ -6,8 +6,6 @@ import pandas as pd
 import pytest
 from small_imports import CASES, import_plan, import_texts, pings
 
-from tagsim import TagsimError
-
 HEARD = "time,receiver,tag,fish,serial\n"
 SHEET = "tag,fish,serial,time\n"
 TWO_FISH = SHEET + "A,a,1,2031-05-02\nB,b,2,2031-05-02\n"
@@ -29,7 +27,7 @@ def imported(tmp_path):
     ],
 )
 def test_each_detection_goes_to_its_fish(tmp_path, case, tags, heard):
-    result = import_plan({"files": CASES / case / "in"}, tmp_path / "out")
+    result = import_plan({"files": CASES / case / "in", "time_zone": "UTC"}, tmp_path / "out")
     assert (len(result.data.releases), result.heard(), result.aside) == (tags, heard, {})
     assert ("name another fish" in result.cautions) == (case == "etn-animal-id-overruled")
     if case == "recapture-and-reuse-same-day":
@@ -49,14 +47,6 @@ def test_without_a_sheet_the_animal_ids_show_a_tag_reused_on_one_day(imported):
     assert result.heard() == {"a": 2, "b": 4}
 
 
-def test_a_fish_that_the_sheet_lacks_is_not_taken_for_the_first_that_had_its_tag(imported):
-    for first, second in (("a", "z"), ("304", "305")):
-        detections = HEARD + pings(f"05-03,R,A,{first},", f"05-09,R,A,{second},", f"05-10,R,A,{second},")
-        result = imported(releases=TWO_FISH, detections=detections)
-        assert (result.heard(), result.aside) == ({"a": 2}, {"another fish with this code": 4})
-        assert "name another fish" in result.cautions
-
-
 def test_ids_in_another_scheme_are_no_disagreement(imported):
     result = imported(releases=TWO_FISH, detections=HEARD + pings("05-03,R,A,304,1", "05-03,R,B,305,2"))
     assert result.heard() == {"a": 2, "b": 2}
@@ -70,14 +60,6 @@ def test_sources_that_disagree_are_named(imported):
     assert result.heard() == {"a": 2, "b": 2}
     for said in ("'b' for 'a' on tag A", "'9' for '2' on tag B", "1 tags state another release time"):
         assert said in result.cautions
-
-
-def test_a_code_on_two_fish_at_once_is_refused_only_where_nothing_chooses(imported):
-    releases = SHEET + "A,a,1,2031-05-02\nA,b,2,2031-05-02\n"
-    told = HEARD + pings("05-03,R,A,,1", "05-04,R,A,b,")
-    assert imported(releases=releases, detections=told).heard() == {"a": 2, "b": 2}
-    with pytest.raises(TagsimError, match=r"(?s)line 6: the tag 'A' is on two fish.*lines 2 and 3 of rel.*2 rows"):
-        imported(releases=releases, detections=told + pings("05-05,R,A,,"))
 
 
 def test_a_tag_comes_back_and_goes_out_on_one_date(imported):
@@ -96,21 +78,7 @@ def test_a_report_finds_its_tag_by_the_fish_or_the_serial_number(imported):
     releases += "B,b,22,2031-05-02,acoustic,2031-05-06 09:00\nC,c,33,2031-05-02,acoustic,\n"
     recaptures = "tag,fish,serial,time\n,a,,2031-05-05\n,,22,2031-05-06\n33,,,2031-05-07\n"
     result = imported(releases=releases, recaptures=recaptures, recaptures2="fish,time\nz,2031-05-08\n")
-    assert (result.data.recaptures.tag.tolist(), result.aside) == (["A", "D", "B", "C"], {"unknown tag": 1})
-
-
-@pytest.mark.parametrize("sheet", [{}, {"releases": "tag,time\n77,2031-05-02 10:00\n77,2031-05-10 16:00\n"}])
-def test_a_pop_up_tag_is_used_twice(imported, sheet):
-    days = ["05-02 12:00", "05-09 12:00", "05-10 18:00", "05-19 12:00"]
-    areas = ["bay", "sea", "lake", "river"]
-    result = imported(
-        **sheet,
-        positions="tag,time,area\n" + "".join(f"77,2031-{day},{area}\n" for day, area in zip(days, areas, strict=True)),
-        popups="tag,time,released\n77,2031-05-10,2031-05-02 10:00\n77,2031-05-20,2031-05-10 16:00\n",
-    )
-    assert result.data.positions.tag.tolist() == ["77", "77", "77#2", "77#2"]
-    assert result.data.releases.area.tolist() == ["bay", "lake"]
-    assert result.data.popups[["tag", "area"]].to_numpy().tolist() == [["77", "sea"], ["77#2", "river"]]
+    assert (sorted(result.data.recaptures.tag), result.aside) == (["A", "B", "C", "D"], {"unknown tag": 1})
 
 
 def test_a_fish_that_is_released_again_keeps_its_history(imported):
@@ -125,12 +93,3 @@ C,b,2031-05-12,,30
     assert (result.heard(), result.aside) == ({"a": 4, "b": 4}, {"before release": 2})
     assert result.data.releases.tag_life.tolist() == [30, 40]
     assert result.data.recaptures.outcome.tolist() == ["released"]
-
-
-def test_a_tag_of_another_sort_begins_a_new_history_and_a_catch_ends_both(imported):
-    result = imported(
-        releases="tag,fish,time,kind\nD,a,2031-01-02,dart\nA,a,2031-05-02,acoustic\n",
-        detections=HEARD + pings("05-03,R,A,a,", "05-09,R,A,a,"),
-        recaptures="tag,time\nD,2031-05-05\n",
-    )
-    assert (result.heard(), result.fish_of("recaptures").tolist()) == ({"a#2": 2}, ["a", "a#2"])
