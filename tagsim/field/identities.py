@@ -127,7 +127,7 @@ class Identities:
 
     def _is_in_our_scheme(
         self, rows: pd.DataFrame, by_code: list[Choices], field: str, are_detections: bool
-    ) -> pd.Series:
+    ) -> NDArray[np.bool_]:
         """Whether each row's source writes an id as the releases do: at least half of its codes agree in it."""
         of_codes = self._agreements(rows, by_code, field).groupby([rows.source, rows.tag]).max().groupby(level=0)
         share = rows.source.map(of_codes.mean()).astype(float)
@@ -135,10 +135,10 @@ class Identities:
         is_same_network = rows.source.isin(self._networks) & ~is_shown_apart
         # With nothing to compare, a serial number is the maker's, and a report is the user's own.
         is_presumed = share.isna() & (field == "serial" or not are_detections)
-        return is_same_network | (share >= 0.5) | is_presumed
+        return (is_same_network | (share >= 0.5) | is_presumed).to_numpy()
 
     def _without_codes(
-        self, rows: pd.DataFrame, by_code: list[Choices], is_shared: dict[str, pd.Series], role: str
+        self, rows: pd.DataFrame, by_code: list[Choices], is_shared: dict[str, NDArray[np.bool_]], role: str
     ) -> list[Choices]:
         """The taggings of each row's code or, if it has none, of its other ids."""
         are_detections = role == "detections"
@@ -149,7 +149,7 @@ class Identities:
         of_code: dict[str, Choices] = {}
         for row in unmatched[has_id | (not are_detections)].itertuples():
             ids = [(field, getattr(row, field)) for field in ("serial", "tag_deployment", "fish")]
-            ids = [(field, written) for field, written in ids if is_shared[field].iat[row.Index] or not row.tag]
+            ids = [(field, written) for field, written in ids if is_shared[field][row.Index] or not row.tag]
             if not are_detections:
                 ids.insert(0, ("serial", row.tag))  # An angler reads the serial number off the tag.
             found = self._first_found(ids, role) or of_serial.get(row.serial, ())
@@ -209,7 +209,7 @@ class Identities:
         return tuple(tagging for tagging in candidates if self._continues[tagging] in histories)
 
     def _remark_on_disagreements(
-        self, rows: pd.DataFrame, choices: list[Choices], is_shared: dict[str, pd.Series], are_detections: bool
+        self, rows: pd.DataFrame, choices: list[Choices], is_shared: dict[str, NDArray[np.bool_]], are_detections: bool
     ) -> NDArray[np.bool_]:
         """Returns whether each row is a detection of a fish that was not released."""
         is_stranger = pd.Series(False, rows.index)

@@ -44,6 +44,10 @@ class Overlaps:
         self._stretches = timeline.stretches
         self._is_survey = is_survey(deployments)
         self._sort = deployments.groupby(["area", "tags", "other_area", self._is_survey]).ngroup().to_numpy()
+        self._said = {field: sites[field].str.casefold().tolist() for field in _TELLING_FIELDS}
+        self._deployed = {field: deployments[field].str.casefold().tolist() for field in _TELLING_FIELDS}
+        self._start_is_date = deployments.start_is_date.tolist()
+        self._end_is_date = deployments.end_is_date.tolist()
         self._heard: dict[int, dict[int, Span]] = {}  # By stretch and deployment, the first and last detection.
         self.is_overlap = np.array([len(stretch.running) > 1 for stretch in self._stretches], dtype=bool)
         self.undecided = np.zeros(0, dtype=np.intp)
@@ -122,9 +126,8 @@ class Overlaps:
         """A field that matches none of the deployments may be in another scheme, and tells nothing."""
         remaining = running
         for field in _TELLING_FIELDS:
-            said = self._sites[field].iat[site].casefold()
-            names = self._deployments[field]
-            matching = tuple(row for row in remaining if said and names.iat[row].casefold() == said)
+            said = self._said[field][site]
+            matching = tuple(row for row in remaining if said and self._deployed[field][row] == said)
             remaining = matching or remaining
         if len(remaining) > 1 and pd.notna(self._sites.longitude.iat[site]):
             [kilometres] = kilometres_between(self._sites.iloc[[site]], self._deployments.iloc[list(remaining)])
@@ -155,8 +158,8 @@ class Overlaps:
 
     def _is_one_date(self, stretch: Stretch) -> bool:
         """Whether the stretch is only the day on which one deployment ends and the next starts."""
-        ends_on_a_date = self._deployments.end_is_date.iat[stretch.running[0]]
-        starts_on_a_date = self._deployments.start_is_date.iat[stretch.running[-1]]
+        ends_on_a_date = self._end_is_date[stretch.running[0]]
+        starts_on_a_date = self._start_is_date[stretch.running[-1]]
         return bool(stretch.is_within_a_day() and ends_on_a_date and starts_on_a_date)
 
 

@@ -41,8 +41,9 @@ def settle_deployments(
             "These deployments are in no area of the study and heard none of its fish, and are set aside",
             "Give their stations an area to count them as listening.",
         )
-        _settle_open_ends(receivers, receivers.deployments.index.isin(heard.row), ledger)
-        _remark_on_single_dates(receivers.deployments, ledger)
+        has_any_row = receivers.deployments.index.isin(heard.row)
+        _settle_open_ends(receivers, has_any_row, ledger)
+        _settle_single_dates(receivers, has_any_row, ledger)
         deployments = receivers.deployments
         places.require_area(deployments[deployments.outcome == Outcome.USED], "deployment")
     ledger.enter(receivers.deployments)
@@ -155,11 +156,19 @@ def _settle_open_ends(receivers: Receivers, has_any_row: NDArray[np.bool_], ledg
     )
 
 
-def _remark_on_single_dates(deployments: pd.DataFrame, ledger: Ledger) -> None:
-    is_one_date = deployments.start_is_date & deployments.end_is_date
+def _settle_single_dates(receivers: Receivers, has_any_row: NDArray[np.bool_], ledger: Ledger) -> None:
+    """A network closes a deployment that gave no data on the date of its start. A model would count a whole step."""
+    deployments = receivers.deployments
+    is_one_date = deployments.start_is_date & deployments.end_is_date & ~is_survey(deployments)
     is_one_date &= deployments.end - deployments.start < pd.Timedelta(days=1)
+    is_empty = is_one_date & ledger.is_from_a_network(deployments) & ~has_any_row
     ledger.settle(
-        deployments[is_one_date & ~is_survey(deployments) & (deployments.outcome == Outcome.USED)],
+        receivers.set_aside(is_empty, Outcome.NO_LENGTH),
+        "These deployments of a network start and end on one date and have no detection, and are set aside",
+        "Give them their times of day to count them as listening.",
+    )
+    ledger.settle(
+        deployments[is_one_date & (receivers.deployments.outcome == Outcome.USED)],
         "These deployments start and end on one date, and count as listening for that day",
-        "Remove those that never listened.",
+        "Correct their ends if they listened for longer.",
     )
