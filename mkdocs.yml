@@ -9,6 +9,8 @@ nav:
   - Guides:
       - Tutorial: tutorial.md
       - Field data: field-data.md
+      - field-files.md
+      - field-rules.md
       - field-cautions.md
       - design.md
       - assumptions.md

@@ -150,10 +150,10 @@ def _check_rows(
     detections.check_statuses(ledger)
 
     # Duplicates and lone detections are judged by tag. Only a release sheet tells the tags before that is done.
-    has_sheet = any(file.role == "releases" for file in ledger.files)
+    has_sheet = ledger.has_release_sheet()
     if has_sheet:
         sighted = [detections.animals, rows["recaptures"], rows["positions"], rows["popups"]]
-        releases = releases_from_sheet(rows["releases"], sighted, ledger)
+        releases = releases_from_sheet(rows["releases"], sighted, places, ledger)
     else:
         individuals = individuals_of(detections.animals, ledger)
         is_lone = _find_lone(detections, individuals[detections.animal], receivers, plan, ledger)
@@ -165,6 +165,7 @@ def _check_rows(
     tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), rows, ledger)
     sightings = match_sightings(rows, tags, places, ledger)
     carriers = Carriers(detections, tags, ledger)
+    carriers.set_aside_other_fish()
     if has_sheet:
         carriers.compare_with_sheet()
         is_lone = _find_lone(detections, carriers.tag_numbers(), receivers, plan, ledger)
@@ -205,7 +206,7 @@ def _find_lone(
     is_lone = detections.mark_duplicates_and_find_lone(tag, plan.false_detections)
     is_sighting = detections.is_dead() | receivers.gives_single_rows(detections)
     is_sighting |= detections.by_site(is_of_pit_file(detections.sites, ledger.files))
-    return allow_for_coarse_times(detections, is_lone & ~is_sighting, is_sighting, plan, ledger)
+    return allow_for_coarse_times(detections, tag, is_lone & ~is_sighting, is_sighting, plan, ledger)
 
 
 def _locate_releases(

@@ -23,7 +23,7 @@ def match_recaptures(rows: pd.DataFrame, tags: Tags, ledger: Ledger) -> pd.DataF
         ledger: Turns a row into an error at its line, and takes the cautions.
     """
     rows = rows.assign(fate=_fates(rows, ledger)).drop(columns=["outcome", "tag_removed"])
-    rows = _put_back_if_released_again(tags.match(rows, may_end=rows.fate != RELEASED), tags, ledger)
+    rows = _put_back_if_released_again(tags.match(rows, "recaptures", may_end=rows.fate != RELEASED), tags, ledger)
     rows = tags.end_with(rows, whole_fish=True, is_an_end=rows.fate != RELEASED)
 
     used = rows[rows.outcome == Outcome.USED]
@@ -52,6 +52,8 @@ def with_other_tags(used: pd.DataFrame, tags: Tags, ledger: Ledger) -> pd.DataFr
         tags: The released tags, with all their ends.
         ledger: Takes the notes.
     """
+    if used.empty:
+        return used
     taggings = tags.taggings
     others = pd.DataFrame({"animal": taggings.animal, "other": taggings.index, "other_history": taggings.history})
     own = taggings.iloc[used.tagging]

@@ -5,26 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .codes import MOST_CODES_OF_A_TAG, codes_in, joined_by, joined_text, key_of
+from .codes import codes_in, is_true_serial, joined_by, joined_text, key_of
 from .ledger import Ledger, Outcome, is_repeated, set_aside
+from .places import Places
 from .tag_kinds import standard_kinds
 
 _PLACE = ["area", "station", "longitude", "latitude"]
 _LISTS = ["tag", "other_codes", "serial", "tag_deployment"]  # Those fields of which a tag may have several values.
 
 
-def releases_from_sheet(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], ledger: Ledger) -> pd.DataFrame:
+def releases_from_sheet(
+    rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], places: Places, ledger: Ledger
+) -> pd.DataFrame:
     """A row for each time that a tag was put on a fish. Its `tag` may hold several codes.
 
     Args:
         rows: The rows of the files of releases.
         sightings: The other tables whose rows have a `tag`, a `fish` and a `serial`.
+        places: Tells whether a row has an area.
         ledger: The account in which the rows are entered.
     """
     outcomes = np.where(is_repeated(rows), Outcome.DUPLICATE, Outcome.USED)
     rows = _at_one_time(rows, ledger)
     rows = rows.assign(tag=rows.tag.mask(rows.tag == "", rows.other_codes))
-    first_of_tag = _first_rows_of_tags(rows)
+    first_of_tag = _first_rows_of_tags(rows, sightings)
     has_code = (rows.tag != "").groupby(first_of_tag).transform("any")
     is_named_by_serial = _is_known_by_serial(rows, has_code, sightings)
     rows["tag"] = rows.tag.mask(is_named_by_serial, rows.serial)
@@ -34,7 +38,13 @@ def releases_from_sheet(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame], l
     if is_incomplete.all():
         ledger.refuse(rows, is_incomplete, "a release needs its tag and its date. Fill them in.")
     outcomes = set_aside(outcomes, is_incomplete, Outcome.INCOMPLETE)
+    outcomes = set_aside(outcomes, _is_nowhere(rows, places, ledger), Outcome.NO_AREA)
     ledger.enter(rows.assign(outcome=outcomes))
+    ledger.settle(
+        rows[outcomes == Outcome.NO_AREA],
+        "These releases of a network have neither an area nor a position, and are set aside",
+        "Give their sites an area in a table of stations to use these fish.",
+    )
     ledger.settle(rows[has_no_code], "These releases have no tag code, and are set aside", "Fill it in to use them.")
     ledger.settle(
         rows[is_incomplete & ~has_no_code],
@@ -71,7 +81,14 @@ def _at_one_time(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     return rows
 
 
-def _first_rows_of_tags(rows: pd.DataFrame) -> np.ndarray:
+def _is_nowhere(rows: pd.DataFrame, places: Places, ledger: Ledger) -> pd.Series:
+    """A few such fish are left out whether they were heard or not. If most are so, the user must give the areas."""
+    located = places.locate(rows, are_releases=True)
+    is_nowhere = (located.area == "") & located.longitude.isna() & ledger.is_from_a_network(rows)
+    return is_nowhere & (is_nowhere.mean() <= 0.5)
+
+
+def _first_rows_of_tags(rows: pd.DataFrame, sightings: Sequence[pd.DataFrame]) -> np.ndarray:
     """For each row, the first that is of the same tag on the same fish. A sensor tag may have a row for each code."""
     rows = rows.assign(kind=standard_kinds(rows.kind))
     release = ["fish", "time", "kind"]
@@ -79,12 +96,16 @@ def _first_rows_of_tags(rows: pd.DataFrame) -> np.ndarray:
     has_serial = rows.serial != ""
 
     # Without the name of the fish, a serial number must not join fish that merely share a placeholder.
-    by_serial = rows.groupby([*release, "serial"], dropna=False)
-    is_one_fish = by_serial.tag.transform("nunique") <= MOST_CODES_OF_A_TAG
-    is_one_fish &= by_serial.length.transform("nunique") <= 1
-    is_one_fish &= rows.serial.str.contains("[1-9]") & ~rows.serial.str.contains(r"\d[eE]\+\d")
+    has_one_length = rows.groupby([*release, "serial"], dropna=False).length.transform("nunique") <= 1
+    is_one_fish = has_one_length & is_true_serial(rows)
+
+    seen = pd.concat([table.loc[table.serial != "", ["tag", "serial"]] for table in sightings])
+    seen = seen.drop_duplicates(ignore_index=True)
+    seen = seen[is_true_serial(seen) & (seen.tag != "")].drop_duplicates("tag", keep=False)
+    rows["serial_seen"] = rows.tag.map(seen.set_index("tag").serial)
     return joined_by(
         key_of(rows, [*release, "serial"], has_serial & (has_fish | is_one_fish)),
+        key_of(rows, [*release, "serial_seen"], has_fish & rows.serial_seen.notna()),
         key_of(rows, [*release, "tag_deployment"], ~has_serial & (rows.tag_deployment != "")),
         key_of(rows, [*release, "tag"], has_fish & (rows.tag != "")),
     )

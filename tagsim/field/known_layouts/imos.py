@@ -1,6 +1,6 @@
 """The Animal Tracking Facility of Australia's Integrated Marine Observing System."""
 
-from ..layouts import Derived, Layout
+from ..layouts import Derived, Layout, always
 
 
 def _unless_a_length(measurement: str) -> str:
@@ -43,6 +43,7 @@ LAYOUTS = [
         headers={**_RECEIVER_HEADERS, "start": "receiver_deployment_datetime", "end": "receiver_recovery_datetime"},
         foreign_headers="^detectiondatetime",
         harmless_headers="^receiverrecoveryl",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="IMOS",
@@ -53,10 +54,12 @@ LAYOUTS = [
             "station": "transmitter_deployment_locality",
             "longitude": "transmitter_deployment_longitude",
             "latitude": "transmitter_deployment_latitude",
+            "kind": always("acoustic"),
             "tag_life": "transmitter_estimated_battery_life",
             "end": "transmitter_recovery_datetime",
         },
         harmless_headers="^(embargo|transmitterrecoveryl|tagid)",
+        midnight_is_a_date=True,
     ),
     Layout(
         name="IMOS measurements",
