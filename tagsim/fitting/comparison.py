@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..io.errors import TagsimError
+from .criteria import weights
 from .fit import CRITERIA, FitResult
 
 BASIS = "likelihood of"  # The key of a model's description that says what its likelihood is the probability of.
-_COLUMNS = ["criterion", "model", "value", "difference", "se", "parameters", "converged"]
+_COLUMNS = ["criterion", "model", "value", "difference", "se", "parameters", "converged", "weight"]
 
 
 def compare(fits: Mapping[str, FitResult | str | PathLike[str]]) -> pd.DataFrame:
@@ -72,8 +73,9 @@ def _ranked_by(criterion: str, fits: Mapping[str, FitResult]) -> list[dict[str, 
     """A row for each fit, best first."""
     names = sorted(fits, key=lambda name: fits[name].criteria[criterion])
     best = fits[names[0]]
+    shares = weights([fits[name].criteria[criterion] for name in names])
     rows = []
-    for name in names:
+    for name, weight in zip(names, shares, strict=True):
         fit = fits[name]
         row: dict[str, str | float] = {
             "criterion": criterion,
@@ -83,6 +85,7 @@ def _ranked_by(criterion: str, fits: Mapping[str, FitResult]) -> list[dict[str, 
             "se": _error_of_difference(criterion, fit, best),
             "parameters": fit.criteria.get(f"p_{criterion}", math.nan),
             "converged": fit.converged,
+            "weight": weight,
         }
         rows.append(row)
     return rows

@@ -21,12 +21,13 @@ def wins_table(comparison: pd.DataFrame) -> TextTable:
         wins = [with_error(row.wins, row.wins_mcse, percent=True) for row in by_criterion.itertuples()]
         first = by_criterion.iloc[0]
         difference = with_error(first.difference, first.difference_mcse)
+        weight = with_error(first.weight, first.weight_mcse, percent=True)
         replicates = f"{by_criterion.n.min():.0f}"
-        rows.append([*names, *wins, difference, replicates])
+        rows.append([*names, *wins, difference, weight, replicates])
 
     titles = [CRITERION_NAMES[criterion] for criterion in criteria]
     titles_of_wins = [f"Wins by {title}" for title in titles]
-    header = ["Case", "Design", "Estimator", *titles_of_wins, f"Mean Δ{titles[0]}", "Replicates"]
+    header = ["Case", "Design", "Estimator", *titles_of_wins, f"Mean Δ{titles[0]}", "Mean weight", "Replicates"]
     return TextTable(header, rows, name_columns=3)
 
 
@@ -71,8 +72,8 @@ def compared_fits_table(comparison: pd.DataFrame) -> TextTable:
         if not row.converged:
             model += " (unconverged)"
         figures = _to_two_decimals(row.value, row.difference, row.se, row.parameters)
-        rows.append([CRITERION_NAMES[row.criterion], model, *figures])
-    header = ["Criterion", "Model", "Value", "Difference", "SE of it", "Effective parameters"]
+        rows.append([CRITERION_NAMES[row.criterion], model, *figures, f"{row.weight:.3f}"])
+    header = ["Criterion", "Model", "Value", "Difference", "SE of it", "Effective parameters", "Weight"]
     return TextTable(header, rows, name_columns=2)
 
 

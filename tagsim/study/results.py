@@ -56,6 +56,8 @@ class StudyResult:
         self.ranking = self._table("ranking", lambda: ranking(self.estimates, None))
         self.power = with_verdict_columns(self._table("power", lambda: power(self.estimates, (), (), range(0))))
         self.comparisons = self._table("comparisons", lambda: model_selection(self.fits, {}))
+        if "weight" not in self.comparisons:  # An earlier release wrote it.
+            self.comparisons = model_selection(self.fits, self._plan.comparisons)
 
     @property
     def checks(self) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ...fitting.criteria import weights
 from ...fitting.fit import CRITERIA
 from .monte_carlo import mcse_of_a_share
 
@@ -19,6 +20,8 @@ _COLUMNS = {
     "difference": "float64",
     "difference_mcse": "float64",
     "n": "int64",
+    "weight": "float64",
+    "weight_mcse": "float64",
 }
 
 
@@ -31,6 +34,8 @@ class _Standing(NamedTuple):
     difference: float
     difference_mcse: float
     n: int
+    weight: float
+    weight_mcse: float
 
 
 def model_selection(fits: pd.DataFrame, comparisons: Mapping[str, Sequence[str]]) -> pd.DataFrame:
@@ -38,7 +43,8 @@ def model_selection(fits: pd.DataFrame, comparisons: Mapping[str, Sequence[str]]
 
     In each of the n replicates in which every rival has the criterion, a rival is behind the best by Δ ≥ 0. It scores
     w = 1 if it alone is the best, and 1 / k if k rivals tie for that. `wins` is the mean of w, with the MCSE
-    SD(w) / √n. `difference` is the mean of Δ, with the MCSE SD(Δ) / √n.
+    SD(w) / √n. `difference` is the mean of Δ, with the MCSE SD(Δ) / √n. `weight` is the mean of the rival's weight,
+    exp(−Δ / 2) / Σ exp(−Δ / 2), with its MCSE likewise.
 
     Args:
         fits: A study's table of that name.
@@ -63,6 +69,7 @@ def _standings(values: pd.DataFrame) -> Iterator[_Standing]:
     behind = values.sub(values.min(axis=1), axis=0)
     is_best = behind == 0
     wins = is_best.div(is_best.sum(axis=1), axis=0)
+    shares = pd.DataFrame(weights(values), columns=values.columns)
     for rival in values.columns:
         yield _Standing(
             estimator=rival,
@@ -71,4 +78,6 @@ def _standings(values: pd.DataFrame) -> Iterator[_Standing]:
             difference=behind[rival].mean(),
             difference_mcse=behind[rival].sem(),
             n=replicates,
+            weight=shares[rival].mean(),
+            weight_mcse=shares[rival].sem(),
         )
