@@ -10,6 +10,8 @@ from .headers import Column, Headers
 from .layouts import Layout, Places, Stated, letters_and_digits
 from .plan import FileSection
 
+_USUAL_COVARIATES = {"sex": "sex", "stock": "stock"}  # By name, the header.
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -20,18 +22,21 @@ class Columns:
         units: For some lengths and lives, the column of their unit.
         zones: For some times, the column of their time zone.
         passes_over: The column that says why a row is not one of this role, if some may not be.
+        covariates: For a release sheet, the column of each covariate of the fish that is kept.
     """
 
     fields: Mapping[str, Column]
     units: Mapping[str, Column]
     zones: Mapping[str, Column]
     passes_over: Column | None
+    covariates: Mapping[str, Column]
 
     def uses(self) -> dict[str, Column]:
         """Every column that is read, under words for what it gives."""
         uses = dict(self.fields)
         uses |= {f"unit of {field}": column for field, column in self.units.items()}
         uses |= {f"zone of {field}": column for field, column in self.zones.items()}
+        uses |= {f"covariate {name}": column for name, column in self.covariates.items()}
         if self.passes_over:
             uses["sort of row"] = self.passes_over
         return uses
@@ -41,13 +46,16 @@ class Columns:
         return list(dict.fromkeys(key for column in self.uses().values() for key in column.keys))
 
 
-def find_columns(headers: Headers, layout: Layout, section: FileSection) -> Columns:
+def find_columns(
+    headers: Headers, layout: Layout, section: FileSection, covariates: Mapping[str, str | None]
+) -> Columns:
     """Find the columns of a file's fields, and refuse it if one that is required has none.
 
     Args:
         headers: The file's headers.
         layout: Its layout.
         section: Its part of the plan.
+        covariates: By name, the header of each covariate that the plan keeps, or None for one that it does not.
     """
     sheet = headers.sheet
     refuse_unknown_fields(section, layout.role)
@@ -76,6 +84,7 @@ def find_columns(headers: Headers, layout: Layout, section: FileSection) -> Colu
         units=_found({field: layout.units.get(field, []) for field in unchanged}, headers),
         zones=_found({field: _zone_of(field, layout, field in unchanged) for field in fields}, headers),
         passes_over=headers.find(layout.passes_over or []),
+        covariates=_columns_of_covariates(covariates, headers) if layout.role == "releases" else {},
     )
     sheet.refuse_repeats(columns.keys_used())
     return columns
@@ -97,6 +106,12 @@ def refuse_unknown_fields(section: FileSection, role: str) -> None:
 def _found(places: Mapping[str, Places], headers: Headers) -> dict[str, Column]:
     columns = {field: headers.find(places_of_field) for field, places_of_field in places.items()}
     return {field: column for field, column in columns.items() if column}
+
+
+def _columns_of_covariates(of_plan: Mapping[str, str | None], headers: Headers) -> dict[str, Column]:
+    usual = {name: header for name, header in _USUAL_COVARIATES.items() if name not in map(str.lower, of_plan)}
+    wanted = {**usual, **of_plan}
+    return _found({name: header for name, header in wanted.items() if header is not None}, headers)
 
 
 def _zone_of(field: str, layout: Layout, is_unchanged: bool) -> Places:

@@ -21,6 +21,7 @@ from ..scenario.document import Source
 from .assembly import assemble_observations
 from .carriers import Carriers
 from .counts import counts_in_words
+from .covariates import add_covariates, check_covariates_are_there
 from .detections import Detections
 from .fields import FIELDS, empty_rows
 from .file_account import FileAccount, account_for_files
@@ -76,6 +77,8 @@ def run_import(
     inventory = Inventory(checked_plan, source)
     files = inventory.files
     _refuse_inputs_in(folder, [*files, *inventory.supplements])
+    with source.locating():
+        check_covariates_are_there(files, checked_plan)
     ledger = Ledger(files)
 
     with progress_bar(progress) as bar:
@@ -196,7 +199,10 @@ def _check_rows(
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
     used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
-    return assemble_observations(used, heard, places, ledger, plan, source), heard
+    data = assemble_observations(used, heard, places, ledger, plan, source)
+    with source.under("covariates").locating():
+        add_covariates(data, used["releases"], ledger.files, plan, source.folder)
+    return data, heard
 
 
 def _find_lone(

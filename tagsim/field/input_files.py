@@ -50,7 +50,7 @@ class InputFile:
         self.section = section
         self.layout = layout
         self.role = layout.role
-        self.found = find_columns(headers, layout, section)
+        self.found = find_columns(headers, layout, section, plan.fish_covariates)
         self.columns = {field: column.keys for field, column in self.found.fields.items()}
         self.rows_read = 0
         self.rows_passed_over: Counter[str] = Counter()

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from ..io.errors import Problem, unknown, within
 from ..io.tabular.dates import Order, parse_moment
+from ..parameters.covariates import check_covariate_name
 from ..parameters.units import DURATION
 from ..scenario.document import Source, plain, read_document
 from ..scenario.fields import Label, Name, Section, Written
@@ -123,6 +124,15 @@ def _units(units: dict[str, str]) -> dict[str, str]:
     return units
 
 
+def _fish_covariates(written: object) -> dict[str, str | None]:
+    """The header of each covariate. A list stands for headers that are the names themselves."""
+    headers = written if isinstance(written, dict) else {name: name for name in _names(written)}
+    for name in headers:
+        with within(name):
+            check_covariate_name(name)
+    return {name: None if header is None else str(header) for name, header in headers.items()}
+
+
 def _file_sections(written: object) -> list[object]:
     """One file stands for a list of one, and a bare path for a section with only the key `file`."""
     entries = written if isinstance(written, list) else [written]
@@ -188,6 +198,10 @@ class Plan(Reading):
         [], description="`alive`, `dead`, or the tags that are dead, of those that stop moving."
     )
     cautions: list[str] = Field([], description="To store with the data, such as those of an earlier import.")
+    fish_covariates: Annotated[dict[str, str | None], PlainValidator(_fish_covariates)] = Field(
+        {}, description="Further columns of a release sheet to keep, besides sex and stock."
+    )
+    covariates: dict[str, Any] = Field({}, description="Those of a time or an area, as in a scenario.")
     step: Written = Field(None, description="Gives the data steps of this length, from the first release on.")
     time: TimeSection | None = None
     space: SpaceSection | None = None

@@ -4,10 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..io.errors import Problem
 from ..io.text import write_csv
+from ..parameters.covariates import check_covariate_name
 from ..scenario.document import to_yaml
 from ..scenario.inputs import copy_inputs
 from .dataset import Dataset
+from .fish_covariates import further_columns
+from .step_covariates import as_written
 
 _DAY = pd.Timedelta(days=1)
 
@@ -47,6 +51,10 @@ def write_field_files(data: Dataset, folder: Path) -> None:
     if (data.deployments["mode"] == "gate").any():
         plan["same_crossing"] = "none"  # Each detection at a gate is a crossing of its own.
     plan |= _keys_that_keep_all(data)
+    if names := [name for name in further_columns(data.releases) if _is_a_covariate(name, data.releases)]:
+        plan["fish_covariates"] = names
+    if data.covariates:
+        plan["covariates"] = {name: as_written(covariate) for name, covariate in data.covariates.items()}
     if data.notes:
         plan["cautions"] = list(data.notes)
     if data.known_calendar:
@@ -56,6 +64,15 @@ def write_field_files(data: Dataset, folder: Path) -> None:
         copy_inputs(written_space, data.space.folder, folder)
         plan["space"] = written_space
     (folder / "import.yaml").write_text(to_yaml(plan), encoding="utf-8")
+
+
+def _is_a_covariate(column: str, releases: pd.DataFrame) -> bool:
+    """An empty column is not written, and a plan can keep only a column whose name could stand in a formula."""
+    try:
+        check_covariate_name(column)
+    except Problem:
+        return False
+    return bool(releases[column].notna().any())
 
 
 def _keys_that_keep_all(data: Dataset) -> dict[str, object]:

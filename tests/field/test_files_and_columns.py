@@ -180,7 +180,7 @@ def test_an_unused_column_that_may_matter_is_a_caution(imported, tmp_path):
     row = "42,2031-05-02,10:30,0.61,F,3:10,V9,3DD.01,2031-06-01,cm,yes\n"
     result = imported(files={"releases.csv": header + row})
     assert (times(result.data.releases.time), result.data.releases.length[0]) == (["2031-05-02 10:30:00"], 61)
-    assert "releases.csv: Sex, Surgery time, Tag model, PIT code, Opptak, Size unit, Caught." in result.said
+    assert "releases.csv: Surgery time, Tag model, PIT code, Opptak, Size unit, Caught." in result.said
     doubts = "'PIT code' looks like an identity, 'Opptak' looks like a time, 'Size unit' looks like a unit, 'Caught'"
     assert f"were not used: {doubts} looks like an end." in result.cautions
     section = {"file": tmp_path / "in/releases.csv", "unused": ["pit code", "Opptak", "Size unit", "Caught"]}
