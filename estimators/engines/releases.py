@@ -140,6 +140,7 @@ def fix_unheard(
     """
     if listening.all():
         return
+    cells = detection.cells_of_labels(cells)
     with_receivers = cells[listening]
     without_receivers = np.setdiff1d(cells, with_receivers)
     detection.value.cells.flat[without_receivers] = 0.0

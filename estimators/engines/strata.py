@@ -39,6 +39,10 @@ def stratify(blocks: Iterable[Block], traits: Traits) -> Strata:
             elif dimension in traits:
                 _, code = np.unique(traits[dimension], return_inverse=True)
                 columns.append(code[:, None])
+        for name in block.numbers_of_fish:
+            if name in traits:
+                _, code = np.unique(traits[name], return_inverse=True)
+                columns.append(code.reshape(fish, -1))
     _, example, stratum = np.unique(np.hstack(columns), axis=0, return_index=True, return_inverse=True)
     return Strata(stratum.astype(np.int32), example)
 

@@ -142,12 +142,13 @@ def _draws_and_mean(layout: Layout, posterior: xr.Dataset, chosen: Int[ndarray, 
     """The `chosen` draws of each chain in turn, and the mean of all the draws. Each has the fixed blocks too."""
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     numbers = np.arange(count).reshape(posterior.sizes["chain"], -1)
-    fixed, free = {}, {}
-    for name, cells in layout.cells(np.zeros(layout.size)).items():
+    origin = np.zeros(layout.size)
+    reported = {}
+    for name, cells in layout.reported_cells(origin).items():
         if name in posterior:
-            free[name] = posterior[name].values.reshape(count, *cells.shape)
-        else:
-            fixed[name] = cells
+            reported[name] = posterior[name].values.reshape(count, *cells.shape)
+    free = layout.cells_from_reported(reported)
+    fixed = {name: cells for name, cells in layout.cells(origin).items() if name not in free}
 
     draws = []
     for number in numbers[:, chosen].ravel():

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tagsim.io.errors import listing
+from tagsim.io.errors import Problem, listing, within
 from tagsim.parameters.distributions import Dirichlet, Distribution
 from tagsim.parameters.labels import ClassBounds, LabelMap, Pools, Rows
 from tagsim.parameters.units import UNIT_WORDS, Quantity
 from tagsim.parameters.varying import Varying
+
+from .predictor import Predictor
 
 Vector = NDArray[np.float64]
 # A fixed number, a fixed row of probabilities, or the prior of a free one of either.
@@ -43,6 +45,7 @@ class Block:
         cautions: About its prior, for the fit's warnings.
         same_as: The block to which it is tied. A cell that is free in both is one free value. If a model fixes a cell
             of one of them, or leaves one out, the other is unchanged.
+        predictor: If the scenario gives it a formula. A free cell then only marks a value that the coefficients give.
     """
 
     name: str
@@ -60,6 +63,7 @@ class Block:
     timing: Mapping[str, Any] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
     same_as: str = ""
+    predictor: Predictor | None = None
 
     @property
     def parameter(self) -> str:
@@ -77,6 +81,16 @@ class Block:
     def label_map(self) -> LabelMap:
         """Which cell applies to which labels."""
         return LabelMap(self.value.by, self.value.labels, self.pools, self.of_fleets)
+
+    @property
+    def numbers_of_fish(self) -> tuple[str, ...]:
+        """The numbers that its formula reads of a fish, such as `mass`, `length` or `steps_since_release`."""
+        return self.predictor.of_fish if self.predictor else ()
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """All that `cells_at` needs to be told: the dimensions of its labels, and then `numbers_of_fish`."""
+        return *self.value.by, *self.numbers_of_fish
 
     @property
     def classes(self) -> dict[str, ClassBounds]:
@@ -97,12 +111,27 @@ class Block:
         """The flat position of the cell that applies at each of these labels.
 
         Args:
-            where: By dimension, the labels, ages or lengths.
+            where: By dimension, the labels, ages or lengths, and any of a fish's covariates that a formula reads.
             shape: That of the result, to which they must broadcast.
         """
         label_map = self.label_map
+        if self.predictor and (lacking := [name for name in self.variables if name not in where]):
+            cause = f"this model cannot let {self.name} depend on {listing(lacking)}. Remove that from the formula."
+            raise Problem(cause, self.same_as or self.name, "formula")
         label_map.check_classes(where, self.name)
-        return label_map.cells_at(where, shape)
+        if not (self.predictor and self.numbers_of_fish):
+            return label_map.cells_at(where, shape)
+
+        cells = label_map.cells_at(where, np.broadcast_shapes(*(np.shape(where[name]) for name in self.variables)))
+        with within(self.same_as or self.name, "formula"):
+            rows = self.predictor.ask(cells, where)
+        return np.broadcast_to(self.value.cells.size + rows, shape).astype(np.int32)
+
+    def cells_of_labels(self, cells: NDArray[np.int32]) -> NDArray[np.int32]:
+        """For `cells` from `cells_at`, their positions in `value`. They differ only with `numbers_of_fish`."""
+        if not (self.predictor and self.numbers_of_fish):
+            return cells
+        return self.predictor.asked_cells[cells - self.value.cells.size].astype(np.int32)
 
     def fixed_numbers(self) -> Iterator[tuple[str, float]]:
         """The index of each value, with the number that it is fixed at, or NaN if it is free."""

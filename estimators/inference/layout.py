@@ -1,11 +1,12 @@
 """The free parameters as one unconstrained vector, a position, with its prior.
 
 Each free number has one coordinate, and a free row of probabilities has one for each of its sticks. `transforms.py`
-gives the equations. Blocks that are tied by `same_as` share their coordinates.
+gives the equations. Blocks that are tied by `same_as` share their coordinates. A block with a predictor has none of
+its own: `regression.py` gives it blocks of coordinates, and the blocks of coefficients that are reported with it.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from types import ModuleType
@@ -24,6 +25,7 @@ from tagsim.parameters.names import format_index
 from .blocks import Block, Vector, is_free
 from .joint import JointPrior
 from .prior_density import PriorNumbers, log_independent_priors, prior_numbers
+from .regression import Design, Line, Regression, regressions_of
 from .transforms import EitherArray, Transforms, join_sticks, sticks_of, sticks_of_draws
 
 PRIOR_DRAWS = 2000
@@ -47,6 +49,13 @@ class Coordinate(NamedTuple):
     stick: int  # It is 0 for a cell that is one number.
 
 
+class Numbers(NamedTuple):
+    """What compiled code takes of a layout, so that it can change without a new compilation."""
+
+    prior: PriorNumbers
+    designs: dict[str, Design]  # By block that has a predictor.
+
+
 class _Scalars(NamedTuple):
     priors: dict[Coordinate, Distribution]  # Of the free ones.
     fixed: Vector
@@ -68,17 +77,32 @@ class Layout:
         blocks: The parameters.
 
     Attributes:
+        blocks: By name, those that are reported: the parameters, each followed by the effects of any formula.
+        regressions: By name, those of the parameters that have a predictor.
         size: The number of coordinates.
         coordinates: What each stands for.
         priors: That of each coordinate.
-        prior: The same as numbers, for compiled code.
+        prior: The same as numbers, with the design matrices, for compiled code.
         bounded: Whether each coordinate is a probit.
         linear: Whether it stands for a value of either sign.
     """
 
     def __init__(self, blocks: Iterable[Block]) -> None:
-        self.blocks = {block.name: block for block in blocks}
-        scalars = _gather_scalars([block for block in self.blocks.values() if not block.formula])
+        self._parameters = {block.name: block for block in blocks}
+        self.regressions = regressions_of(self._parameters.values())
+        self.blocks: dict[str, Block] = {}
+        self._sampled: dict[str, Block] = {}  # The blocks whose free cells are coordinates.
+        self._regression_of: dict[str, Regression] = {}  # By reported block.
+        for name, block in self._parameters.items():
+            self.blocks[name] = block
+            if regression := self.regressions.get(name):
+                effects = {effect.name: effect for effect in regression.effect_blocks}
+                self.blocks |= effects
+                self._regression_of |= dict.fromkeys([name, *effects], regression)
+                self._sampled |= {free.name: free for free in regression.free_blocks}
+            elif not block.formula:
+                self._sampled[name] = block
+        scalars = _gather_scalars(list(self._sampled.values()))
         self.coordinates = list(scalars.priors)
         self.priors = list(scalars.priors.values())
         self.size = len(self.priors)
@@ -89,17 +113,20 @@ class Layout:
         self.bounded = transforms.bounded
         self.linear = transforms.linear
         self._linked, joint = self._joint_prior()
-        self.prior = prior_numbers(self.priors, self._linked, joint)
+        designs = {name: regression.design for name, regression in self.regressions.items()}
+        self.prior = Numbers(prior_numbers(self.priors, self._linked, joint), designs)
 
         compiled_in = [self._fixed, transforms.start, transforms.width, self.bounded, self.linear, self._linked]
         compiled_in += self._places.values()
         contents = tuple((array.shape, array.tobytes()) for array in compiled_in)
-        self.structure = Structure((tuple(self.blocks), contents), self)
+        links = tuple((name, regression.link) for name, regression in self.regressions.items())
+        self.structure = Structure((tuple(self._parameters), tuple(self._sampled), links, contents), self)
 
         # Formulas cannot be compared, and two may differ only in the length of a step. Their results can.
         self._derived_at_trials = self._try_formulas()
         results = tuple(cells.tobytes() for cells in self._derived_at_trials.values())
-        self._key = tuple(block.key for block in self.blocks.values()), results
+        of_regressions = tuple(regression.key for regression in self.regressions.values())
+        self._key = tuple(block.key for block in self.blocks.values()), results, of_regressions
         self._hash = hash(self._key)
 
     def __hash__(self) -> int:
@@ -108,28 +135,58 @@ class Layout:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._key == other._key
 
-    def values(self, position: jax.Array, prior: PriorNumbers) -> tuple[dict[str, jax.Array], jax.Array]:
+    def values(self, position: jax.Array, numbers: Numbers) -> tuple[dict[str, jax.Array], jax.Array]:
         """Each block's cells, flat ([row, destination] for a matrix), and the log prior density of `position`."""
+        prior = numbers.prior
         share = jax.scipy.special.erfc(-position / math.sqrt(2)) / 2  # Φ(u)
         rest = jax.scipy.special.erfc(position / math.sqrt(2)) / 2
         value = self._transforms.value(position, share, jnp)
         log_prior = log_independent_priors(prior, self._transforms, position, value, rest)
         if self._linked.size:
             log_prior += prior.joint.log_density(position[self._linked])
-        return self._by_block(value, rest, jnp), log_prior
+        return self._of_parameters(self._by_block(value, rest, jnp), numbers.designs, jnp), log_prior
 
     def cells(self, positions: Vector) -> dict[str, Vector]:
         """As `values`, in NumPy and for positions with any leading axes, and with the blocks that have a formula."""
-        value = self._transforms.value(positions, special.ndtr(positions), np)
-        given = self._by_block(value, special.ndtr(-positions), np)
-        cells = {}
-        for name, block in self.blocks.items():
-            cells[name] = block.formula(given) if block.formula else given[name]
+        sampled = self._sampled_cells(positions)
+        cells = self._reported_cells(sampled) | self._of_parameters(sampled, self.prior.designs, np)
+        return {name: cells[name] for name in self._parameters}
+
+    def reported_cells(self, positions: Vector) -> dict[str, Vector]:
+        """As `cells`, for all of `blocks`. A parameter that depends on a fish's numbers has only a typical fish's."""
+        return self._reported_cells(self._sampled_cells(positions))
+
+    def cells_from_reported(self, draws: Mapping[str, Vector]) -> dict[str, Vector]:
+        """As `cells`, from `draws` of those `reported_cells` that are estimated, [draw, ...]."""
+        cells = {name: draws[name] for name in self._parameters if name in draws}
+        for name, regression in self.regressions.items():
+            if name in draws and regression.at:
+                cells[name] = regression.cells(regression.free_from(draws), regression.design, np)
         return cells
+
+    def _sampled_cells(self, positions: Vector) -> dict[str, Vector]:
+        value = self._transforms.value(positions, special.ndtr(positions), np)
+        return self._by_block(value, special.ndtr(-positions), np)
+
+    def _of_parameters(
+        self, sampled: dict[str, EitherArray], designs: dict[str, Design], library: ModuleType
+    ) -> dict[str, EitherArray]:
+        """The cells of the parameters that are not derived."""
+        cells = {name: sampled[name] for name in self._parameters if name in sampled}
+        for name, regression in self.regressions.items():
+            cells[name] = regression.cells(sampled, designs[name], library)
+        return cells
+
+    def _reported_cells(self, sampled: dict[str, Vector]) -> dict[str, Vector]:
+        designs = {name: regression.reported for name, regression in self.regressions.items()}
+        given = self._of_parameters(sampled, designs, np)
+        for regression in self.regressions.values():
+            given |= regression.effects(sampled)
+        return {name: block.formula(given) if block.formula else given[name] for name, block in self.blocks.items()}
 
     def reported(self, positions: Vector, cells: dict[str, Vector] | None = None) -> Vector:
         """The values in the rows of `table`, along the last axis. `cells` spares working them out again."""
-        cells = cells or self.cells(positions)
+        cells = cells or self.reported_cells(positions)
         leading_axes = positions.shape[:-1]
         flattened = [of_block.reshape(*leading_axes, -1) for of_block in cells.values()]
         return np.concatenate(flattened, axis=-1)[..., self.table.index]
@@ -149,6 +206,9 @@ class Layout:
                 is_constant = np.ptp(self._derived_at_trials[name], axis=0).ravel() < _ROUNDING
                 for place in np.flatnonzero(is_constant).tolist():
                     of_block[place] = of_block[place]._replace(is_estimated=False)
+            if name in self.regressions:
+                for place in np.flatnonzero(~self.regressions[name].is_estimated).tolist():
+                    of_block[place] = of_block[place]._replace(is_estimated=False)
             rows += of_block
         table = pd.DataFrame(rows, columns=["parameter", "index", "is_probability", "is_signed", "is_estimated"])
         return table[table.is_estimated].drop(columns="is_estimated")
@@ -158,11 +218,30 @@ class Layout:
         """For each row of `table`, the coordinate that is that value, or −1 for an entry of a row or a derived one."""
         of_numbers = {}
         for name, places in self._places.items():
-            if self.blocks[name].quantity:
+            if name in self.blocks and self.blocks[name].quantity:
                 for (index, _), place in zip(self.blocks[name].value.items(), places.tolist(), strict=True):
                     of_numbers[name, index] = place
         rows = zip(self.table.parameter, self.table["index"], strict=True)
         return np.array([of_numbers.get(row, -1) for row in rows], dtype=np.intp)
+
+    def coordinates_of(self, regression: Regression) -> NDArray[np.intp]:
+        """Those that give the fixed effects of a `regression`."""
+        return self._places[regression.coordinates_name()]
+
+    @cached_property
+    def lines(self) -> dict[int, Line]:
+        """By row of `table`, the values that are linear in the position on their link's scale."""
+        cells = [(name, cell) for name, block in self.blocks.items() for cell, _ in enumerate(_rows_of(block))]
+        lines = {}
+        for row, place in enumerate(self.table.index):
+            name, cell = cells[place]
+            regression = self._regression_of.get(name)
+            if regression and not regression.random_levels:
+                line = regression.line(name, cell)
+                slopes = np.zeros(self.size)
+                slopes[self.coordinates_of(regression)] = line.slopes
+                lines[row] = line._replace(slopes=slopes)
+        return lines
 
     @cached_property
     def ranges(self) -> Vector:
@@ -190,13 +269,13 @@ class Layout:
         derived = [name for name, block in self.blocks.items() if block.formula]
         if not derived:
             return {}
-        cells = self.cells(np.random.default_rng(0).normal(size=(_TRIALS, self.size)))
+        cells = self.reported_cells(np.random.default_rng(0).normal(size=(_TRIALS, self.size)))
         return {name: np.asarray(cells[name]) for name in derived}
 
     def _joint_prior(self) -> tuple[NDArray[np.intp], JointPrior]:
         """The coordinates that have draws from earlier fits, and their prior."""
         by_fit: dict[str, dict[int, Vector]] = {}  # By earlier fit and coordinate, the draws of that coordinate.
-        for name, block in self.blocks.items():
+        for name, block in self._sampled.items():
             for cell, draws in block.draws.items():
                 scalars = sticks_of_draws(draws).T if draws.ndim == 2 else [draws]
                 places = np.ravel(self._places[name][cell]).tolist()

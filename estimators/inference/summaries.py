@@ -114,7 +114,7 @@ def _prior(layout: Layout) -> tuple[dict[str, Vector], xr.Dataset]:
 def _summarise(layout: Layout, positions: Float[ndarray, "chain draw coordinate"]) -> tuple[list[Vector], xr.Dataset]:
     """The median, SD and 95% interval of each reported value, and all the draws."""
     chains, draws, _ = positions.shape
-    cells = layout.cells(positions)
+    cells = layout.reported_cells(positions)
     values = layout.reported(positions, cells).reshape(-1, len(layout.table))
     in_order = np.sort(values.T)
     # Of all the usual sample quantiles, these leave 2.5% of the posterior in each tail on average.

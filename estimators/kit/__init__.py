@@ -43,6 +43,7 @@ from ..inference.tallies import Tallies
 from .continuous import ReceiversAndMoves, TimeOptions
 from .curves import Curve
 from .declaration import Declaration
+from .formulas import Covariates
 from .lifetimes import Lifetime
 from .matrices import Matrix, Offsets
 from .model import LikelihoodModel
@@ -54,7 +55,18 @@ from .timing import Clock
 __all__ = ["Curve", "Declaration", "Lifetime", "LikelihoodModel", "Matrix", "Number", "Offsets", "Probability", "Rate"]
 __all__ += ["FISHING_FACTORS", "FISHING_FORMS", "LASTING", "LIFETIMES", "Distribution", "ParameterSection"]
 # Making it ready for a data set.
-__all__ += ["BASIS", "Block", "ModelFacts", "Prepared", "SurvivalIn", "Tallies", "Vector", "compiled", "is_free"]
+__all__ += [
+    "BASIS",
+    "Block",
+    "Covariates",
+    "ModelFacts",
+    "Prepared",
+    "SurvivalIn",
+    "Tallies",
+    "Vector",
+    "compiled",
+    "is_free",
+]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 # Labels and time.

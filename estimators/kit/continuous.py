@@ -92,7 +92,8 @@ def _has_values(section: ParameterSection | None) -> bool:
     """Whether a parameter is given more than its labels."""
     if section is None:
         return False
-    return any(value is not None for value in (section.fixed, section.prior, section.prior_from, section.same_as))
+    values = section.fixed, section.prior, section.prior_from, section.same_as, section.formula
+    return any(value is not None for value in values)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -28,6 +28,7 @@ class Declaration(ABC):
     """
 
     takes_moves: ClassVar[bool] = False  # Whether a scenario may give it the key `moves`.
+    inner_dimensions: ClassVar[tuple[str, ...]] = ()  # Those that it always has, and that a formula may name.
 
     name: str
     _: KW_ONLY

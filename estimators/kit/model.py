@@ -35,6 +35,7 @@ from ..inference.nuts import fit_nuts
 from ..inference.summaries import estimates_table
 from ..inference.target import Target
 from .declaration import Declaration
+from .formulas import Covariates
 from .impossible import naming_the_fish_at_fault
 from .parameters import DefaultKeys, resolve, with_default_keys
 from .prepared import Prepared
@@ -117,6 +118,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         clock: Clock | None = None,
         default_keys: DefaultKeys | None = None,
         space: Space | None = None,
+        covariates: Covariates | None = None,
     ) -> dict[str, Block]:
         """By name, the cells of each parameter, with the scenario's `by`, `fixed`, priors and `same_as` applied.
 
@@ -127,6 +129,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
             clock: The steps, where there is no calendar or the model labels them in its own way.
             default_keys: By parameter, values for the keys that the scenario leaves out, such as `by`.
             space: The map, whose fields a `Curve` is over.
+            covariates: What a formula may name beside the labels.
         """
         model, source = self.estimator_block.model, self.estimator_block.source
         if self.options and not self.takes_options:
@@ -138,7 +141,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         context = Context(levels, source.folder, calendar, self.estimator_block.spare_labels, space=space)
         given = with_default_keys(model.parameters, default_keys or {})
         declared = {declaration.name: declaration for declaration in declarations}
-        blocks = {name: clock.timed(block) for name, block in resolve(declared.values(), given, context).items()}
+        blocks = resolve(declared.values(), given, context, clock, covariates or Covariates())
+        blocks = {name: clock.timed(block) for name, block in blocks.items()}
         for parameter, earlier_fit in self.earlier.items():
             of_parameter = [block for block in blocks.values() if block.parameter == parameter]
             with within(parameter, "prior_from"):
@@ -159,6 +163,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         with source.under("parameters").locating():
             result = self.prepare(data)
             if isinstance(result, Prepared):
+                result.regressions()  # Any fault in a formula's columns is found here, and so has its line.
                 return result
             table = RowTable(type(self), result, data)
             declarations = declarations_for_rows(self, table)
@@ -247,6 +252,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         description = {}
         for name, block in prepared.blocks.items():
             description[name] = block.describe(priors=self.method != "mle", source=sources.get(block.parameter))
+            if block.predictor and not block.same_as:
+                description[name] = prepared.regressions()[name].describe(priors=self.method != "mle")
         description |= prepared.remarks
         if BASIS in description:
             description[BASIS] = with_singulars(description[BASIS])

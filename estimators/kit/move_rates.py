@@ -34,6 +34,7 @@ class MoveRates(Rate):
     """
 
     takes_moves: ClassVar[bool] = True
+    inner_dimensions: ClassVar[tuple[str, ...]] = ("from", "to")
 
     def blocks(self, given: ParameterSection | None, context: Context) -> list[Block]:
         given = given or ParameterSection.model_construct()

@@ -9,13 +9,19 @@ from tagsim.scenario.model import ParameterSection
 from ..inference.blocks import Block
 from .curves import Curve
 from .declaration import Declaration
+from .formulas import Covariates, block_with_formula
+from .timing import Clock
 
 # By parameter, values for some of the keys of its block, such as `by`.
 DefaultKeys = Mapping[str, Mapping[str, object]]
 
 
 def resolve(
-    declarations: Iterable[Declaration], given: Mapping[str, ParameterSection], context: Context
+    declarations: Iterable[Declaration],
+    given: Mapping[str, ParameterSection],
+    context: Context,
+    clock: Clock,
+    covariates: Covariates,
 ) -> dict[str, Block]:
     """The blocks of the parameters, by name, but for those that are the same as another.
 
@@ -23,6 +29,8 @@ def resolve(
         declarations: The model's parameters.
         given: What the scenario says of some of them.
         context: The labels of the data.
+        clock: The model's steps.
+        covariates: What a formula may name beside those labels.
     """
     declared = {declaration.name: declaration for declaration in declarations}
     for name in given:
@@ -36,6 +44,9 @@ def resolve(
         with within(name):
             if name in given:
                 _refuse_keys_of_other_forms(declaration, given[name])
+            if name in given and given[name].formula:
+                blocks[name] = block_with_formula(declaration, given[name], context, clock, covariates)
+                continue
             for block in declaration.blocks(given.get(name), context):
                 blocks[block.name] = block
     return blocks

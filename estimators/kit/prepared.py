@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import jax
+import numpy as np
 import pandas as pd
 
 from tagsim.fitting.checks import PREDICTIVE
@@ -16,6 +17,7 @@ from tagsim.parameters.distributions import Distribution
 from ..inference.blocks import Block
 from ..inference.layout import Layout
 from ..inference.predictive import Check
+from ..inference.regression import Regression, regressions_of
 from ..inference.summaries import estimates_table
 from ..inference.tallies import Tallies
 from ..inference.target import Arrays, Likelihood, Target, Values, shared
@@ -69,6 +71,10 @@ class Prepared:
         """The free parameters as one vector."""
         return shared(Layout(self.blocks.values()))
 
+    def regressions(self) -> dict[str, Regression]:
+        """By parameter, those of the blocks that a scenario gave a formula."""
+        return regressions_of(self.blocks.values())
+
     def target(self) -> Target:
         """What the methods climb or sample."""
         return Target(self.layout(), self.likelihood, jax.device_put(self.data), self.is_rough)
@@ -81,6 +87,7 @@ class Prepared:
             classes={block.name: block.classes for block in blocks if block.classes},
             pools={block.name: block.pools for block in blocks if block.pools},
             timing={block.name: block.timing for block in blocks if block.timing},
+            formulas={name: regression.facts() for name, regression in self.regressions().items()},
         )
 
     def all_cautions(self, *, of_earlier_fits: bool = True) -> list[str]:
@@ -95,6 +102,8 @@ class Prepared:
         for block in self.blocks.values():
             if of_earlier_fits or not block.source:
                 cautions += block.cautions
+        for regression in self.regressions().values():
+            cautions += regression.cautions()
         return cautions
 
     def outline(self, *, with_priors: bool) -> Outline:
@@ -104,7 +113,7 @@ class Prepared:
             with_priors: Whether the method uses the priors.
         """
         rows = []
-        for block in self.blocks.values():
+        for block in self.layout().blocks.values():
             if not block.formula:
                 rows += [(block.name, index, number) for index, number in block.fixed_numbers()]
         fixed = pd.DataFrame(rows, columns=["parameter", "index", "fixed"])
@@ -127,6 +136,13 @@ class Prepared:
         rows: list[list[str | float]] = []
         for block in self.blocks.values():
             for index, cell in block.value.items():
-                if isinstance(cell, Distribution):
+                if isinstance(cell, Distribution) and not block.predictor:
                     rows.append([block.name, index, *range_of(cell)])
+
+        layout = self.layout()
+        if layout.regressions:
+            ranges = np.quantile(layout.reported(layout.prior_positions), list(_PRIOR_RANGE.values()), axis=0)
+            for name, index, of_value in zip(layout.table.parameter, layout.table["index"], ranges.T, strict=True):
+                if name.partition(".")[0] in layout.regressions:
+                    rows.append([name, index, *of_value])
         return rows

@@ -175,11 +175,15 @@ class LabelMap:
                 is_of_fleet.append(np.equal(rows["fleet"], fleet))
                 lower_bounds.append(np.array(bounds, dtype=float)[positions(dimension, bounds, labels)])
             return np.select(is_of_fleet, lower_bounds)
-        if dimension in self.pools:
-            pools = self.pools[dimension]
-            is_in_pool = [np.isin(labels, members) for members in pools.values()]
-            return np.select(is_in_pool, list(pools), np.asarray(labels, dtype=str))
-        return labels
+        return self.pooled(dimension, labels) if dimension in self.pools else labels
+
+    def pooled(self, dimension: str, labels: ArrayLike) -> NDArray[np.str_]:
+        """Some `labels` of a `dimension`, with each that is in a pool replaced by the name of that pool."""
+        pools = self.pools.get(dimension, {})
+        unpooled = np.asarray(labels, dtype=str)
+        if not pools:
+            return unpooled
+        return np.select([np.isin(labels, members) for members in pools.values()], list(pools), unpooled)
 
 
 def positions(dimension: str, labels: Sequence[str], found: ArrayLike) -> NDArray[np.intp]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from ..io.errors import Problem, unknown
+from ..parameters.formulas import parse_formula
 from .fields import Label, Name, Section, Written
 from .limits import MOST_AREAS
 from .sections import TimeSection
@@ -40,6 +41,12 @@ def _bounds(node: Any) -> Any:
     return node
 
 
+def _formula(node: Any) -> str:
+    if not isinstance(node, str):  # Without its quotes, a lone ~ is YAML's word for nothing.
+        raise Problem(f'expected a formula in quotes, such as "~ area + temperature"; found {node!r:.60}.')
+    return parse_formula(node).text
+
+
 class ParameterSection(Section):
     """The estimator reads these once the data have given it the labels."""
 
@@ -60,6 +67,9 @@ class ParameterSection(Section):
     )
     knots: dict[Label, list[Written]] | None = Field(None, description="For a curve: its knots on each field.")
     same_as: Name | None = Field(None, description="Another parameter, whose labels and values this one shares.")
+    formula: Annotated[str | None, PlainValidator(_formula), WithJsonSchema({"type": "string"})] = Field(
+        None, description='In place of `by`: terms that add up on the log or logit scale, as in "~ area + temperature".'
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -82,6 +92,16 @@ class ParameterSection(Section):
         if self.same_as and other_keys:
             cause = f"with `same_as`, this comes from {self.same_as}. Give it there, or remove `same_as`."
             raise Problem(cause, other_keys[0])
+        return self
+
+    @model_validator(mode="after")
+    def _a_formula_replaces_by(self) -> "ParameterSection":
+        if self.formula and self.by is not None:
+            raise Problem(
+                "a formula says what the parameter varies by. Name these labels in it, and remove `by`.", "by"
+            )
+        if self.formula and self.prior_from and self.prior is not None:
+            raise Problem("with a formula, `prior_from` gives every coefficient its prior. Remove one.", "prior")
         return self
 
 
@@ -156,6 +176,19 @@ class Model(Section):
         if self.method == "mle" and self.sources:
             first = next(iter(self.sources))
             raise Problem("mle uses no priors. Use nuts or laplace.", "parameters", first, "prior_from")
+        return self
+
+    @model_validator(mode="after")
+    def _random_effects_are_sampled(self) -> "Model":
+        for name, section in self.parameters.items():
+            if section.formula and parse_formula(section.formula).random and self.method != "nuts":
+                raise Problem(
+                    f"a random effect must be integrated out, and {self.method} only finds a peak, where its SD means "
+                    "nothing. Use `method: nuts`, or make it a fixed effect.",
+                    "parameters",
+                    name,
+                    "formula",
+                )
         return self
 
     @model_validator(mode="after")

@@ -107,7 +107,7 @@ def _group_of_fish(fish: pd.DataFrame, options: Options) -> Int[ndarray, "fish"]
 def _cohort_of_fish(
     fish: pd.DataFrame, group: Int[ndarray, "fish"], blocks: dict[str, Block], options: Options
 ) -> Int[ndarray, "fish"]:
-    matters = {dimension for block in blocks.values() for dimension in block.value.by}
+    matters = {dimension for block in blocks.values() for dimension in block.variables}
     if options.lorenzen_length:
         matters.add("length")
     traits = [fish[name] for name in ("tag_type", "length", "age") if name in matters]
