@@ -1,19 +1,20 @@
 """From a parameter's `formula` to its block: what each name stands for, and the priors of the coefficients."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tagsim import Observations
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.parameters.context import Context
-from tagsim.parameters.covariates import SINCE_RELEASE, TREND, words_of
+from tagsim.parameters.covariates import parse_covariates, words_of
 from tagsim.parameters.distributions import FAMILIES, Distribution, parse_number
 from tagsim.parameters.entries import Link
 from tagsim.parameters.formula_parts import is_text
-from tagsim.parameters.formulas import Formula, name_of_sd, parse_formula
+from tagsim.parameters.formulas import SINCE_RELEASE, TREND, Formula, name_of_sd, parse_formula
 from tagsim.parameters.labels import CLASSES, DIMENSIONS, LabelMap
 from tagsim.parameters.units import NUMBER, SIGNED, Quantity
 from tagsim.parameters.varying import Varying
@@ -37,10 +38,42 @@ class Covariates:
         of_fish: By name, each fish's number or word. A model that gives one here also gives it to `Block.cells_at`.
             With `age` or `length` here, values are reported at their means.
         of_times_and_areas: By name, a value that varies by those. The block looks it up for itself.
+            `resolve_parameters` adds those of the data and of the model's block.
+        unusable: By name, why a covariate that exists cannot be used.
     """
 
     of_fish: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     of_times_and_areas: Mapping[str, Varying] = field(default_factory=dict)
+    unusable: Mapping[str, str] = field(default_factory=dict)
+
+    def with_those_of(self, data: Observations) -> "Covariates":
+        """With the covariates of a time or an area that come with the `data`."""
+        lost = {
+            name: f"{name} does not carry over to this model: {why}. Give it under the model's own `covariates`."
+            for name, why in data.lost_covariates.items()
+        }
+        return Covariates(self.of_fish, {**data.covariates, **self.of_times_and_areas}, {**lost, **self.unusable})
+
+    def with_written(self, written: Any, declarations: Iterable[Declaration], context: Context) -> "Covariates":
+        """With those of a model's block, which take precedence. Each needs values only where a formula reads it.
+
+        Args:
+            written: The block's `covariates`.
+            declarations: The parameters. Some label the steps in their own way, as detection does by occasion.
+            context: The labels of the data.
+        """
+        levels = dict(context.levels)
+        for declaration in declarations:
+            for dimension, labels in declaration.levels.items():
+                levels[dimension] = tuple(dict.fromkeys([*levels.get(dimension, ()), *labels]))
+        of_model = parse_covariates(plain(written), replace(context, levels=levels), partial=True)
+        unusable = {name: why for name, why in self.unusable.items() if name not in of_model}
+        return Covariates(self.of_fish, {**self.of_times_and_areas, **of_model}, unusable)
+
+
+def variables_in(given: Mapping[str, ParameterSection]) -> set[str]:
+    """Every name in the formulas of the parameters that are `given`."""
+    return {name for section in given.values() if section.formula for name in parse_formula(section.formula).variables}
 
 
 def block_with_formula(
@@ -115,9 +148,14 @@ def _dimensions_of(
 ) -> tuple[str, ...] | None:
     """The labels that settle a variable's value. It is None for a number of a fish."""
     allowed = (*declaration.dimensions, *declaration.inner_dimensions)
+    if name in covariates.unusable:
+        raise Problem(covariates.unusable[name])
+    if name in covariates.of_fish and name in covariates.of_times_and_areas:
+        raise Problem(f"{name} is a covariate of the fish, and also one of a time or an area. Rename one.")
     if name in CLASSES and name in allowed:
         return (name,) if name in given.classes else None
-    if name in SINCE_RELEASE or (name in covariates.of_fish and not is_text(covariates.of_fish[name])):
+    is_a_number = name in covariates.of_fish and not is_text(covariates.of_fish[name])
+    if name in SINCE_RELEASE or (is_a_number and name not in CLASSES):
         return None
     if name in allowed:
         if name == "group" and not context.levels.get(name):

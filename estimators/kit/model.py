@@ -3,7 +3,9 @@
 import hashlib
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -35,7 +37,7 @@ from ..inference.nuts import fit_nuts
 from ..inference.summaries import estimates_table
 from ..inference.target import Target
 from .declaration import Declaration
-from .formulas import Covariates
+from .formulas import Covariates, variables_in
 from .impossible import naming_the_fish_at_fault
 from .parameters import DefaultKeys, resolve, with_default_keys
 from .prepared import Prepared
@@ -48,6 +50,8 @@ from .timing import Clock
 
 _METHODS = {"nuts": fit_nuts, "laplace": fit_laplace, "mle": fit_mle}
 Options = TypeVar("Options", bound=Section)
+# The data that a `prepare` is at work on. Its formulas find their covariates here, so a model need not pass them on.
+_DATA_IN_HAND: ContextVar[Observations | None] = ContextVar("data", default=None)
 
 
 class LikelihoodModel(DeclaredEstimator, Estimator):
@@ -141,7 +145,16 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         context = Context(levels, source.folder, calendar, self.estimator_block.spare_labels, space=space)
         given = with_default_keys(model.parameters, default_keys or {})
         declared = {declaration.name: declaration for declaration in declarations}
-        blocks = resolve(declared.values(), given, context, clock, covariates or Covariates())
+        covariates = covariates or Covariates()
+        if data := _DATA_IN_HAND.get():
+            covariates = covariates.with_those_of(data)
+        if model.covariates:
+            with source.under("covariates").locating():
+                covariates = covariates.with_written(model.covariates, declared.values(), context)
+        blocks = resolve(declared.values(), given, context, clock, covariates)
+        for block in blocks.values():
+            if block.predictor and self.method == "mle":  # Its priors would only narrow the search for the peak.
+                block.predictor.priors = {}
         blocks = {name: clock.timed(block) for name, block in blocks.items()}
         for parameter, earlier_fit in self.earlier.items():
             of_parameter = [block for block in blocks.values() if block.parameter == parameter]
@@ -160,14 +173,17 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         source = self.estimator_block.source
         if cause := self.why_unfittable(data):
             raise source.error(cause)
-        with source.under("parameters").locating():
+        with source.under("parameters").locating(), _preparing(data):
             result = self.prepare(data)
             if isinstance(result, Prepared):
                 result.regressions()  # Any fault in a formula's columns is found here, and so has its line.
                 return result
             table = RowTable(type(self), result, data)
             declarations = declarations_for_rows(self, table)
-            blocks = self.resolve_parameters(declarations, table.levels(), data.calendar)
+            named = variables_in(self.estimator_block.model.parameters)
+            blocks = self.resolve_parameters(
+                declarations, table.levels(), data.calendar, covariates=table.covariates(named)
+            )
             prepared = prepare_rows(self.log_likelihood, table, blocks, self._what_the_rows_are())
             return replace(prepared, cautions=[*prepared.cautions, *cautions_about_columns(type(self), data)])
 
@@ -287,6 +303,15 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         if prepared.check and (fit.posterior or fit.cells):
             fit.check = partial(check_fit, prepared.layout(), prepared.check, fit.posterior, fit.cells)
         return fit
+
+
+@contextmanager
+def _preparing(data: Observations) -> Iterator[None]:
+    token = _DATA_IN_HAND.set(data)
+    try:
+        yield
+    finally:
+        _DATA_IN_HAND.reset(token)
 
 
 def _fit_without_free_values(target: Target) -> Fit:

@@ -173,6 +173,7 @@ def _shapes_of_columns(table: RowTable, names: Iterable[str], row_count: int) ->
 def _cells_of_rows(block: Block, table: RowTable) -> NDArray[np.int32]:
     """The block's cell for each row: [row], and for a matrix [row, from]."""
     labels = {name: table.labels(name) for name in block.value.by if name != "from"}
+    labels |= {name: table.numbers(name) for name in block.numbers_of_fish}
     if "from" not in block.value.by:
         return block.cells_at(labels, (len(table),))
     origins = np.array(block.value.labels[-1])

@@ -1,5 +1,7 @@
 """`RowTable`: the table that a model's `prepare` returns, read as labels for `by` and as arrays for the likelihood."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -8,7 +10,10 @@ from pandas.api import types
 from tagsim import Observations
 from tagsim.io.blame import ClassError, class_error
 from tagsim.io.errors import listing
-from tagsim.parameters.labels import CLASSES, TIME
+from tagsim.parameters.formulas import SINCE_RELEASE
+from tagsim.parameters.labels import CLASSES, DIMENSIONS, TIME
+
+from .formulas import Covariates
 
 # Estimates and draws use these words for dimensions of their own, so a column with such a name is no label.
 _RESERVED = ("from", "to", "at", "steps", "axis", "chain", "draw")
@@ -89,6 +94,28 @@ class RowTable:
             if "," in label or "=" in label:
                 raise self.error(f"the {dimension} '{label}' holds ',' or '=', which separate the parts of an index.")
         return np.array(labels)[codes]
+
+    def covariates(self, named: Collection[str]) -> Covariates:
+        """The columns of numbers, and why any other that a formula has `named` is of no use to it.
+
+        A column of whole numbers is a number in a formula, unless it is one of tagsim's labels, such as `year`.
+        """
+        numbers, unusable = {}, {}
+        for name in self.number_columns:
+            is_label = name in self._label_columns and (name in DIMENSIONS or types.is_bool_dtype(self.table[name]))
+            if not is_label:
+                numbers[name] = self.table[name].to_numpy(dtype=float, na_value=np.nan)
+        for name in named:
+            if name in self.table and self.table[name].isna().any():
+                row = self.name_row(int(self.table[name].isna().to_numpy().argmax()))
+                unusable[name] = f"{row} has no value for '{name}'. Fill it in, or drop the row."
+            elif name in self.table and name not in numbers and name not in self.dimensions:
+                unusable[name] = f"the column '{name}' holds neither numbers nor labels. Convert it in prepare()."
+            elif name in SINCE_RELEASE and name not in self.table:
+                unusable[name] = (
+                    f"the rows of {self.model_class.__name__} have no column '{name}'. Add it in prepare()."
+                )
+        return Covariates(of_fish=numbers, unusable=unusable)
 
     def numbers(self, name: str) -> NDArray[np.generic]:
         """The column with this `name`, as true and false, whole numbers or decimals."""

@@ -29,12 +29,13 @@ RESERVED_NAMES = (
 )
 
 
-def parse_covariates(node: Any, context: Context) -> dict[str, Varying]:
+def parse_covariates(node: Any, context: Context, *, partial: bool = False) -> dict[str, Varying]:
     """The block `covariates` of a scenario or of a model.
 
     Args:
         node: By name, a value with `by` and `values`, or a table.
         context: What the values can refer to.
+        partial: Whether a cell may be left out, and is then None.
     """
     if not isinstance(node, dict):
         example = "temperature: {by: season, values: {1: 8, 2: 14, 3: 19, 4: 11}}"
@@ -43,8 +44,8 @@ def parse_covariates(node: Any, context: Context) -> dict[str, Varying]:
     for name, written in node.items():
         with within(name):
             check_covariate_name(name)
-            value = parse_varying(written, number_or_word, COVARIATE_DIMENSIONS, context)
-            check_one_kind(value.cells.flat)
+            value = parse_varying(written, number_or_word, COVARIATE_DIMENSIONS, context, partial=partial)
+            check_one_kind(cell for cell in value.cells.flat if cell is not None)
             covariates[name] = value
     return covariates
 

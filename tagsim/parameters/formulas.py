@@ -15,13 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..io.errors import Problem, listing
-from .covariates import SINCE_RELEASE, TREND
 from .formula_parts import DEGREE, FUNCTIONS, Levels, Part, Variables, parse_call
 from .names import format_index, parse_index
 
-__all__ = ["INTERCEPT", "SINCE_RELEASE", "TREND", "Coefficient", "Formula", "name_of_sd", "parse_formula"]
-
 INTERCEPT = "intercept"
+TREND = "trend"  # The step's number, from 0.
+SINCE_RELEASE = ("years_since_release", "steps_since_release")
 MOST_COEFFICIENTS = 2000
 _MOST_CHARACTERS = 500
 _MOST_PARTS = 30
