@@ -101,11 +101,12 @@ def _from_curvature(target: Target, mode: Mode) -> Inference:
     """Standard errors by the delta method, and Wald intervals. Coordinates on a boundary count as fixed."""
     layout = target.layout
     estimate = layout.reported(mode.position)
-    jacobian = layout.jacobian(mode.position)
+    axes, leads_to_edge = _axes_of_formulas(layout, mode.position)
+    jacobian = layout.jacobian(mode.position) @ axes
 
-    at_edge = _at_edge(target, mode)
+    at_edge = _at_edge(target, mode) | leads_to_edge
     inside = np.flatnonzero(~at_edge)
-    precision = mode.precision[np.ix_(inside, inside)]
+    precision = (axes.T @ mode.precision @ axes)[np.ix_(inside, inside)]
     scale = np.sqrt(np.maximum(np.diag(precision), 1e-2))
     eigenvalues, vectors = np.linalg.eigh(precision / np.outer(scale, scale))
     flat = eigenvalues < _FLAT
@@ -115,12 +116,17 @@ def _from_curvature(target: Target, mode: Mode) -> Inference:
     is_signed = layout.table.is_signed.to_numpy()
     pinned = ((estimate < 1e-4) & ~is_signed) | (is_probability & (estimate > 1 - 1e-4))
     on_boundary = (size == 0) | (pinned & (jacobian[:, at_edge] != 0).any(axis=1))
-    unidentified = ~on_boundary & (np.linalg.norm(loadings[:, flat], axis=1) > 1e-2 * size)
+    runs_off, profiled, approximate = np.zeros((3, len(estimate)), dtype=bool)
+    for row, line in layout.lines.items():
+        along_edge = np.linalg.norm(line.slopes @ axes[:, leads_to_edge])
+        is_carried_away = along_edge > 1e-6 * np.linalg.norm(line.slopes)
+        on_boundary[row] = pinned[row] and (is_carried_away or size[row] == 0)
+        runs_off[row] = is_carried_away and not pinned[row]
+    unidentified = ~on_boundary & ~runs_off & (np.linalg.norm(loadings[:, flat], axis=1) > 1e-2 * size)
     sd = np.sqrt((loadings[:, ~flat] ** 2 / eigenvalues[~flat]).sum(axis=1))
-    sd[on_boundary | unidentified] = np.nan
+    sd[on_boundary | unidentified | runs_off] = np.nan
 
     lower, upper = np.where(is_signed, estimate + _TAILS * sd, wald_interval(estimate, sd, is_probability))
-    runs_off, profiled, approximate = np.zeros((3, len(estimate)), dtype=bool)
     return Inference(
         estimate, sd, lower, upper, on_boundary, unidentified, runs_off, profiled, approximate, int(flat.sum())
     )
@@ -168,7 +174,9 @@ def _leaves_its_range(layout: Layout, found: Inference) -> Mask:
     searched = layout.reported(np.outer([-LOG_LIMIT, LOG_LIMIT], np.ones(layout.size)))
     least = np.where(np.isinf(least), searched[0], least)
     greatest = np.where(np.isinf(greatest), searched[1], greatest)
-    return (found.lower < least) | (found.upper > greatest)
+    leaves = (found.lower < least) | (found.upper > greatest)
+    leaves[list(layout.lines)] = False  # Their intervals are on the link's scale, which has no end.
+    return leaves
 
 
 def _warnings(layout: Layout, found: Inference) -> list[str]:
@@ -205,6 +213,29 @@ def _at_edge(target: Target, mode: Mode) -> Mask:
     return np.where(
         target.layout.bounded, np.abs(mode.position) > _EDGE_PROBIT, (mode.position < lowest) & ~target.layout.linear
     )
+
+
+def _axes_of_formulas(layout: Layout, position: Vector) -> tuple[Vector, Mask]:
+    """Orthonormal axes for the coordinates, [coordinate, axis], and whether each moves only values on a boundary.
+
+    With `by`, a value on a boundary has a coordinate of its own. With a formula it has a direction among the
+    coefficients. That direction is flat, but the data have settled it, so it counts as a parameter.
+    """
+    axes = np.eye(layout.size)
+    leads_to_edge = np.zeros(layout.size, dtype=bool)
+    by_coordinates: dict[tuple[int, ...], list[Vector]] = {}  # Tied parameters have the same ones.
+    for regression in layout.regressions.values():
+        coordinates = layout.coordinates_of(regression)
+        off_the_edge = regression.slopes_off_the_edge(position[coordinates])
+        by_coordinates.setdefault(tuple(coordinates.tolist()), []).append(off_the_edge)
+    for numbers, of_parameters in by_coordinates.items():
+        slopes = np.vstack(of_parameters)
+        eigenvalues, vectors = np.linalg.eigh(slopes.T @ slopes)
+        moves_nothing_else = eigenvalues <= 1e-12 * eigenvalues.max(initial=0)
+        if moves_nothing_else.any():
+            axes[np.ix_(numbers, numbers)] = vectors
+            leads_to_edge[list(numbers)] = moves_nothing_else
+    return axes, leads_to_edge
 
 
 def link_se(estimate: Vector, sd: Vector, is_probability: Mask) -> Vector:

@@ -140,7 +140,8 @@ def find_mode(
         candidates[0] = first.clip(-climber.limit, climber.limit)
     peaks: list[_Peak] = []
     for start in candidates:
-        if peak := climber.climb(start, carefully=not peaks):
+        # A formula's logits level off so soon that a bold climb often stops there, as if at another mode.
+        if peak := climber.climb(start, carefully=not peaks or bool(target.layout.regressions)):
             peaks.append(peak)
         if len(peaks) == starts:
             break

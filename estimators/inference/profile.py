@@ -13,15 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, rel_entr
 
+from tagsim.parameters.entries import Link
+
 from .ascent import Measure, OutOfEvaluations, Point, Surface
 from .blocks import Vector
-from .modes import Mode
+from .modes import LOG_LIMIT, Mode
+from .regression import Line, from_link_scale
 from .target import Target
 
 CRITICAL = float(ndtri(0.975))
 _TOLERANCE = 3e-4  # In root deviance, before a last interpolation.
 _LEVEL = 0.05  # A root deviance below which the profile has not fallen at all.
 _FAR = math.log(1e4)  # A rate has no upper limit if 10,000 times its estimate, or its typical value, is within it.
+_FAR_ON_LINK = 12.0  # A logit beyond this is as good as a bound, as is a log this far below its prior's median.
 _STIFFNESS = 100.0  # Of the pull towards an aim, over the squared distance to it. It falls short by a few percent.
 _MOST_AIMS = 30
 _MOST_EVALUATIONS = 2000  # For one limit.
@@ -139,7 +143,9 @@ class Profiles:
         return replace(summit, coordinates=np.where(is_idle, 0.5, summit.coordinates))
 
     def _measure(self, row: int) -> Measure:
-        """A value on the scale of its search: its own coordinate if it has one, and otherwise the value itself."""
+        """A value on the scale of its search: its own coordinate, or its formula's link, or else the value itself."""
+        if line := self._layout.lines.get(row):
+            return lambda coordinates: (float(line.offset + line.slopes @ coordinates), line.slopes)
         coordinate = self._layout.coordinate_of_row[row]
         if coordinate >= 0:
             direction = 1.0 * (np.arange(self._layout.size) == coordinate)
@@ -163,6 +169,8 @@ class Profiles:
 
     def _value(self, row: int, measured: float) -> float:
         """From the scale of the search back to the value's own."""
+        if line := self._layout.lines.get(row):
+            return float(from_link_scale(line.link, measured))
         coordinate = self._layout.coordinate_of_row[row]
         if coordinate < 0:
             return measured
@@ -171,6 +179,8 @@ class Profiles:
         return float(self._reported(coordinates)[row])
 
     def _end_of_search(self, row: int, side: int) -> float:
+        if line := self._layout.lines.get(row):
+            return _end_of_line(line, self._summit.coordinates, side)
         coordinate = self._layout.coordinate_of_row[row]
         if coordinate < 0:
             return float(self._layout.ranges[row, int(side > 0)])
@@ -198,6 +208,17 @@ class Profiles:
         known_inside = abs(self._value(row, origin + side * inside.distance) - estimate)
         half_width = max(guess * slope, known_inside)
         return float(np.clip(estimate + side * half_width, *self._layout.ranges[row]))
+
+
+def _end_of_line(line: Line, summit: Vector, side: int) -> float:
+    """On the link's scale, where the search for a limit of a formula's value or coefficient stops."""
+    if line.link is Link.LOGIT:
+        return side * _FAR_ON_LINK
+    if line.link is Link.IDENTITY:
+        return line.offset + side * 0.8 * LOG_LIMIT * float(np.abs(line.slopes).max())
+    if side < 0:
+        return line.offset - _FAR_ON_LINK
+    return line.offset + max(float(line.slopes @ summit), 0.0) + _FAR
 
 
 def _bracket(samples: list[Sample]) -> tuple[Sample, Sample | None]:

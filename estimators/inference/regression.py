@@ -37,6 +37,7 @@ STANDARD_NORMAL = Distribution("normal", 0.0, 1.0, -math.inf)
 _LEAST_ROWS = 64
 # A probability stays short of 0 and 1, and a rate of 0 and infinity, so that a likelihood's logarithms are finite.
 _LOGIT_LIMIT, _LOG_LIMIT = 30.0, 60.0
+_EDGE = 9.22  # On the link's scale: within 1e-4 of a bound.
 Peers = Sequence[tuple[Predictor, Varying]]
 
 
@@ -175,6 +176,20 @@ class Regression:
             total += free[self.sd_name(label)] * free[self.coordinates_name(label)][..., design.groups[number]]
         return library.where(design.is_free, from_link_scale(self.link, total, library), design.fixed)
 
+    def slopes_off_the_edge(self, coordinates: Vector) -> Float[ndarray, "cell coordinate"]:
+        """Those of the likelihood's cells that do not lie on a boundary at these `coordinates` u."""
+        total = self.design.offset + self.design.slopes @ coordinates
+        is_inside = self.design.is_free.copy()
+        if self.link is Link.LOGIT:
+            is_inside &= np.abs(total) < _EDGE
+        elif self.link is Link.LOG:  # A catchability may well be tiny, and its prior then says so.
+            is_inside &= total > min(-_EDGE, centre_and_spread(self._predictor)[0] - 5)
+        if self.at:  # The typical fish and the padding are no part of the data.
+            is_asked = np.zeros_like(is_inside)
+            is_asked[self.block.value.cells.size :][: len(self._predictor.asked)] = True
+            is_inside &= is_asked
+        return self.design.slopes[is_inside]
+
     # What is reported beside the block's own cells.
 
     @cached_property
@@ -285,13 +300,21 @@ def regressions_of(blocks: Iterable[Block]) -> dict[str, Regression]:
     return regressions
 
 
-def share_coefficients(blocks: Iterable[Block]) -> None:
-    """Give a parameter the same coefficients and the same prior in each of the data sets that these `blocks` are of."""
+def share_coefficients(of_data_sets: Iterable[Block], of_subsets: Iterable[Block]) -> None:
+    """Give a parameter the same coefficients and the same prior in several data sets, as if they were one.
+
+    Args:
+        of_data_sets: The blocks of them all.
+        of_subsets: Those of any parts of those data sets, which have no rows of their own to add.
+    """
     peers: dict[str, list[tuple[Predictor, Varying]]] = {}
-    for block in blocks:
+    for block in of_data_sets:
         if block.predictor:
             block.predictor.peers = peers.setdefault(block.same_as or block.name, [])
             block.predictor.peers.append((block.predictor, block.value))
+    for block in of_subsets:
+        if block.predictor:
+            block.predictor.peers = peers[block.same_as or block.name]
 
 
 def from_link_scale(link: Link, total: Any, library: ModuleType = np) -> Any:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -34,6 +35,7 @@ from ..inference.laplace import fit_laplace
 from ..inference.mle import fit_mle
 from ..inference.modes import IMPOSSIBLE
 from ..inference.nuts import fit_nuts
+from ..inference.regression import share_coefficients
 from ..inference.summaries import estimates_table
 from ..inference.target import Target
 from .declaration import Declaration
@@ -237,28 +239,35 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         frame = self.estimator_block.frame
         # Fish without this model's kinds of tag tell it nothing. If no fish has them, preparing refuses.
         useful = [sample for sample in samples if self.tag_types_used(frame(sample.data))]
-        parts = []
-        for sample in useful or samples:
-            prepared = self.prepared_for(frame(sample.data))
+        useful = useful or list(samples)
+        wholes = [self.prepared_for(frame(sample.data)) for sample in useful]
+        for prepared in wholes:
             if not prepared.fish_are_independent:
                 raise TagsimError("information does not add over fish with overdispersion or process error.")
-            parts.append(Part(sample.option, sample.weight, prepared.target(), self._targets_of_blocks(sample)))
-        return information(parts, np.array(fish), prepared.all_facts(), prior=self.method != "mle")
+            if any(regression.random_levels for regression in prepared.regressions().values()):
+                raise TagsimError("information does not add over fish that share a random effect.")
+        subsets = [self._prepared_blocks(sample) for sample in useful]
+        share_coefficients(_blocks_of(wholes), _blocks_of(chain(*subsets)))
 
-    def _targets_of_blocks(self, sample: Sample) -> list[Target]:
+        parts = []
+        for sample, whole, of_sample in zip(useful, wholes, subsets, strict=True):
+            parts.append(Part(sample.option, sample.weight, whole.target(), [part.target() for part in of_sample]))
+        return information(parts, np.array(fish), wholes[-1].all_facts(), prior=self.method != "mle")
+
+    def _prepared_blocks(self, sample: Sample) -> list[Prepared]:
         """A model of each independent block of a sample's fish, or none where the blocks would show nothing."""
         data = sample.data
         if len(data.detections) or len(data.positions) or data.space:  # Only returns are evened out.
             return []
         fish_number = pd.Series(pd.factorize(data.releases.fish)[0])
-        targets = []
+        models = []
         for block in range(sample.blocks):
             of_block = self.estimator_block.frame(data.of_tags(fish_number % sample.blocks == block))
             try:
-                targets.append(self.prepared_for(of_block).target())
+                models.append(self.prepared_for(of_block))
             except TagsimError:  # So few fish may lack a kind of tag, a label or any row.
                 return []
-        return targets
+        return models
 
     def _what_the_rows_are(self) -> str:
         return self.likelihood_of or f"each row of {type(self).prepare.__qualname__}()"
@@ -312,6 +321,10 @@ def _preparing(data: Observations) -> Iterator[None]:
         yield
     finally:
         _DATA_IN_HAND.reset(token)
+
+
+def _blocks_of(models: Iterable[Prepared]) -> list[Block]:
+    return [block for prepared in models for block in prepared.blocks.values()]
 
 
 def _fit_without_free_values(target: Target) -> Fit:

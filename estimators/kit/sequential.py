@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tagsim.fitting.facts import FormulaFacts, ModelFacts
 from tagsim.fitting.fit import FitResult, draws_by_index
 from tagsim.io.errors import Problem, listing
 from tagsim.parameters.distributions import Dirichlet, Distribution
@@ -19,6 +20,7 @@ from tagsim.parameters.units import Quantity
 from tagsim.scenario.document import plain
 
 from ..inference.blocks import Block, is_free
+from ..inference.predictor import EarlierDraws
 from .timing import require_same_timing
 
 Numbers = NDArray[np.float64]
@@ -62,6 +64,15 @@ def with_prior_from(blocks: list[Block], fit: FitResult, source: str, step_days:
 
 
 def _informed(block: Block, fit: FitResult, source: str) -> Block:
+    earlier_formula = ModelFacts.from_diagnostics(fit.diagnostics).formulas.get(block.name)
+    if block.predictor:
+        _require_same_grouping(block, fit, source)
+        block.predictor.earlier = _earlier_coefficients(block, earlier_formula, fit, source)
+        return replace(block, source=source)
+    if earlier_formula and earlier_formula.at:
+        depends_on = listing(earlier_formula.at)
+        raise Problem(f"in '{source}' {block.name} depends on each fish's {depends_on}. Give it the same formula here.")
+
     posteriors = _posteriors(fit, block.name)
     _require_same_dimensions(block, posteriors, source)
     _require_same_grouping(block, fit, source)
@@ -86,6 +97,25 @@ def _informed(block: Block, fit: FitResult, source: str) -> Block:
     if list(cells.flat) == list(block.value.cells.flat):
         return block
     return replace(block, value=replace(block.value, cells=cells), source=source, draws=draws_of_cell)
+
+
+def _earlier_coefficients(block: Block, earlier: FormulaFacts | None, fit: FitResult, source: str) -> EarlierDraws:
+    """The draws of the coefficients of a formula, which must mean the same in both models."""
+    assert block.predictor
+    formula = block.predictor.formula
+    if earlier is None or earlier.formula.terms.keys() != formula.terms.keys():
+        there = f"the formula {earlier.text}" if earlier else "no formula"
+        raise Problem(f"in '{source}' {block.name} has {there}. Give it the same formula in both models.")
+    if formula.random or earlier.formula.random:
+        raise Problem("a random effect cannot be carried from one fit to another. Give a `prior` by coefficient.")
+    if earlier.steps[:1] != block.predictor.steps[:1]:
+        raise Problem(f"in '{source}' `trend` counts from another step. Give both models the same `time`.")
+    if not fit.posterior:
+        raise Problem(
+            f"coefficients are correlated, and '{source}' has no draws to show how. Fit it by nuts or laplace."
+        )
+    by_term = {term: draws_by_index(fit.posterior, f"{block.name}.{term}") for term in formula.terms}
+    return EarlierDraws(source, {name: by_term[name.term][name.index_of_value] for name in earlier.coefficients})
 
 
 def _require_same_dimensions(block: Block, posteriors: dict[Index, Posterior], source: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.parameters.context import Context
-from tagsim.parameters.labels import CLASSES
+from tagsim.parameters.labels import CLASSES, DIMENSIONS
 from tagsim.scenario.model import ParameterSection
 
 from ..inference.blocks import INNER_DIMENSIONS, Block
@@ -100,6 +100,8 @@ def _require_labels(tied: Declaration, block: Block, context: Context) -> None:
     for dimension, labels in zip(block.value.by, block.value.labels, strict=True):
         if dimension in INNER_DIMENSIONS:
             continue
+        if block.predictor and dimension not in DIMENSIONS and dimension not in levels:
+            continue  # A word of a fish, such as its sex. `cells_at` refuses if this parameter is not told it.
         if dimension not in tied.dimensions:
             raise Problem(
                 f"{block.parameter} varies by {dimension}, and {tied.name} cannot. Remove that `by`, or this tie."
