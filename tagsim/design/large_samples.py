@@ -11,6 +11,7 @@ from rich.progress import Progress
 from ..fitting.estimator import DeclaredEstimator
 from ..fitting.information import Array, Information, Sample
 from ..io.errors import TagsimError
+from ..parameters.formulas import parse_formula
 from ..scenario.releases import Release, scaled
 from ..scenario.scenario import Scenario
 from ..study.analysis.truth import Truth
@@ -40,6 +41,8 @@ class NoInformation:
 
 
 _IN_SCHOOLS = NoInformation("information does not add over fish that live in schools.")
+_RANDOM_IN_THE_WORLD = NoInformation("the world has a random effect, whose variance more fish do not reduce.")
+_RANDOM_IN_THE_MODEL = NoInformation("its formula has a random effect, whose variance more fish do not reduce.")
 _NOT_DECLARED = NoInformation(
     "only an estimator that declares its likelihood, as a LikelihoodModel does, can predict its precision."
 )
@@ -103,6 +106,8 @@ class _Job:
         names = self.scenario.sections.estimators
         if self.scenario.setting(mix.designs[0], mix.case).population.schools:
             return dict.fromkeys(names, _IN_SCHOOLS)
+        if any(self.scenario.setting(design, mix.case).has_random_effects for design in mix.designs):
+            return dict.fromkeys(names, _RANDOM_IN_THE_WORLD)
         measured: InformationByEstimator = dict.fromkeys(names, _NOT_DECLARED)
         estimators = build_estimators(self.scenario)
         declared = {name: model for name, model in estimators.items() if isinstance(model, DeclaredEstimator)}
@@ -111,6 +116,9 @@ class _Job:
 
         samples = self._samples_of(mix)
         for name, estimator in declared.items():
+            if _has_random_effects(estimator):
+                measured[name] = _RANDOM_IN_THE_MODEL
+                continue
             try:
                 measured[name] = _information(estimator, samples, mix.fish)
             except TagsimError as error:
@@ -147,6 +155,11 @@ class _Job:
             world = Replicate(sample, streams, logging=False)
             worlds.append(_WeightedWorld(world, share / sample.fish))
         return worlds
+
+
+def _has_random_effects(estimator: DeclaredEstimator) -> bool:
+    sections = estimator.estimator_block.model.parameters.values()
+    return any(section.formula and parse_formula(section.formula).random for section in sections)
 
 
 def _fish_in(releases: Sequence[Release]) -> int:
@@ -193,7 +206,8 @@ def _mean_truth(estimator: DeclaredEstimator, information: Information, worlds: 
     truths = []
     weights = []
     for world, weight in worlds:
-        columns = Truth(world, estimator.estimator_block.calendar, information.facts).of(information.values)
+        block = estimator.estimator_block
+        columns = Truth(world, block.calendar, information.facts, block).of(information.values)
         truths.append(columns["truth"])
         weights.append(weight * np.maximum(columns["exposure"], 1e-12))
     mean = np.ma.average(np.ma.masked_invalid(truths), axis=0, weights=np.array(weights))

@@ -13,12 +13,13 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .varying import Varying
 
 KeyPath = tuple[str, ...]  # Such as ("fleets", "net", "reporting").
 ChangeOfValue = Callable[[KeyPath, Varying], Varying]
+LEFT_OUT = "random effects left out"  # Under this key, `where` may hold the factors of some, each as a tuple.
 HIGHEST_VALUE = 1e8  # A rate a year. One this high strikes at once, and a higher one would spoil sums of hazards.
 
 
@@ -79,7 +80,7 @@ class WithEffects(Varying):
             names.update(random.deviates.by)
         return names
 
-    def at(self, where: Mapping[str, ArrayLike]) -> NDArray[np.float64]:
+    def at(self, where: Mapping[str, Any]) -> NDArray[np.float64]:
         """The values at these labels and covariates, which broadcast together."""
         shift = np.zeros(())
         for effect in self.effects.values():
@@ -88,7 +89,8 @@ class WithEffects(Varying):
                 term = term * (np.asarray(where[name], dtype=float) - self.centres.get(name, 0.0))
             shift = shift + term
         for random in self.random.values():
-            shift = shift + random.sd.numbers * random.deviates.at(where)
+            if random.deviates.by not in where.get(LEFT_OUT, ()):
+                shift = shift + random.sd.numbers * random.deviates.at(where)
         return self._shifted(super().at(where), shift)
 
     def highest(self, ranges: Mapping[str, tuple[float, float]]) -> float:

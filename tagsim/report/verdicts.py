@@ -75,7 +75,13 @@ def suspected(suspects: Sequence[Suspect]) -> str:
 
 
 def _suspect_in_words(suspect: Suspect) -> str:
+    if suspect.assumes == Assumes.NO_EFFECT:
+        return f"leaves out the world's effect of {suspect.index} on {label(suspect.name, '')}"
+    if suspect.assumes == Assumes.NO_RANDOM_EFFECT:
+        return f"leaves out the world's random effect of {suspect.index} on {label(suspect.name, '')}"
     name = label(suspect.name, suspect.index)
+    if suspect.assumes == Assumes.FORMULA:
+        return f"has a formula for {name} that cannot give the world's values, so its coefficients have no truth"
     if suspect.assumes == Assumes.ABSENT:
         return _UNMODELLED[suspect.name]
     if suspect.assumes == Assumes.CONSTANT:

@@ -1,9 +1,10 @@
 """`World`: one design in one case, played once."""
 
+import copy
 import gc
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import islice
 from os import PathLike
@@ -18,6 +19,7 @@ from ..io.errors import TagsimError
 from ..observations.observations import Observations
 from ..observations.parquet import write_parquet
 from ..observations.tables import make_table
+from ..parameters.effects import LEFT_OUT
 from ..scenario.scenario import Scenario
 from ..scenario.setting import Setting
 from .cohorts import Cohort, form_cohorts
@@ -224,6 +226,26 @@ class Replicate:
     def exposure(self) -> Exposure:
         """How many fish were where, and when."""
         return Exposure(self.stays, [fish.cohort for fish in self.fish], self.calendar)
+
+    def without_random_effects(self, left_out: Collection[tuple[str, ...]]) -> "Replicate":
+        """The same fish and exposure, in cohorts whose true values lack some random effects.
+
+        Args:
+            left_out: The factors of each, such as `("year",)`.
+        """
+        twin_of = {
+            cohort: replace(cohort, covariates=cohort.covariates | {LEFT_OUT: left_out}) for cohort in self.mortality
+        }
+        other = copy.copy(self)
+        other.cohorts = {}
+        for release, cohorts in self.cohorts.items():
+            other.cohorts[release] = [twin_of[cohort] for cohort in cohorts if cohort in twin_of]
+        other.mortality = {}
+        for cohort, twin in twin_of.items():
+            other.mortality[twin] = Mortality(twin, self.setting.population, self.setting.fleets)
+            other.mortality[twin].effort_days = self.mortality[cohort].effort_days
+        other.exposure = Exposure(self.stays, [twin_of[fish.cohort] for fish in self.fish], self.calendar)
+        return other
 
     def _mortality_of_cohorts(self) -> dict[Cohort, Mortality]:
         mortality = {}

@@ -10,8 +10,10 @@ from ...fitting.facts import ModelFacts
 from ...parameters.calendar import Calendar
 from ...parameters.catalogue import CATALOGUE, parameter_of
 from ...parameters.entries import Part, TruthRule
+from ...parameters.names import parse_index
 from ...scenario.setting import Setting
 from ...world.world import World
+from .missing_effects import effects_not_in_formula, effects_pooled
 from .pooling import Periods
 from .truth import Truth
 from .verdict import Assumes, Suspect
@@ -41,7 +43,8 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
     if _has_mortality(modelled):
         zeros = pd.DataFrame({"parameter": _taken_as_zero(modelled), "index": "", "fixed": 0.0})
         values = pd.concat([values, zeros])
-    truth = Truth(world.played, block.calendar, outline.facts)
+    truth = Truth(world.played, block.calendar, outline.facts, block)
+    formulas = truth.of_formulas(values)
     values = values.assign(**truth.of(values))
     values = values[values.truth.notna() & (values.exposure > 0)]
     drawn = _drawn_names(world.setting)
@@ -54,8 +57,17 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
         suspects.append(Suspect(Assumes.ABSENT, timing))
     suspects.extend(_ruled_out(values[~values.parameter.isin(drawn)]))
     pooled = values[values.truth_is_mean & ~values.parameter.isin(wrongly_fixed)]
-    for name in pooled.parameter.unique():
-        suspects.append(Suspect(Assumes.CONSTANT, name))
+    for name, rows in pooled.groupby("parameter", sort=False):
+        if name not in formulas:
+            dimensions = parse_index(rows["index"].iloc[0])
+            suspects += effects_pooled(world.played.setting, str(name), dimensions) or [
+                Suspect(Assumes.CONSTANT, str(name))
+            ]
+    for name, formula in formulas.items():
+        missing = effects_not_in_formula(world.played.setting, name, outline.facts.formulas[name].formula, formula)
+        if not missing and name in set(pooled.parameter):
+            missing = [Suspect(Assumes.CONSTANT, name)]
+        suspects += missing
     return suspects
 
 
@@ -99,6 +111,7 @@ def _drawn_names(setting: Setting) -> set[str]:
     for path, value in setting.values():
         if value.is_uncertain:
             names |= {path[1], path[-1], ".".join(path[-2:])}
+            names |= {whole[-1] for whole in setting.values_with_effects if whole == path[: len(whole)]}
     return names
 
 

@@ -125,19 +125,8 @@ class Cells:
     weights: Array
 
     def mean(self) -> Pooled:
-        """Σ weight × value / Σ weight. With no exposure at all, every cell counts alike."""
-        is_chosen = ~np.isnan(self.weights)
-        exposure = float(self.weights[is_chosen].sum())
-        if exposure:
-            is_chosen = self.weights > 0
-        values = self.values[is_chosen]
-        if not values.size or np.isnan(values).any():
-            return NO_TRUTH
-        is_constant = np.ptp(values) < 1e-14 * max(1, abs(values[0]))
-        if is_constant:
-            return Pooled(values[0], False, exposure)
-        weights = self.weights[is_chosen] if exposure else None
-        return Pooled(np.average(values, weights=weights), True, exposure)
+        """As `weighted_mean`."""
+        return weighted_mean(self.values, self.weights)
 
     def rate(self) -> Pooled:
         """The mean of a rate, which follows calendar time within each step of the estimator."""
@@ -214,6 +203,27 @@ class Cells:
             return True
         tolerance = _SAME_OVER_A_STEP if periods.cut_the_steps else 1e-12
         return bool(np.ptp(lived) > tolerance * lived.max())
+
+
+def weighted_mean(values: Array, weights: Array, tolerance: float = 1e-14) -> Pooled:
+    """Σ weight × value / Σ weight. With no exposure at all, every cell counts alike.
+
+    Args:
+        values: Of any shape.
+        weights: They are NaN in a cell that does not count at all.
+        tolerance: Values that differ by less are one value.
+    """
+    is_chosen = ~np.isnan(weights)
+    exposure = float(weights[is_chosen].sum())
+    if exposure:
+        is_chosen = weights > 0
+    chosen = values[is_chosen]
+    if not chosen.size or np.isnan(chosen).any():
+        return NO_TRUTH
+    is_constant = np.ptp(chosen) < tolerance * max(1, abs(chosen[0]))
+    if is_constant:
+        return Pooled(chosen[0], False, exposure)
+    return Pooled(np.average(chosen, weights=weights[is_chosen] if exposure else None), True, exposure)
 
 
 def _ratio(top: Array, bottom: Array) -> Array:

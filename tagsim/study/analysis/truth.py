@@ -7,25 +7,31 @@ truth is NaN.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
 from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from ...fitting.block import EstimatorBlock
 from ...fitting.facts import ModelFacts
+from ...observations.step_covariates import read_covariates
 from ...parameters.calendar import Calendar
 from ...parameters.catalogue import CATALOGUE, parameter_of
 from ...parameters.entries import Form, Parameter, TruthRule
-from ...parameters.labels import CLASSES, TIME, LabelMap
+from ...parameters.labels import CLASSES, DIMENSIONS, TIME, LabelMap
 from ...parameters.lifetimes import FIELDS_PER_STEP
 from ...parameters.names import kit_label, parse_index
 from ...parameters.units import YEAR
 from ...world.cohorts import Cohort
 from ...world.world import Replicate
+from .formula_rows import FormulaRows, ModelVariables
 from .pieces import Piece
 from .pooling import NO_TRUTH, Cells, Periods, Pooled
 from .truth_in_space import RULES_IN_SPACE, truth_in_space
+from .truth_of_formulas import Factors, FormulaTruth
 from .truth_rules import WorldValues, moves_at_rates
 
 Index = dict[str, str]  # The labels of one estimate, by dimension.
@@ -64,15 +70,22 @@ class Truth:
         world: The replicate, once it has been played.
         calendar: The estimator's, if it has its own.
         facts: Those of the estimator's model.
+        block: The estimator's, which may have covariates of its own.
     """
 
-    def __init__(self, world: Replicate, calendar: Calendar | None = None, facts: ModelFacts | None = None) -> None:
+    def __init__(
+        self,
+        world: Replicate,
+        calendar: Calendar | None = None,
+        facts: ModelFacts | None = None,
+        block: EstimatorBlock | None = None,
+    ) -> None:
+        self._block = block
         self._world = world
         self._facts = facts or ModelFacts()
         self._model_calendar = calendar or world.calendar
         self._periods = Periods(world.calendar, self._model_calendar)
-        step_days = self._model_calendar.step_days
-        self._values = WorldValues(world, self._facts, same_steps=self._periods.same_steps, step_days=step_days)
+        self._values = self._values_of(world)
 
     def of(self, estimates: pd.DataFrame | Mapping[str, ArrayLike]) -> TruthColumns:
         """The truth of each estimate.
@@ -83,16 +96,90 @@ class Truth:
         names = np.asarray(estimates["parameter"])
         indexes = np.asarray(estimates["index"])
         truths = [NO_TRUTH] * len(names)
+        formulas = self.of_formulas(estimates)
         for name in dict.fromkeys(names.tolist()):
             rows = np.flatnonzero(names == name)
             labels = [parse_index(index) for index in indexes[rows]]
-            for row, truth in zip(rows, self._of_parameter(name, labels), strict=True):
+            for row, truth in zip(rows, self._of_estimates(name, labels, formulas), strict=True):
                 truths[row] = truth
         return {
             "truth": np.array([truth.value for truth in truths], dtype=float),
             "truth_is_mean": np.array([truth.is_mean for truth in truths], dtype=bool),
             "exposure": np.array([truth.exposure for truth in truths], dtype=float),
         }
+
+    def of_formulas(self, estimates: pd.DataFrame | Mapping[str, ArrayLike]) -> dict[str, FormulaTruth]:
+        """The truths of each parameter that has a formula, by its name.
+
+        Args:
+            estimates: A table with the columns `parameter` and `index`. A row with a number under `fixed` is left out.
+        """
+        truths = {}
+        for name in self._facts.formulas:
+            is_estimated = np.asarray(estimates["parameter"]) == name
+            if "fixed" in estimates:
+                is_estimated &= pd.isna(np.asarray(estimates["fixed"]))
+            indexes = np.asarray(estimates["index"])[is_estimated]
+            truths[name] = self._of_formula(name, [parse_index(index) for index in indexes])
+        return truths
+
+    def _values_of(self, world: Replicate) -> WorldValues:
+        step_days = self._model_calendar.step_days
+        return WorldValues(world, self._facts, same_steps=self._periods.same_steps, step_days=step_days)
+
+    def _of_estimates(self, name: str, indexes: list[Index], formulas: Mapping[str, FormulaTruth]) -> list[Pooled]:
+        """Those of one name: a coefficient's, the values' that a formula implies, or any other parameter's."""
+        for parameter, formula in formulas.items():
+            if name.startswith(f"{parameter}."):
+                return [formula.of_term(name.removeprefix(f"{parameter}."), index) for index in indexes]
+        has_only_labels = set(indexes[0]) <= {*DIMENSIONS, "from", "to"}
+        if name in formulas and (self._facts.formulas[name].at or not has_only_labels):
+            return [formulas[name].of_value(index) for index in indexes]
+        return self._of_parameter(name, indexes)
+
+    def _of_formula(self, name: str, indexes: list[Index]) -> FormulaTruth:
+        facts = self._facts.formulas[name]
+        names = {*facts.formula.variables, *(indexes[0] if indexes else ())}
+        variables = self._model_variables(names)
+
+        @cache
+        def rows_without(random_effects: frozenset[Factors]) -> FormulaRows | None:
+            if variables is None:
+                return None
+            world = self._world.without_random_effects(random_effects) if random_effects else self._world
+            return self._formula_rows(name, names, world, variables)
+
+        return FormulaTruth(facts, self._world.setting, rows_without, indexes)
+
+    def _model_variables(self, names: set[str]) -> ModelVariables | None:
+        """It is None if some of these variables may come from a model's own table of fish, which no world knows."""
+        setting = self._world.setting
+        covariates = dict(setting.covariates)
+        if self._block:
+            model = self._block.model
+            if model.fish_covariates and names & {*setting.fish_covariates, *CLASSES}:
+                return None
+            areas = model.areas or setting.areas
+            covariates |= read_covariates(model.covariates, self._model_calendar, areas, self._block.source.folder)
+        return ModelVariables(self._model_calendar, self._periods, self._facts, covariates)
+
+    def _formula_rows(
+        self, name: str, names: set[str], world: Replicate, variables: ModelVariables
+    ) -> FormulaRows | None:
+        parameter = parameter_of(name)
+        field = name.partition(".")[2]
+        if parameter is None or not self._steps_allow_a_truth(parameter, field):
+            return None
+        if parameter.truth is TruthRule.RECOVERY and not self._periods.same_steps:
+            return None
+        values = self._values_of(world)
+        if parameter.truth is not TruthRule.SURVIVAL:
+            pieces = values.of(parameter, field, by=names)
+            return variables.rows(world, name, pieces, names, by_calendar_time=parameter.truth in _BY_CALENDAR_TIME)
+        mortality = variables.rows(world, name, values.total_mortality(), names, by_calendar_time=True)
+        if mortality is None:
+            return None
+        return replace(mortality, values=np.exp(-mortality.values * self._model_calendar.step_days / YEAR))
 
     def _of_parameter(self, name: str, indexes: list[Index]) -> list[Pooled]:
         parameter = parameter_of(name)

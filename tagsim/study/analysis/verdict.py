@@ -52,6 +52,9 @@ class Assumes(StrEnum):
     CONSTANT = "constant"  # One value is estimated, and the world varies it.
     PRIOR = "prior"  # A prior all but rules out the world's value.
     ABSENT = "absent"  # The model has no place for something that happens in the world.
+    NO_EFFECT = "no effect"  # The world's value has an effect that the model's lacks.
+    NO_RANDOM_EFFECT = "no random effect"  # The same, for a random effect.
+    FORMULA = "formula"  # No coefficients of a formula give the world's values, so they have no truth.
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Suspect:
     Attributes:
         assumes: Its kind.
         name: The parameter, or the scenario's key for what the model lacks.
-        index: Of the value that is furthest out.
+        index: Of the value that is furthest out. For an effect that the model lacks, it is the effect's name.
         assumed: The number that is fixed, or the prior's median.
         actual: The world's number, if it has just one.
     """

@@ -187,7 +187,8 @@ class Job:
             return _Attempt(_summary_of_failure(error, started))
         fits[name] = fit
 
-        truth = Truth(world.played, self.estimators[name].estimator_block.calendar, fit.model_facts)
+        block = self.estimators[name].estimator_block
+        truth = Truth(world.played, block.calendar, fit.model_facts, block)
         estimates = rows_of_estimates(fit, truth, with_ranks=self.ranks)
         if not self.keeps_data or replicate >= REPLICATES_WITH_DRAWS:
             return _Attempt(summary, estimates)
