@@ -24,7 +24,19 @@ FALSE_ALARM = 0.01  # For all the values together.
 _DRAWS_FILE = "prior-draws.csv"
 _LITTLE_LEARNED = 0.05  # Of the prior's variance.
 _PRIOR_MOVES = 0.05  # The CV of a prior's median between replicates.
-_KEPT_SECTIONS = ("name", "time", "areas", "space", "population", "fleets", "receivers", "tags", "costs", "designs")
+_KEPT_SECTIONS = (
+    "name",
+    "time",
+    "areas",
+    "space",
+    "covariates",
+    "population",
+    "fleets",
+    "receivers",
+    "tags",
+    "costs",
+    "designs",
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +101,7 @@ def study_under_the_prior(
     if replicates < 20:
         raise TagsimError(f"calibration needs 20 replicates or more; found {replicates}.")
     model, source = scenario.estimator_blocks()[estimator]
-    for key in ("time", "areas", "space"):
+    for key in ("time", "areas", "space", "fish_covariates"):
         if getattr(model, key):
             raise source.error("calibration needs the model to have the scenario's own. Remove this key.", key)
     if model.method == "mle" or model.sources:
@@ -112,6 +124,8 @@ def study_under_the_prior(
         raise source.error(f"this model gives {draws:,} draws of its prior. Ask for at most as many replicates.")
 
     values = {str(parameter): draws_by_index(fit.prior, str(parameter)) for parameter in fit.prior}
+    if model.covariates:  # The world must follow the covariates that the model is told.
+        content["covariates"] = (content.get("covariates") or {}) | content["estimators"][estimator]["covariates"]
     facts = {"step_days": scenario.setting(written_design, case).calendar.step_days} | fit.diagnostics
     modes = {name: receiver.mode for name, receiver in scenario.setting(design, case).receivers.items()}
     try:

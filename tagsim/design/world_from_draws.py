@@ -1,6 +1,6 @@
 """A world whose true values are an estimator's draws: those of a posterior, or of a prior."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -17,6 +17,7 @@ from ..parameters.lifetimes import LIFETIMES
 from ..parameters.names import format_index, parse_index
 from ..parameters.units import DURATION, INTERNAL_UNITS, RATE, YEAR, Quantity
 from ..scenario.sections import FISHING_FACTORS
+from .effects_from_draws import take_effects
 
 Cells = dict[str, NDArray[np.float64]]  # The draws of each index. A fixed value has one.
 Block = dict[str, Any]  # A part of a scenario, as it is written.
@@ -62,6 +63,17 @@ class DrawnWorld:
         self.unplaced: list[str] = []
         self.notes: list[str] = []
 
+        values = dict(values)
+        able = [name for name in self._facts.formulas if self._takes_effects(name, values)]
+        self._effects = take_effects(values, self._facts, able)
+        self._of_survival = "survival" in self._effects
+        if self._of_survival:
+            self._effects["natural_mortality"] = self._effects.pop("survival")
+        if "live_recapture" in self._effects:
+            self._effects["catch_and_release"] = self._effects.pop("live_recapture")
+        if any(effects.random for effects in self._effects.values()):
+            self.notes.append("Each replicate draws new deviations for a random effect, with its drawn SD.")
+
         self._values = {name: self._under_labels_of_world(name, cells) for name, cells in values.items()}
         self._drop_what_follows_from_rates()
         if "survival" in self._values:
@@ -76,6 +88,18 @@ class DrawnWorld:
         """A row for each draw, and a column for each value that the scenario takes from it."""
         count = max(len(draws) for draws in self._columns.values())
         return pd.DataFrame({name: np.broadcast_to(draws, count) for name, draws in self._columns.items()})
+
+    def _takes_effects(self, name: str, estimated: Collection[str]) -> bool:
+        """Whether the value that a parameter becomes can have effects on the parameter's own link."""
+        if name == "survival":
+            return "recovery" not in estimated
+        if name == "detection":
+            return self._facts.continuous or not self._receivers_of(*_LISTENING_MODES)
+        parameter = parameter_of(name)
+        if parameter is None or parameter.form is not Form.NUMBER:
+            return False
+        in_a_block = parameter.part in (Part.POPULATION, Part.FLEET, Part.RECEIVER, Part.TAG)
+        return in_a_block or name in ("movement_rate", "detection_rate", "gate_detection", "live_recapture")
 
     def _years_of_a_step(self) -> float:
         """A model that does not say how long its step is has the scenario's."""
@@ -336,6 +360,22 @@ class DrawnWorld:
         return self._number_or_table(name, self._values[name], quantity_of(name.split(".")))
 
     def _number_or_table(self, name: str, cells: Cells, quantity: Quantity | None) -> Block | str | float:
+        """A value, with the effects that it has from a formula."""
+        base = self._cells_as_written(name, cells, quantity)
+        if name not in self._effects:
+            return base
+        drawn = self._effects[name]
+        block: Block = {"base": base}
+        if self._of_survival and name == "natural_mortality":
+            block["link"] = "survival"
+        for key, terms, prefix in (("effects", drawn.effects, ""), ("random", drawn.random, "sd_")):
+            for term, draws in terms.items():
+                block.setdefault(key, {})[term] = self._cells_as_written(f"{name}.{prefix}{term}", draws, None)
+        if drawn.centre:
+            block["centre"] = dict(drawn.centre)
+        return block
+
+    def _cells_as_written(self, name: str, cells: Cells, quantity: Quantity | None) -> Block | str | float:
         """A value that is not one known number gets its columns in the table."""
         unit = INTERNAL_UNITS.get(quantity.name) if quantity else None
         if _is_one_number(cells):

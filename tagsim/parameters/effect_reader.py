@@ -15,7 +15,7 @@ from .draws import is_drawn
 from .effects import Effect, RandomEffect, WithEffects
 from .formulas import SINCE_RELEASE, TREND
 from .labels import CLASSES, DIMENSIONS
-from .units import ELAPSED, NUMBER, SIGNED, YEAR, Quantity, has_unit, parse_length
+from .units import ELAPSED, NUMBER, RATE, SIGNED, YEAR, Quantity, has_unit, parse_length
 from .values import KEYS_OF_EFFECTS, parse_value, parse_varying
 from .varying import Varying
 
@@ -35,26 +35,25 @@ def parse_with_effects(node: Any, quantity: Quantity, allowed: Sequence[str], co
         return parse_value(written, quantity, allowed, context)
 
     if isinstance(node, dict) and node.keys() & KEYS_OF_EFFECTS:
-        return parse_effects(node, parse_base, allowed, context, is_probability=quantity.high == 1)
+        return parse_effects(node, parse_base, quantity, allowed, context)
     return parse_base(node)
 
 
 def parse_effects(
     node: Any,
     parse_base: Callable[[Any], Varying],
+    quantity: Quantity,
     allowed: Sequence[str],
     context: Context,
-    *,
-    is_probability: bool = False,
 ) -> Varying:
     """A value with its effects.
 
     Args:
         node: What is written.
         parse_base: Reads what stands under `base`.
+        quantity: What the value measures.
         allowed: The dimensions that the value may vary by.
         context: What it can refer to, with the covariates.
-        is_probability: Whether the effects are on the logit, and not on the logarithm.
     """
     check_keys(node, ("base",), KEYS_OF_EFFECTS[1:])
     with within("base"):
@@ -64,16 +63,37 @@ def parse_effects(
     random = _each_entry(node, "random", reader.random_effect)
     used_numbers = {name for effect in effects.values() for name in effect.numbers}
     centres = _each_entry(node, "centre", lambda name, written: _centre(name, written, used_numbers))
+    with within("link"):
+        survival_years = _survival_years(node.get("link"), quantity, context)
     if not effects and not random:
         return base
 
+    is_probability = quantity.high == 1
     ends_of_the_scale = (0.0, 1.0) if is_probability else (0.0,)
     if all(cell in ends_of_the_scale for cell in base.cells.flat):
         scale = "odds, so they cannot change 0 or 1" if is_probability else "base, so they cannot change 0"
         raise Problem(f"effects multiply the {scale}. Give another base, or remove the effects.", "base")
     return WithEffects(
-        base.by, base.labels, base.cells, is_probability=is_probability, effects=effects, random=random, centres=centres
+        base.by,
+        base.labels,
+        base.cells,
+        is_probability=is_probability,
+        survival_years=survival_years,
+        effects=effects,
+        random=random,
+        centres=centres,
     )
+
+
+def _survival_years(link: object, quantity: Quantity, context: Context) -> float | None:
+    """The length of a step in years, if the effects are on the logit of survival."""
+    links = ["logit"] if quantity.high == 1 else ["log"]
+    if quantity == RATE:
+        links.append("survival")
+    if link is not None and link not in links:
+        raise Problem(f"the link of a {quantity.name} is {' or '.join(links)}; found {link!r:.60}.")
+    assert context.step_days
+    return context.step_days / YEAR if link == "survival" else None
 
 
 def _each_entry(node: dict[str, Any], key: str, parse: Callable[[str, Any], Any]) -> dict[str, Any]:
@@ -131,13 +151,13 @@ class _TermReader:
         if factors and not is_spelled_out:
             self._require_labels(written, factors[0])
             with_by = {"by": factors, "values": written}
-            coefficients = self._coefficients(with_by, [*self._factors, *factors], as_written=False)
+            coefficients = self._coefficients(with_by, factors, as_written=False)
         else:
-            coefficients = self._coefficients(written, self._factors, as_written=True)
+            coefficients = self._coefficients(written, [*self._factors, "steps_since_release"], as_written=True)
         missing = [name for name in factors if name not in coefficients.by]
         if missing:
             raise Problem(f"this effect must differ by {listing(missing)}. Give a value for each label that has one.")
-        return Effect(coefficients, tuple(name for name in names if name not in factors))
+        return Effect(coefficients, tuple(name for name in names if name not in coefficients.by))
 
     def random_effect(self, term: str, written: Any) -> RandomEffect:
         """A standard deviation, and a deviate for each combination of the labels."""

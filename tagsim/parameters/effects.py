@@ -2,8 +2,9 @@
 
     link(value) = link(base) + Σ coefficient × Π (number − its centre) + Σ sd × standard normal deviate
 
-The link is the logit for a probability, and otherwise the logarithm. A coefficient or a deviate may differ between
-the labels of factors, such as areas or the words of a covariate.
+The link is the logit for a probability, and otherwise the logarithm. With `link: survival` that of a rate is
+logit(exp(−rate × step)), as in a model of survival. A coefficient or a deviate may differ between the labels of
+factors, such as areas or the words of a covariate.
 """
 
 import math
@@ -55,12 +56,14 @@ class WithEffects(Varying):
 
     Attributes:
         is_probability: Whether the link is the logit.
+        survival_years: The length of a step, if the link of a rate is the logit of survival over one.
         effects: By their names as written, such as `area:temperature`.
         random: The same.
         centres: By number, the value at which it has no effect, if that is not 0.
     """
 
     is_probability: bool = False
+    survival_years: float | None = None
     effects: Mapping[str, Effect] = field(default_factory=dict)
     random: Mapping[str, RandomEffect] = field(default_factory=dict)
     centres: Mapping[str, float] = field(default_factory=dict)
@@ -103,7 +106,8 @@ class WithEffects(Varying):
         for effect in self.effects.values():
             ends = [np.subtract(ranges[name], self.centres.get(name, 0.0)) for name in effect.numbers]
             corners = [math.prod(corner) for corner in product(*ends)]
-            shift += np.multiply.outer(effect.coefficients.centred().numbers, corners).max()
+            terms = np.multiply.outer(effect.coefficients.centred().numbers, corners)
+            shift += terms.min() if self.survival_years else terms.max()
         return float(self._shifted(self.base.centred().numbers.max(), np.array(shift)))
 
     def with_parts_changed(self, path: KeyPath, change: ChangeOfValue) -> "WithEffects":
@@ -126,6 +130,9 @@ class WithEffects(Varying):
 
     def _shifted(self, base: NDArray[np.float64], shift: NDArray[np.float64]) -> NDArray[np.float64]:
         """A base of 0 stays 0, and a probability of 1 stays 1."""
+        if self.survival_years:  # The odds of dying in a step, exp(rate × step) − 1, are divided.
+            odds = np.expm1(np.minimum(base * self.survival_years, 100))
+            return np.log1p(odds * np.exp(-shift.clip(-600, 700))) / self.survival_years
         multiplied = base * np.exp(shift.clip(-700, 600))
         if self.is_probability:  # The odds p / (1 − p) are multiplied.
             return multiplied / (multiplied + (1 - base))

@@ -13,7 +13,7 @@ from .draws import is_drawn
 from .units import Quantity, has_unit
 from .varying import Varying
 
-KEYS_OF_EFFECTS = ("base", "effects", "random", "centre")
+KEYS_OF_EFFECTS = ("base", "effects", "random", "centre", "link")
 
 
 def parse_value(

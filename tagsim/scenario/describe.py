@@ -104,7 +104,9 @@ def _fish_values_in_words(values: list[FishValue]) -> str:
 
 def _effects_in_words(value: WithEffects) -> str:
     """A line for each coefficient that is not 0, and for each random effect."""
-    scale = "logit" if value.is_probability else "log"
+    scale = "the logit scale" if value.is_probability else "the log scale"
+    if value.survival_years:
+        scale = "the logit of survival in a step"
     lines = []
     for term, effect in value.effects.items():
         numbers = [f"({name} − {value.centres[name]:g})" if name in value.centres else name for name in effect.numbers]
@@ -113,11 +115,11 @@ def _effects_in_words(value: WithEffects) -> str:
             lines.append(f"no effect of {term}")
         for index, cell in coefficients:
             size = f"{cell:+.4g}" if isinstance(cell, float) else f"a draw from {cell}"
-            words = f"on the {scale} scale, {' × '.join([size, *numbers])}"
+            words = f"on {scale}, {' × '.join([size, *numbers])}"
             lines.append(f"{words} for {_labels_in_words(index)}" if index else words)
     for term, random in value.random.items():
         sd = _value_in_words(random.sd, "", ())
-        lines.append(f"on the {scale} scale, a random effect of {term} with SD {sd}")
+        lines.append(f"on {scale}, a random effect of {term} with SD {sd}")
     return "\n".join(lines)
 
 

@@ -11,7 +11,7 @@ from ..parameters.effect_reader import has_effects, parse_effects
 from ..parameters.labels import TIME
 from ..parameters.matrices import MOVEMENT_DIMENSIONS, parse_counts, parse_matrix, parse_rates
 from ..parameters.names import parse_index
-from ..parameters.units import DIFFUSION, DURATION, NUMBER, PREFERENCE, SIGNED
+from ..parameters.units import DIFFUSION, DURATION, NUMBER, PREFERENCE, RATE, SIGNED
 from ..parameters.values import parse_value
 from ..parameters.varying import Varying
 from .fields import Area, Days, Pluggable, Written, context_of, known_value, parsed, true_value
@@ -31,7 +31,9 @@ def _matrix(node: object, info: ValidationInfo) -> Varying:
 def _rates(node: Any, context: Context) -> Varying:
     if not has_effects(node, context):
         return parse_rates(node, context)
-    return parse_effects(node, lambda base: parse_rates(base, context), (*MOVEMENT_DIMENSIONS, "from", "to"), context)
+    return parse_effects(
+        node, lambda base: parse_rates(base, context), RATE, (*MOVEMENT_DIMENSIONS, "from", "to"), context
+    )
 
 
 def _diffusion(node: Any, context: Context) -> Varying | dict[str, Varying]:

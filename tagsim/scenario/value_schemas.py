@@ -127,6 +127,7 @@ def _with_effects(name: str) -> Schema:
         "effects": by_term("Slopes and differences, on the log scale or for a probability the logit.", coefficients),
         "random": by_term("The SD of a random effect on that scale, such as `year: 0.3`.", _reference("number")),
         "centre": by_term("The value of a covariate at which the base holds, if it is not 0.", TEXT),
+        "link": {"enum": ["log", "logit", "survival"], "description": "`survival` is the logit of survival in a step."},
     }
     return _block(properties, required=["base"])
 
