@@ -12,7 +12,8 @@ import pandas as pd
 from ..fitting.fit import PILOT, FitResult, draws_by_index
 from ..io.errors import Problem, TagsimError, listing
 from ..io.text import write_csv
-from ..parameters.labels import CLASSES, TIME
+from ..parameters.formulas import SINCE_RELEASE, TREND
+from ..parameters.labels import CLASSES, DIMENSIONS, TIME
 from ..parameters.names import parse_index
 from ..scenario.document import Source, to_yaml
 from ..scenario.format import FORMAT
@@ -32,6 +33,7 @@ _SECTIONS = [
     "time",
     "areas",
     "space",
+    "covariates",
     "population",
     "fleets",
     "receivers",
@@ -161,12 +163,17 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
         sections["receivers"] = as_deployed
     modes = {name: receiver.pop("mode", "survey") for name, receiver in sections["receivers"].items()}
     try:
-        _require_plain_labels(values, undated=sections.pop("undated", False))
+        is_undated = sections.pop("undated", False)
+        _require_plain_labels(values, undated=is_undated)
+        if is_undated:
+            _require_no_covariates_of_fish(pilot)
         world = DrawnWorld(sections, values, pilot.fit.diagnostics, options, _table_name(path, "draws"), modes)
     except Problem as problem:
         raise TagsimError(f"{problem.cause} Fit a simpler model.", pilot.folder) from None
     sections["fleets"] = {name: fleet for name, fleet in sections["fleets"].items() if set(fleet) - {"recapture_error"}}
     sections["receivers"] = {name: block for name, block in sections["receivers"].items() if "detection" in block}
+    if model.get("covariates"):  # The world must follow them, and then the estimator is told them.
+        sections["covariates"] = sections.get("covariates", {}) | model.pop("covariates")
     if options.get("growth"):
         sections["population"]["growth"] = options["growth"]
 
@@ -182,6 +189,7 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
         caveats.append(Caveat.PRIOR_FROM_DROPPED)
 
     dimensions = {dimension for cells in values.values() for dimension in _dimensions(cells)}
+    dimensions |= _variables_of_formulas(pilot)
     if {"growth", "lorenzen"} & set(sections["population"]):
         dimensions.add("length")
     releases = _merged(sections.pop("releases"), unused_traits=set(CLASSES) - dimensions)
@@ -198,12 +206,21 @@ def write_next_study(pilot: Pilot, study: NextStudy, text: ScenarioText, path: P
         path: Where the scenario will lie in the end.
         draft: The folder to write in meanwhile.
     """
-    copy_inputs([study.model, study.sections.get("space")], pilot.folder, draft, joining=path.parent)
-    write_csv(study.world.table.map("{:.8g}".format).astype(float), draft / _table_name(path, "draws"))
+    copy_inputs(
+        [study.model, study.sections.get("space"), study.sections.get("covariates")],
+        pilot.folder,
+        draft,
+        joining=path.parent,
+    )
+    digits = 13 if pilot.fit.model_facts.formulas else 8  # A coefficient's truth is solved from the values.
+    write_csv(study.world.table.map(f"{{:.{digits}g}}".format).astype(float), draft / _table_name(path, "draws"))
     releases = study.releases
     if len(releases) > _MOST_WRITTEN_OUT:
         write_csv(_row_for_each_fish(releases), draft / _table_name(path, "releases"))
+        covariates = list(releases[0].get("covariates", ()))
         releases = [{"table": _table_name(path, "releases")}]
+        if covariates:
+            releases[0]["covariates"] = covariates
 
     sections = study.sections | {
         "format": FORMAT,
@@ -253,6 +270,17 @@ def _require_plain_labels(values: dict[str, Cells], *, undated: bool) -> None:
             raise Problem(f"{parameter} varies by {names} of a file, which a scenario cannot repeat.")
 
 
+def _variables_of_formulas(pilot: Pilot) -> set[str]:
+    return {name for facts in pilot.fit.model_facts.formulas.values() for name in facts.formula.variables}
+
+
+def _require_no_covariates_of_fish(pilot: Pilot) -> None:
+    """The experiment of a file of histories says only how many fish were released, and when and where."""
+    repeatable = {*DIMENSIONS, "from", "to", *SINCE_RELEASE, TREND, *pilot.model.get("covariates", ())} - set(CLASSES)
+    if of_fish := _variables_of_formulas(pilot) - repeatable:
+        raise Problem(f"a formula has {listing(sorted(of_fish))} of a file, which a scenario cannot repeat.")
+
+
 def _merged(releases: list[Block], unused_traits: set[str]) -> list[Block]:
     merged: dict[str, Block] = {}
     for release in releases:
@@ -263,7 +291,8 @@ def _merged(releases: list[Block], unused_traits: set[str]) -> list[Block]:
 
 
 def _row_for_each_fish(releases: list[Block]) -> pd.DataFrame:
-    table = pd.DataFrame(releases)
+    table = pd.DataFrame([release | release.get("covariates", {}) for release in releases])
+    table = table.drop(columns="covariates", errors="ignore")
     table["tags"] = table.tags.str.join("+")
     fish = table.pop("fish")
     return table.loc[table.index.repeat(fish)]

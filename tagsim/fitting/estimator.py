@@ -16,6 +16,7 @@ from ..io.errors import TagsimError
 from ..io.plugins import find_class, require_subclass
 from ..observations.experiment import experiment_of
 from ..observations.observations import Observations
+from ..parameters.formulas import parse_formula
 from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.model import Model
@@ -256,7 +257,9 @@ def _experiment_of_pilot(estimator: BaseEstimator, data: Observations, one_area:
     used = data
     if tag_types:
         used = data.of_tags(data.releases.tag_type.isin(tag_types))
-    experiment = plain(experiment_of(used, one_area=one_area))
+    formulas = [section.formula for section in estimator.estimator_block.model.parameters.values() if section.formula]
+    variables = list(dict.fromkeys(name for text in formulas for name in parse_formula(text).variables))
+    experiment = plain(experiment_of(used, one_area=one_area, variables=variables))
     if data.space:
         copy_inputs(experiment.get("space"), data.space.folder, folder)
     return {"experiment": experiment}

@@ -1,6 +1,6 @@
 """The experiment behind some data, in the words of a scenario file: its time, areas, tags, receivers and releases."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +14,13 @@ from .binning import listening
 from .dataset import Dataset
 from .deployments import deployments_of, other_side_of_gates
 from .optional_columns import reads
+from .step_covariates import as_written
 from .trips import is_trip
 
 _UNIT_OF_TRAIT = {"age": "years", "length": "cm", "tag_life": "days", "programmed": "days"}
 
 
-def experiment_of(data: Dataset, *, one_area: bool) -> dict[str, Any]:
+def experiment_of(data: Dataset, *, one_area: bool, variables: Sequence[str] = ()) -> dict[str, Any]:
     """The sections of a scenario that repeats an experiment.
 
     Under `receivers`, each area that was listened to gets one survey, in the steps in which any receiver was there.
@@ -29,6 +30,7 @@ def experiment_of(data: Dataset, *, one_area: bool) -> dict[str, Any]:
     Args:
         data: The observations, which must give the time steps.
         one_area: Whether to merge all the areas into one, and leave out the map.
+        variables: The names in a model's formulas. The covariates among them are kept.
     """
     releases = data.releases
     space = None if one_area else data.space
@@ -49,6 +51,8 @@ def experiment_of(data: Dataset, *, one_area: bool) -> dict[str, Any]:
     else:
         experiment["areas"] = areas
         fleets = list(data.fleets)
+    if used := [name for name in variables if name in data.covariates]:
+        experiment["covariates"] = {name: as_written(data.covariates[name]) for name in used}
     experiment["fleets"] = {name: {} for name in fleets}
 
     experiment["receivers"] = {}
@@ -60,7 +64,9 @@ def experiment_of(data: Dataset, *, one_area: bool) -> dict[str, Any]:
     experiment["receivers_as_deployed"] = _receivers_as_deployed(data, one_area=one_area)
 
     experiment["tags"] = {name: {"kind": kind} for name, kind in zip(releases.tag_type, releases.kind, strict=True)}
-    experiment["releases"] = _batches(releases, place_columns)
+    further_names = [name for name in variables if name not in _UNIT_OF_TRAIT]
+    of_fish = data.fish_covariates().read(further_names) if further_names else {}
+    experiment["releases"] = _batches(releases, place_columns, of_fish)
     return experiment
 
 
@@ -111,11 +117,14 @@ def plain_experiment(
     }
 
 
-def _batches(releases: pd.DataFrame, place_columns: list[str]) -> list[dict[str, Any]]:
-    """A release of a scenario for each set of fish that are alike in time, place, traits and tags."""
+def _batches(
+    releases: pd.DataFrame, place_columns: list[str], covariates: Mapping[str, ArrayLike]
+) -> list[dict[str, Any]]:
+    """A release of a scenario for each set of fish that are alike in time, place, traits, covariates and tags."""
     by_fish = releases.groupby("fish", sort=False)
     fish = by_fish[["time", *place_columns, *_UNIT_OF_TRAIT]].first()
     fish["tags"] = by_fish.tag_type.agg(lambda tag_types: tuple(sorted(tag_types)))
+    fish = fish.assign(**covariates)
     alike = fish.groupby(list(fish.columns), dropna=False).size().rename("fish").reset_index()
 
     batches = []
@@ -128,6 +137,8 @@ def _batches(releases: pd.DataFrame, place_columns: list[str]) -> list[dict[str,
         for trait, unit in _UNIT_OF_TRAIT.items():
             if not np.isnan(row[trait]):
                 batch[trait] = f"{row[trait]:.10g} {unit}"
+        if covariates:
+            batch["covariates"] = {name: row[name] for name in covariates}
         batches.append(batch)
     return batches
 

@@ -87,8 +87,13 @@ def words_of(covariate: Varying) -> tuple[str, ...]:
 
 
 def covariate_at(covariate: Varying, where: Mapping[str, ArrayLike]) -> NDArray[Any]:
-    """The numbers or words of a `covariate` at the labels in `where`, which broadcast together."""
-    return np.array(covariate.cells.tolist())[covariate.positions(where)]
+    """The numbers or words of a `covariate` at the labels in `where`, which broadcast together.
+
+    A cell that a model's covariate leaves out is NaN, or for words empty.
+    """
+    missing = "" if words_of(covariate) else math.nan
+    cells = np.array([missing if cell is None else cell for cell in covariate.cells.flat])
+    return cells.reshape(covariate.cells.shape)[covariate.positions(where)]
 
 
 def since_release(calendar: Calendar, day: float) -> dict[str, NDArray[np.float64]]:

@@ -158,14 +158,14 @@ def _rmse(scenario: Scenario, name: str, fish: int, replicates: range) -> float:
     scaled = scenario.with_sections(designs={design: scaled_design})
     study = scenario.sections.study
     job = Job(scaled, study.seed)
-    calendar = job.estimators[name].estimator_block.calendar
+    block = job.estimators[name].estimator_block
 
     squared_errors = []
     for replicate in replicates:
         world = World(scaled, case=scenario.cases[0], replicate=replicate)
         fit = job.fit(name, world, {})
         rows = headline_rows(fit.estimates, study.focus, [])
-        truths = Truth(world.played, calendar, fit.model_facts).of(rows)["truth"]
+        truths = Truth(world.played, block.calendar, fit.model_facts, block).of(rows)["truth"]
         if np.isnan(truths).all():
             raise AssertionError(f"the world has no truth for {rows.parameter.iloc[0]}. Set study.focus.")
         errors = rows.estimate.to_numpy() - truths

@@ -17,14 +17,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...fitting.block import EstimatorBlock
 from ...fitting.facts import ModelFacts
-from ...observations.step_covariates import read_covariates
 from ...parameters.calendar import Calendar
 from ...parameters.catalogue import CATALOGUE, parameter_of
+from ...parameters.context import Context
+from ...parameters.covariates import parse_covariates
 from ...parameters.entries import Form, Parameter, TruthRule
 from ...parameters.labels import CLASSES, DIMENSIONS, TIME, LabelMap
 from ...parameters.lifetimes import FIELDS_PER_STEP
 from ...parameters.names import kit_label, parse_index
 from ...parameters.units import YEAR
+from ...scenario.document import plain
 from ...world.cohorts import Cohort
 from ...world.world import Replicate
 from .formula_rows import FormulaRows, ModelVariables
@@ -159,8 +161,9 @@ class Truth:
             model = self._block.model
             if model.fish_covariates and names & {*setting.fish_covariates, *CLASSES}:
                 return None
-            areas = model.areas or setting.areas
-            covariates |= read_covariates(model.covariates, self._model_calendar, areas, self._block.source.folder)
+            levels = self._model_calendar.levels() | {"area": tuple(model.areas or setting.areas)}
+            context = Context(levels, self._block.source.folder, self._model_calendar)
+            covariates |= parse_covariates(plain(model.covariates), context, partial=True)
         return ModelVariables(self._model_calendar, self._periods, self._facts, covariates)
 
     def _formula_rows(
