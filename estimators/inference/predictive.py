@@ -33,7 +33,7 @@ MOST_SIMULATIONS = 500
 _LEAST_SIMULATIONS = 99
 _USUAL_WORK = 4_000_000  # The outcomes that a check simulates, unless the least number of data sets has more.
 _MOST_WORK = 200_000_000
-_WORK_OF_A_BATCH = 500_000
+_WORK_OF_A_BATCH = 200_000
 _LEAST_VARIANCE = 0.1  # That of the root of a Poisson count is 0.25.
 
 
@@ -47,19 +47,26 @@ class Totals(NamedTuple):
 Panels = dict[str, Totals]  # By a title that follows the word "Tags".
 
 
+def too_large_to_check(outcomes: int) -> PredictiveCheck | None:
+    """What to say instead, if a data set with so many `outcomes` would take too long to simulate."""
+    if outcomes * _LEAST_SIMULATIONS <= _MOST_WORK:
+        return None
+    return PredictiveCheck(note="These data are too many to simulate a hundred times, so they were not checked.")
+
+
 def check_by_simulation(
-    observed: Callable[[], Panels], simulate: Callable[[Batch], Panels], outcomes: int, draws: list[Draw]
+    observed: Panels, simulate: Callable[[Batch], Panels], outcomes: int, draws: list[Draw]
 ) -> PredictiveCheck:
     """Simulate data sets, a batch at a time, and compare the real one with them.
 
     Args:
-        observed: Gives the totals of the real data.
+        observed: The totals of the real data.
         simulate: Gives those of one data set for each draw of a batch.
         outcomes: The size of a data set, such as its fish times its steps. Fewer large ones are simulated.
         draws: The values at which to simulate.
     """
-    if outcomes * _LEAST_SIMULATIONS > _MOST_WORK:
-        return PredictiveCheck(note="These data are too many to simulate a hundred times, so they were not checked.")
+    if refusal := too_large_to_check(outcomes):
+        return refusal
     outcomes = max(outcomes, 1)
     count = min(len(draws), max(_USUAL_WORK // outcomes, _LEAST_SIMULATIONS))
     chosen = np.arange(count) * len(draws) // count
@@ -69,7 +76,7 @@ def check_by_simulation(
     for numbers in np.array_split(chosen, batches):
         batch = {name: np.stack([draws[number][name] for number in numbers], axis=-1) for name in draws[0]}
         simulated.append(simulate(batch))
-    return compare(observed(), simulated)
+    return compare(observed, simulated)
 
 
 def compare(observed: Panels, simulated: Iterable[Panels]) -> PredictiveCheck:

@@ -51,6 +51,11 @@ class Tallies:
         self._made.append(_Tally(totals, unit, entry, amount))
         return totals
 
+    def places(self, counts: ndarray) -> Int[ndarray, "unit"]:
+        """The flat position at which each unit is counted, in an array of `counts` that has each of them once."""
+        tally = next(tally for tally in self._made if tally.totals is counts)
+        return tally.entry[np.argsort(tally.unit)]
+
     def shares(self, arrays: list[ndarray]) -> dict[int, csr_array]:
         """What each unit added to each entry, [unit, entry], for the arrays that were counted here.
 

@@ -4,6 +4,7 @@ Such a model's `prepare` calls `resolve_parameters`, counts its data with `Talli
 names that only this module has may change between releases.
 """
 
+from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import BASIS
 from tagsim.fitting.facts import ModelFacts, SurvivalIn
 from tagsim.io.errors import Problem, listing, unknown, within
@@ -39,6 +40,7 @@ from tagsim.scenario.space.splines import spline
 
 from ..inference.blocks import Block, Vector, is_free
 from ..inference.compilation import compiled
+from ..inference.predictive import Batch, Draw, Panels, check_by_simulation, too_large_to_check
 from ..inference.tallies import Tallies
 from .continuous import ReceiversAndMoves, TimeOptions
 from .curves import Curve
@@ -67,6 +69,8 @@ __all__ += [
     "compiled",
     "is_free",
 ]
+# Its predictive check.
+__all__ += ["Batch", "Draw", "Panels", "PredictiveCheck", "check_by_simulation", "too_large_to_check"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 # Labels and time.

@@ -19,6 +19,7 @@ from tagsim import Fit, Observations
 
 from .. import LikelihoodModel, Matrix
 from ..engines.dirichlet import fit_moves, possible_moves
+from ..engines.move_checks import MoveCheck
 from ..engines.sums import weighted_log
 from ..kit import BASIS, CLASSES, TIME, Block, ModelFacts, Prepared, Tallies, days_in_words
 
@@ -88,6 +89,8 @@ class Markov(LikelihoodModel):
             "movement is over": days_in_words(calendar.step_days),
             BASIS: f"each track in {calendar.steps} steps and {len(data.areas)} areas",
         }
+        first = calendar.step_of(calendar.days(data.releases.time))[after.tag]
+        check = MoveCheck(calendar.steps, data.areas, after.fish, after.step, first, before.area, after.area, row)
         return Prepared(
             blocks=blocks,
             likelihood=log_likelihood,
@@ -96,6 +99,7 @@ class Markov(LikelihoodModel):
             facts=facts,
             remarks=remarks,
             notes=notes,
+            check=check,
         )
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:

@@ -27,6 +27,7 @@ from ...kit import (
     within,
 )
 from .arrange import arrange
+from .checks import OccasionCheck
 from .continuous import prepare_in_continuous_time, tags_that_can_be_seen
 from .encounters import Encounters, StepLabels, from_file, from_tables
 from .likelihood import log_likelihood
@@ -117,6 +118,7 @@ class Multistate(LikelihoodModel):
             facts=facts,
             remarks=remarks,
             notes=encounters.notes,
+            check=OccasionCheck(encounters, data, tallies),
             fish_names=encounters.names,
             what_cannot_arise=encounters.in_words,
         )

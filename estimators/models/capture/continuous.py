@@ -5,7 +5,9 @@ back and reported at the rate `live_recapture`. Survival is apparent: a fish who
 reported, counts as dead.
 """
 
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -37,6 +39,7 @@ from ...kit import (
     is_found_dead,
     is_put_back,
 )
+from .checks import ContinuousCheck
 
 
 def log_likelihood_in_continuous_time(values: dict[str, Array], data: tuple[Arranged]) -> Float[Array, ""]:
@@ -46,13 +49,16 @@ def log_likelihood_in_continuous_time(values: dict[str, Array], data: tuple[Arra
 
 
 def _parts(values: dict[str, Array], data: tuple[Arranged]) -> tuple[dict[str, Array], TagChances]:
-    (arranged,) = data
+    return _rates(values, data[0]), TagChances()
+
+
+def _rates(values: Mapping[str, Any], arranged: Arranged) -> dict[str, Array]:
     local = in_regimes(values, arranged)
     local["natural_mortality"] = -jnp.log(jnp.maximum(local.pop("survival"), TINY)) / arranged.step_years
     if "live_recapture" in local:
         local["catch_and_release"] = local.pop("live_recapture")[None]
         local["reporting"] = jnp.ones_like(local["catch_and_release"])
-    return local, TagChances()
+    return local
 
 
 def tags_that_can_be_seen(model: LikelihoodModel, data: Observations) -> pd.Series:
@@ -129,6 +135,7 @@ def prepare_in_continuous_time(
         ),
         remarks=remarks,
         notes=[*released.notes, *notes, *timeline.notes],
+        check=ContinuousCheck(data, released, receivers, regimes, partial(_rates, arranged=arranged)),
         fish_names=released.fish.index,
         what_cannot_arise=partial(what_cannot_arise, _parts, timeline, start_of_fish, data),
     )

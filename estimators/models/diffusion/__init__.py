@@ -9,6 +9,7 @@ from tagsim import Observations
 from ... import LikelihoodModel
 from ...kit import AXES, BASIS, Block, ModelFacts, Prepared, Problem, Space, is_free, knots_of, listing
 from .arrange import arrange
+from .checks import DiffusionCheck
 from .data import DiffusionData
 from .fields import VALUE, VALUE_AND_SLOPES, Current, Response, join_fields
 from .likelihood import Likelihood
@@ -51,14 +52,16 @@ class Diffusion(LikelihoodModel):
         if options.average and (preference or currents):
             drift = smoothed_drift(space, preference, currents)
         arranged, tallies = arrange(records, blocks, space, fields, drift, fleets, options)
+        likelihood = Likelihood(movement, has_mortality=options.effort)
         return Prepared(
             blocks=blocks,
-            likelihood=Likelihood(movement, has_mortality=options.effort),
+            likelihood=likelihood,
             data=arranged,
             tallies=tallies,
             facts=_facts(records, arranged, blocks, options),
             remarks=_remarks(records, blocks, options),
             notes=records.notes + _notes_on_effort(records, blocks, space, fleets),
+            check=DiffusionCheck(likelihood, arranged, space, fleets),
             is_rough=True,
             starts=1,
         )

@@ -60,8 +60,7 @@ class Likelihood:
         at_edges = movement.spread(values, data)
         around_groups = self._around_groups(at_edges, data)
         group = data.group[ends.cohort]
-        share_of_leg = ends.days_moving / jnp.maximum(data.groups.days[ends.leg, group], data.tick)
-        belief = at_edges.take((ends.leg, group)).blend(at_edges.take((ends.leg + 1, group)), share_of_leg)
+        belief = _at_endings(at_edges, data)
         sea = around_groups[ends.leg, group, 0]
         of_tracks = jnp.zeros(fish)
         if has_tracks:
@@ -93,6 +92,21 @@ class Likelihood:
         of_unseen = jnp.log1p(-fates.returned.sum(axis=0)) - log_not_early
         return of_tracks + _sum_over_endings(of_endings, ends, fish), of_unseen
 
+    def of_groups(self, values: Values, data: DiffusionData) -> tuple[Belief, Float[Array, "leg cohort"]]:
+        """Where each ending's group may be by then, and the chance of a return in each leg, given no early one.
+
+        Args:
+            values: By parameter, its cells.
+            data: The map and the tags.
+        """
+        at_edges = self.movement.spread(values, data)
+        is_early = data.groups.is_early[:, data.group]
+        returned = jnp.zeros(is_early.shape)
+        if self.has_mortality:
+            effort = self._effort_at_sea(self._around_groups(at_edges, data), data)
+            returned = fates_of_cohorts(values, data, effort).returned
+        return _at_endings(at_edges, data), returned * ~is_early / (1 - (returned * is_early).sum(axis=0))
+
     def _around_groups(self, at_edges: Belief, data: DiffusionData) -> Float[Array, "leg group 1+fleet"]:
         """The mean sea and effort in the middle of each leg, or without averaging at its start."""
         belief = at_edges.take(slice(None, -1))
@@ -117,6 +131,13 @@ class Likelihood:
         by_fleet = hazards(values, data, ends.cohort, ends.step).reported * (effort + data.least_effort)
         rate = (by_fleet * ends.fleets).sum(axis=-1)
         return jnp.log(jnp.where(ends.is_caught, rate, 1.0))
+
+
+def _at_endings(at_edges: Belief, data: DiffusionData) -> Belief:
+    ends = data.endings
+    group = data.group[ends.cohort]
+    share_of_leg = ends.days_moving / jnp.maximum(data.groups.days[ends.leg, group], data.tick)
+    return at_edges.take((ends.leg, group)).blend(at_edges.take((ends.leg + 1, group)), share_of_leg)
 
 
 def _above_zero(sea: Array) -> Array:

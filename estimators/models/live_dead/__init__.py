@@ -25,6 +25,7 @@ from ...kit import (
     read_live_dead,
     within,
 )
+from .checks import Check, KnownFateCheck, LiveDeadCheck
 from .intervals import Intervals, intervals_of
 from .likelihood import LiveDeadData, LogLikelihood, Values, joint_chances, known_fate_chances
 
@@ -39,6 +40,7 @@ class _LiveDeadModel(LikelihoodModel):
 
     takes_options = False
     chances: ClassVar[Callable[[Values, LiveDeadData], Float[Array, "interval history"]]]
+    check: ClassVar[type[Check]]
 
     @abstractmethod
     def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
@@ -64,6 +66,7 @@ class _LiveDeadModel(LikelihoodModel):
         animals = np.abs(histories.counts)
         tallies = Tallies(animals)
         data, column = _arrange(histories, intervals, blocks, tallies)
+        _, example = np.unique(column, return_index=True)
         prepared = Prepared(
             blocks=blocks,
             likelihood=LogLikelihood(type(self).chances),
@@ -75,6 +78,7 @@ class _LiveDeadModel(LikelihoodModel):
                 BASIS: f"each animal's {self.likelihood_of} in {len(intervals.periods)} intervals",
             },
             notes=histories.notes + cautions_about_intervals(histories.intervals, intervals.periods),
+            check=self.check(data, np.array(histories.group)[example]),
         )
         self._refuse_the_impossible(histories, prepared, column)
         return prepared
@@ -100,6 +104,7 @@ class KnownFate(_LiveDeadModel):
 
     likelihood_of = "known fates"
     chances = known_fate_chances
+    check = KnownFateCheck
 
     def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
         histories.refuse(
@@ -121,6 +126,7 @@ class LiveDead(_LiveDeadModel):
 
     likelihood_of = "live and dead encounters"
     chances = joint_chances
+    check = LiveDeadCheck
 
     def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
         if len(intervals.periods) < 2:

@@ -13,6 +13,7 @@ from ... import LikelihoodModel
 from ...engines.releases import Binned, bin_fish, history_in_words, refuse_more_than_surveys
 from ...kit import BASIS, Block, ModelFacts, Prepared, Problem, Tallies, TimeOptions
 from .arrange import arrange
+from .checks import SurveyCheck
 from .continuous import prepare_in_continuous_time
 from .deaths import POPUP_LIMIT, cautions_about_deaths
 from .likelihood import log_likelihood
@@ -60,6 +61,7 @@ class Telemetry(LikelihoodModel):
             facts=facts,
             remarks=remarks,
             notes=[*binned.notes, *cautions_about_deaths(data, blocks)],
+            check=SurveyCheck(data, binned, arranged, tallies),
             fish_names=binned.fish.index,
             what_cannot_arise=partial(history_in_words, binned, data),
         )

@@ -19,6 +19,7 @@ from ...engines.continuous.sightings import Event, catches_of, positions_of
 from ...engines.continuous.timeline import Known, Timeline, timeline_of
 from ...engines.releases import Released, released_fish
 from ...kit import BASIS, DAY_SECONDS, Block, ModelFacts, Prepared, Problem, ReceiversAndMoves, Tallies
+from .checks import ContinuousCheck
 from .cohorts import cohort_of_each_fish, cohorts_of
 from .continuous_tags import Attached, Failures, Silent, Tags, WorkingPopups, log_factor_of_popups, tag_chances
 from .data import Values
@@ -129,6 +130,7 @@ def prepare_in_continuous_time(model: LikelihoodModel, data: Observations, *, on
         ),
         remarks=remarks,
         notes=[*released.notes, *popups.notes, *timeline.notes, *cautions_about_deaths(data, blocks)],
+        check=ContinuousCheck(data, released, receivers, regimes, known.silent_from, arranged, of_tags.cohorts, cohort),
         fish_names=released.fish.index,
         what_cannot_arise=partial(what_cannot_arise, likelihood.parts, timeline, start_of_fish, data),
     )
