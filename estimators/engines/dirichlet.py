@@ -1,6 +1,6 @@
 """Counts of moves among areas, where each row of the matrix has an exact Dirichlet posterior."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv, xlogy
 
 from tagsim import Fit
+from tagsim.fitting.derivation.delta import Errors, Rows
 from tagsim.fitting.fit import PRIOR_COLUMNS
 from tagsim.parameters.distributions import Dirichlet
 
@@ -142,4 +143,14 @@ def _maximum(layout: Layout, counts: Vector, fixed: Vector) -> Fit:
     }
     fit = Fit(estimates=table, log_likelihood=log_likelihood, warnings=warnings, diagnostics=diagnostics)
     fit.cells = {"movement": np.nan_to_num(estimate)}
+    fit.errors_of = partial(_multinomial_errors, table, layout.table.index.to_numpy() // counts.shape[1])
     return fit
+
+
+def _multinomial_errors(table: pd.DataFrame, row_of_matrix: Rows, chosen: Rows) -> Errors:
+    """Within a row of the matrix the covariance is (diag(p) − p pᵀ) / N, and the rows are independent."""
+    entries = table.iloc[chosen]
+    share = entries.estimate.where(entries.sd.notna()).to_numpy()
+    is_in_one_row = row_of_matrix[chosen, None] == row_of_matrix[chosen]
+    with np.errstate(all="ignore"):
+        return Errors((np.diag(share) - np.outer(share, share) * is_in_one_row) / entries.row_total.to_numpy())

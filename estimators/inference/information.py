@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from tagsim.fitting.derivation.binding import Derivation
 from tagsim.fitting.facts import ModelFacts
 from tagsim.fitting.information import Curvature, Information
 from tagsim.io.errors import TagsimError, listing
@@ -39,7 +40,9 @@ class Part(NamedTuple):
     blocks: list[Target]
 
 
-def information(parts: Sequence[Part], fish: Vector, facts: ModelFacts, *, prior: bool) -> Information:
+def information(
+    parts: Sequence[Part], fish: Vector, facts: ModelFacts, *, prior: bool, derivation: Derivation | None = None
+) -> Information:
     """What the planned experiment would tell, and what endless data would.
 
     Args:
@@ -47,11 +50,12 @@ def information(parts: Sequence[Part], fish: Vector, facts: ModelFacts, *, prior
         fish: The planned number of each option.
         facts: Those of the model.
         prior: Whether the method uses the prior.
+        derivation: That of the model's derived values, if it has any.
     """
     parts = [part for part in parts if part.target.layout.size]
     if not parts:
         raise TagsimError("the estimator has nothing to estimate from these fish. Free a parameter.")
-    shared = SharedParameters([part.target for part in parts], widening=1.0 if prior else _WITHOUT_PRIOR)
+    shared = SharedParameters([part.target for part in parts], 1.0 if prior else _WITHOUT_PRIOR, derivation)
     identity = np.eye(shared.size)
     weights = np.array([part.weight * fish[part.option] for part in parts])
     planned = shared.climb(weights, np.zeros(shared.size), identity)
@@ -71,7 +75,7 @@ def information(parts: Sequence[Part], fish: Vector, facts: ModelFacts, *, prior
         values = values.assign(prior_sd=np.nan, floor=np.where(values.identified, 0.0, np.inf))
     as_planned = Curvature(planned, jacobian, np.tensordot(fish / fish.sum(), per_fish, 1))
     in_the_limit = replace(of_all_samples, per_fish=of_all_samples.per_fish / (growth * fish.sum()))
-    return Information(values, jacobian, per_fish, facts, as_planned, in_the_limit)
+    return Information(values, jacobian, per_fish, facts, as_planned, in_the_limit, derivation)
 
 
 def _curvature_per_fish(
@@ -119,18 +123,19 @@ def _in_the_limit(
         "limit_sd": np.sqrt(variance),
         "floor": floor * ~identified,
         "identified": identified,
-        "confounded_with": _partners(values.parameter, along_ridges),
+        "confounded_with": _partners(values.parameter, along_ridges, shared.derivation),
     }
     # Along a flat ridge the curvature is noise, which ever more fish must not turn into information.
     without_ridges = (vectors * np.where(is_flat, 0, eigenvalues)) @ vectors.T
     return columns, Curvature(limit, jacobian, without_ridges)
 
 
-def _partners(parameters: pd.Series, along_ridges: Vector) -> list[str]:
+def _partners(parameters: pd.Series, along_ridges: Vector, derivation: Derivation | None) -> list[str]:
     """For each value, the other parameters that move with it along a flat ridge, or else its own, at another index."""
     partners = []
+    is_derived = parameters.isin(list(derivation.values) if derivation else [])
     for parameter, alignment in zip(parameters, np.abs(along_ridges @ along_ridges.T), strict=True):
-        moving_with_it = parameters[alignment > 0.2]
+        moving_with_it = parameters[(alignment > 0.2) & ~is_derived]
         names = [name for name in moving_with_it.unique() if name != parameter]
         if not names and len(moving_with_it) > 1:
             names = [parameter]

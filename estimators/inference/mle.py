@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, logit, ndtri
 
 from tagsim import Fit
+from tagsim.fitting.derivation.delta import Errors, Rows
 from tagsim.scenario.model import SamplerSection
 
 from .blocks import Vector
@@ -44,6 +45,23 @@ class Inference:
     profiled: Mask
     approximate: Mask  # Where the search for a limit of the profile gave up.
     flat_directions: int
+    axes: "Axes"
+
+
+@dataclass
+class Axes:
+    """The axes of the information, from which derived values get their errors."""
+
+    loadings: Vector  # How far each value moves along each, [value, axis].
+    eigenvalues: Vector
+    at_profile_limits: list[Vector]  # All the values, at each limit of the profile of one on a boundary.
+
+    def errors_of(self, rows: Rows) -> Errors:
+        """Those of the values in some `rows` of the table."""
+        is_flat = self.eigenvalues < _FLAT
+        root = self.loadings[rows][:, ~is_flat] / np.sqrt(self.eigenvalues[~is_flat])
+        at_limits = np.reshape(self.at_profile_limits, (-1, len(self.loadings)))
+        return Errors(root @ root.T, self.loadings[rows], is_flat, at_limits[:, rows])
 
 
 def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
@@ -94,6 +112,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         },
     )
     fit.cells = layout.cells(mode.position)
+    fit.errors_of = found.axes.errors_of
     return fit
 
 
@@ -127,8 +146,19 @@ def _from_curvature(target: Target, mode: Mode) -> Inference:
     sd[on_boundary | unidentified | runs_off] = np.nan
 
     lower, upper = np.where(is_signed, estimate + _TAILS * sd, wald_interval(estimate, sd, is_probability))
+    of_errors = Axes(loadings, eigenvalues, [])
     return Inference(
-        estimate, sd, lower, upper, on_boundary, unidentified, runs_off, profiled, approximate, int(flat.sum())
+        estimate,
+        sd,
+        lower,
+        upper,
+        on_boundary,
+        unidentified,
+        runs_off,
+        profiled,
+        approximate,
+        int(flat.sum()),
+        of_errors,
     )
 
 
@@ -160,6 +190,7 @@ def _add_profiles(found: Inference, wanted: Mask, profiles: Profiles, *, stop_if
             if found.on_boundary[row] and limit.values_there is not None:
                 # The others' standard errors hold this value fixed, which is wrong for those that move with it.
                 wanted |= np.abs(limit.values_there - found.estimate) > found.sd
+                found.axes.at_profile_limits.append(limit.values_there)
 
     unusable = found.unidentified | found.runs_off
     for column in (found.sd, found.lower, found.upper):

@@ -108,9 +108,11 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         "parameters": layout.size,
     }
     columns = {"rhat": sample.rhat, "ess": sample.ess}
-    return bayesian_fit(
+    fit = bayesian_fit(
         target, sample.positions, columns, converged=sample.has_converged, warnings=warnings, diagnostics=diagnostics
     )
+    fit.diagnose_draws = _diagnose
+    return fit
 
 
 def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: Attempt) -> Sample:

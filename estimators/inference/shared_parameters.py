@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import minimize
 
+from tagsim.fitting.derivation.binding import Derivation
 from tagsim.io.errors import TagsimError
 
 from .blocks import Vector
@@ -21,9 +22,11 @@ class SharedParameters:
     Args:
         targets: The models, each with its data.
         widening: What the prior's SDs are multiplied by.
+        derivation: That of any derived values, which `values` gives after the models' own.
     """
 
-    def __init__(self, targets: Sequence[Target], widening: float) -> None:
+    def __init__(self, targets: Sequence[Target], widening: float, derivation: Derivation | None = None) -> None:
+        self.derivation = derivation
         self._targets = targets
         self._numbers: dict[Coordinate, int] = {}
         for target in targets:
@@ -76,18 +79,23 @@ class SharedParameters:
 
     def values(self, point: Vector) -> tuple[pd.DataFrame, Vector]:
         """Every model's reported values at a `point`, once each, and their Jacobian, [value, coordinate]."""
-        tables, jacobians = [], []
+        tables, jacobians, prior_draws = [], [], []
         for target, places in zip(self._targets, self._places, strict=True):
             layout = target.layout
             position = self._position(point)[places]
-            prior_sd = layout.reported(layout.prior_positions).std(axis=0)
+            draws = layout.reported(layout.prior_positions)
+            prior_draws.append(np.roll(draws.T, len(tables), axis=1))  # Each model's draws have the same seed.
+            prior_sd = draws.std(axis=0)
             tables.append(layout.table.assign(estimate=layout.reported(position), prior_sd=prior_sd))
             jacobian = np.zeros((len(layout.table), self.size))
             jacobian[:, places] = layout.jacobian(position) * self._sd[places]
             jacobians.append(jacobian)
         table = pd.concat(tables)
         is_first = ~table.duplicated(["parameter", "index"]).to_numpy()
-        return table[is_first].reset_index(drop=True), np.vstack(jacobians)[is_first]
+        table, jacobian = table[is_first].reset_index(drop=True), np.vstack(jacobians)[is_first]
+        if self.derivation:
+            return self.derivation.extended(table, jacobian, np.vstack(prior_draws)[is_first])
+        return table, jacobian
 
     def _height(self, point: Vector, weights: Vector, anchor: Vector) -> tuple[float, Vector]:
         height = -np.sum((point - anchor) ** 2) / 2

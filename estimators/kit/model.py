@@ -18,6 +18,8 @@ import pandas as pd
 
 from tagsim import Estimator, Fit, Observations, TagsimError
 from tagsim.fitting.comparison import BASIS, with_singulars
+from tagsim.fitting.derivation.binding import Derivation
+from tagsim.fitting.derivation.model_values import merged_values
 from tagsim.fitting.estimator import DeclaredEstimator, Outline
 from tagsim.fitting.information import Information, Sample
 from tagsim.io.blame import class_error
@@ -206,12 +208,15 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
     # What the framework asks of it. The base classes document the arguments.
 
     def estimate(self, data: Observations, seed: int) -> Fit:
-        return self._whole_fit(self.prepared_for(data), seed, data.digest())
+        prepared = self.prepared_for(data)
+        self._derivation([prepared], data.calendar)  # A mistake in it shows before the work of fitting.
+        return self._whole_fit(prepared, seed, data.digest())
 
     def estimate_file(self, path: Path, seed: int) -> Fit | None:
         prepared = self.prepare_file(path)
         if prepared is None:
             return None
+        self._derivation([prepared], self.estimator_block.calendar)
         return self._whole_fit(prepared, seed, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
 
     def describe(self, data: Observations) -> dict[str, str]:
@@ -221,7 +226,14 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         return self._description_of(self.prepared_for(data))
 
     def outline(self, data: Observations) -> Outline:
-        return self.prepared_for(data).outline(with_priors=self.method != "mle")
+        prepared = self.prepared_for(data)
+        outline = prepared.outline(with_priors=self.method != "mle")
+        derivation = self._derivation([prepared], data.calendar)
+        if derivation is None:
+            return outline
+        estimated = pd.concat([outline.estimated, derivation.rows[["parameter", "index"]]], ignore_index=True)
+        cautions = [*outline.cautions, *derivation.cautions]
+        return replace(outline, estimated=estimated, cautions=cautions, derivation=derivation)
 
     def tag_types_used(self, data: Observations) -> set[str]:
         is_used = data.releases.kind.isin(self.needs_tag_kinds)
@@ -252,7 +264,17 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         parts = []
         for sample, whole, of_sample in zip(useful, wholes, subsets, strict=True):
             parts.append(Part(sample.option, sample.weight, whole.target(), [part.target() for part in of_sample]))
-        return information(parts, np.array(fish), wholes[-1].all_facts(), prior=self.method != "mle")
+        facts = wholes[-1].all_facts()
+        derivation = self._derivation(wholes, frame(useful[-1].data).calendar)
+        with self.estimator_block.source.under("derived").locating():
+            return information(parts, np.array(fish), facts, prior=self.method != "mle", derivation=derivation)
+
+    def _derivation(self, models: Sequence[Prepared], calendar: Calendar | None) -> Derivation | None:
+        """That of the block's derived values, from the values of all these models, or None if it has none."""
+        if not self.estimator_block.model.derived:
+            return None
+        values = merged_values(model.model_values() for model in models)
+        return self.estimator_block.derivation(values, models[-1].all_facts(), calendar)
 
     def _prepared_blocks(self, sample: Sample) -> list[Prepared]:
         """A model of each independent block of a sample's fish, or none where the blocks would show nothing."""
@@ -299,6 +321,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
             "model": self._description_of(prepared),
             "data_digest": data_digest,
         }
+        if self.estimator_block.model.derived:
+            fit.model_values = prepared.model_values()
         fit.pilot_parts.append(partial(_part_of_pilot, prepared))
         if fit.posterior and len(prepared.tallies.weights):
             fit.assess = partial(

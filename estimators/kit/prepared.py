@@ -126,6 +126,19 @@ class Prepared:
         assumed = fixed.merge(priors, how="left")
         return Outline(estimates_table(self.layout(), {}), assumed, self.all_facts(), cautions, checks=checks)
 
+    def model_values(self) -> pd.DataFrame:
+        """Every value that a derived one may use. `fixed` is NaN for those that are estimated."""
+        layout = self.layout()
+        cells = layout.reported_cells(np.zeros(layout.size))
+        rows = []
+        for name, block in layout.blocks.items():
+            numbers = np.ravel(cells[name]).tolist()
+            rows += [(name, index, number) for (index, _), number in zip(block.fixed_numbers(), numbers, strict=True)]
+        table = pd.DataFrame(rows, columns=["parameter", "index", "fixed"])
+        table.loc[layout.table.index, "fixed"] = np.nan
+        kinds = layout.table[["is_probability", "is_signed"]]
+        return table.join(kinds.reindex(table.index, fill_value=False))
+
     def _prior_ranges(self) -> list[list[str | float]]:
         """The name and index of each free number, with its prior's median between the ends of its central 99%."""
 

@@ -20,6 +20,7 @@ class Fit(FitResult):
         diagnostics: Any further figures, by name.
         posterior: Draws, with the dimensions `chain` and `draw`.
         prior: The same of the prior.
+        covariance: That of the estimates, in their order. Without draws, derived values take their errors from it.
     """
 
     def write(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:

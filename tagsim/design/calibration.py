@@ -123,7 +123,7 @@ def study_under_the_prior(
     if replicates > draws:
         raise source.error(f"this model gives {draws:,} draws of its prior. Ask for at most as many replicates.")
 
-    values = {str(parameter): draws_by_index(fit.prior, str(parameter)) for parameter in fit.prior}
+    values = {str(name): draws_by_index(fit.prior, str(name)) for name in fit.prior if name not in fit.derived}
     if model.covariates:  # The world must follow the covariates that the model is told.
         content["covariates"] = (content.get("covariates") or {}) | content["estimators"][estimator]["covariates"]
     facts = {"step_days": scenario.setting(written_design, case).calendar.step_days} | fit.diagnostics

@@ -15,6 +15,7 @@ from ..parameters.formulas import parse_formula
 from ..scenario.releases import Release, scaled
 from ..scenario.scenario import Scenario
 from ..study.analysis.truth import Truth
+from ..study.analysis.truth_of_derived import truths_with_derived
 from ..study.execution.process import Watch
 from ..study.execution.replicate import build_estimators
 from ..study.execution.workers import Workers
@@ -203,12 +204,6 @@ def _information(
 
 def _mean_truth(estimator: DeclaredEstimator, information: Information, worlds: list[_WeightedWorld]) -> Array:
     """Each sample's truth counts by the exposure of the fish that it stands for."""
-    truths = []
-    weights = []
-    for world, weight in worlds:
-        block = estimator.estimator_block
-        columns = Truth(world, block.calendar, information.facts, block).of(information.values)
-        truths.append(columns["truth"])
-        weights.append(weight * np.maximum(columns["exposure"], 1e-12))
-    mean = np.ma.average(np.ma.masked_invalid(truths), axis=0, weights=np.array(weights))
-    return np.ma.filled(mean, np.nan)
+    block = estimator.estimator_block
+    samples = [(Truth(world, block.calendar, information.facts, block), weight) for world, weight in worlds]
+    return truths_with_derived(information.values, information.derivation, samples)["truth"]

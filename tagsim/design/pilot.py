@@ -257,7 +257,7 @@ def _true_values(pilot: Pilot) -> dict[str, Cells]:
     assert posterior
     count = posterior.sizes["chain"] * posterior.sizes["draw"]
     kept = np.random.default_rng(0).permutation(count)[:_DRAWS]
-    for parameter in map(str, posterior):
+    for parameter in map(str, posterior.drop_vars(list(pilot.fit.derived), errors="ignore")):
         values[parameter] = {index: draws[kept] for index, draws in draws_by_index(posterior, parameter).items()}
     return values
 

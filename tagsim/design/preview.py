@@ -179,7 +179,7 @@ def _rows(study: BaseStudy, mix: Mix, estimator: str, information: Information) 
         case=mix.case,
         estimator=estimator,
         sd=sd,
-        cv=sd / values.estimate,
+        cv=sd / values.estimate.abs(),
         contraction=(1 - (sd / values.prior_sd) ** 2).clip(lower=0),
         cost=study.cost_by_case(design)[mix.case],
         fish=mix.fish[0],

@@ -5,13 +5,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..io.errors import within
 from ..observations.fish_covariates import CovariateTable
 from ..observations.observations import Observations
+from ..parameters.calendar import Calendar
 from ..parameters.context import file_path
 from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.model import Model
+from .derivation.binding import Derivation, bind
+from .derivation.model_values import ModelValues
+from .facts import ModelFacts
 from .fit import FitResult
 
 
@@ -32,6 +38,7 @@ class EstimatorBlock:
         self.source = source
         self.spare_labels = spare_labels
         self.calendar = model.time.calendar() if model.time else None  # Without one, the data's own steps serve.
+        self.may_leave_out_derived = False
         self._fit_class = fit_class
         self._stored_fits: dict[str, FitResult] = {}
 
@@ -59,6 +66,18 @@ class EstimatorBlock:
         with self.source.locating(), within("fish_covariates", "table"):
             return CovariateTable.read(file_path(self.model.fish_covariates.table, self.source.folder))
 
+    def derivation(self, values: pd.DataFrame, facts: ModelFacts, calendar: Calendar | None) -> Derivation:
+        """The block's derived values, for a model with these `values`, `facts` and `calendar`.
+
+        One that the model cannot give is an error. But in a study, where it may be meant for another design, and where
+        the dry run has seen to that, it is only left out.
+        """
+        derivation = bind(self.model.derived, ModelValues(values, facts, calendar))
+        if derivation.problems and not self.may_leave_out_derived:
+            name, cause = next(iter(derivation.problems.items()))
+            raise self.source.error(cause, "derived", name)
+        return derivation
+
     def earlier_fits(self, fits: Mapping[str, FitResult]) -> dict[str, FitResult]:
         """By parameter, the fit that its `prior_from` names: one of `fits`, or else the folder of that name."""
         self.read_stored_fits(but=fits)
@@ -78,7 +97,7 @@ class EstimatorBlock:
 
     def for_a_scenario(self, folder: Path) -> dict[str, Any]:
         """The block as a scenario would have it. Its tables are copied to `folder`."""
-        block = self._written({"kind", "method", "parameters", "tags", "options", "covariates"})
+        block = self._written({"kind", "method", "parameters", "tags", "options", "covariates", "derived"})
         copy_inputs(block, self.source.folder, folder)
         return block
 

@@ -21,6 +21,9 @@ from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.model import Model
 from .block import EstimatorBlock
+from .derivation.binding import Derivation
+from .derivation.model_values import values_behind
+from .derived import add_derived_values
 from .facts import ModelFacts
 from .fit import FitResult
 from .information import Information, Sample
@@ -62,6 +65,8 @@ class BaseEstimator(ABC):
             fit = _fit_tables(informed, Observations.read(data), seed)
         else:
             fit = _fit_file(informed, Path(data), seed)
+        if block.model.derived:
+            _add_derived(block, fit)
         fit.pilot_parts.append(partial(_model_of_pilot, block))
         for parameter, earlier_fit in informed.earlier.items():
             name = block.model.sources[parameter]
@@ -109,6 +114,7 @@ class Outline:
         facts: Those that the fit's diagnostics would hold.
         cautions: The warnings about the model that the fit would give.
         checks: The names of the checks whose p values it would have.
+        derivation: That of its derived values, if it has any. They are among those that are `estimated`.
     """
 
     estimated: pd.DataFrame
@@ -116,6 +122,7 @@ class Outline:
     facts: ModelFacts
     cautions: Sequence[str] = ()
     checks: Sequence[str] = ()
+    derivation: Derivation | None = None
 
 
 class DeclaredEstimator(BaseEstimator):
@@ -216,6 +223,12 @@ def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitR
     ignores_areas = fit.model_facts.areas == 1
     fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, ignores_areas))
     return fit
+
+
+def _add_derived(block: EstimatorBlock, fit: FitResult) -> None:
+    calendar = fit.observations.calendar if fit.observations else block.calendar
+    derivation = block.derivation(values_behind(fit.estimates, fit.model_values), fit.model_facts, calendar)
+    add_derived_values(fit, derivation, block.model.derived, block.model.sampler.min_ess)
 
 
 def _add_cautions(fit: FitResult, cautions: Sequence[str]) -> None:

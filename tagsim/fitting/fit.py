@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -12,13 +12,15 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..io import drafts, folders
 from ..io.errors import TagsimError, listing
 from ..io.text import write_csv
 from ..parameters.names import format_index
 from .checks import P_VALUES, PREDICTIVE, PredictiveCheck
+from .derivation.binding import Derivation
+from .derivation.delta import Errors, Rows, errors_from_covariance
 from .facts import ModelFacts
 from .posterior_file import LogLikelihoods, as_netcdf, read_draws, stored_log_likelihoods
 
@@ -31,6 +33,7 @@ ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "r
 PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
 CRITERIA = ("dic", "waic", "loo", "aic")
 PILOT = "pilot.json"
+DERIVED = "derived"  # The key of the diagnostics that says what each derived value is.
 _TEXT_COLUMNS = ("parameter", "index", "note", "check", "label")
 _TABLES = ("estimates", "pointwise", "checks")  # Each is a CSV file in a fit's folder.
 _KINDS_WITH_P_AMONG_CRITERIA = ("tag-return", "popup")  # As they were released.
@@ -65,6 +68,7 @@ class FitResult:
     `estimates` has a row for each value, with at least the columns `parameter` and `estimate`. Of `index`, `sd`,
     `lower`, `upper`, `rhat`, `ess`, `prior_median`, `prior_sd`, `prior_lower`, `prior_upper` and `note`, those left
     out are filled with blanks. `posterior` and `prior` hold draws with the dimensions `chain` and `draw`.
+    Without draws, derived values take their errors from `covariance`, which has the rows of `estimates`.
     """
 
     estimates: pd.DataFrame
@@ -74,6 +78,13 @@ class FitResult:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     posterior: "xr.Dataset | None" = None
     prior: "xr.Dataset | None" = None
+    covariance: ArrayLike | None = field(default=None, repr=False, compare=False)
+    # For derived values: the errors of some rows, R-hat and ESS from draws [chain, draw, value], the values that the
+    # model declares with those that it fixes, and the arithmetic that gave the derived rows.
+    errors_of: Callable[[Rows], Errors] | None = field(default=None, init=False, repr=False, compare=False)
+    diagnose_draws: Callable[[Any], Any] | None = field(default=None, init=False, repr=False, compare=False)
+    model_values: pd.DataFrame | None = field(default=None, init=False, repr=False, compare=False)
+    derivation: Derivation | None = field(default=None, init=False, repr=False, compare=False)
     assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
     check: Callable[[], PredictiveCheck] = field(default=PredictiveCheck, init=False, repr=False, compare=False)
     # Of a fit without draws: by block, its cells at the estimates.
@@ -88,11 +99,25 @@ class FitResult:
         missing = [column for column in ("parameter", "estimate") if column not in given]
         if missing:
             raise TagsimError(f"a fit's estimates need the column {listing(missing)}.")
-        self.estimates = _with_every_column(given)
+        self.estimates = with_every_column(given)
         if self.prior and "prior_sd" not in given:
             self.estimates[list(PRIOR_COLUMNS)] = _summaries_of_prior(self.prior, self.estimates)
         if self.estimates.duplicated(["parameter", "index"]).any():
             raise TagsimError("a fit's estimates hold the same parameter and index twice.")
+        if self.covariance is not None:
+            covariance = np.atleast_2d(np.asarray(self.covariance, dtype=float))
+            if covariance.shape != (len(given), len(given)):
+                raise TagsimError(
+                    f"a fit's covariance needs a row and a column for each of its {len(given)} estimates; "
+                    f"found the shape {covariance.shape}."
+                )
+            self.errors_of = partial(errors_from_covariance, covariance)
+
+    @property
+    def derived(self) -> dict[str, str]:
+        """What each of its derived values is, by name."""
+        defined = self.diagnostics.get(DERIVED)
+        return dict(defined) if isinstance(defined, Mapping) else {}
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -221,7 +246,7 @@ def draws_by_index(dataset: "xr.Dataset | None", parameter: str) -> dict[str, ND
     return by_index
 
 
-def _with_every_column(given: pd.DataFrame) -> pd.DataFrame:
+def with_every_column(given: pd.DataFrame) -> pd.DataFrame:
     """The standard columns of a fit's estimates, with blanks in those that are not given, and then any others."""
     blanks = [np.nan] * len(given)
     columns = {}

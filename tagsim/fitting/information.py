@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from .derivation.binding import Derivation
 from .facts import ModelFacts
 
 if TYPE_CHECKING:
@@ -80,6 +81,7 @@ class Information:
     facts: ModelFacts
     as_planned: Curvature
     in_the_limit: Curvature
+    derivation: Derivation | None = None  # That of the derived values among the `values`.
 
     def sd(self, fish: ArrayLike, rows: Rows = slice(None)) -> Array:
         """The expected posterior SD of these values, with this many fish of each option."""

@@ -25,6 +25,8 @@ def unit(parameter: str) -> str:
     """Such as ` a year`, with its space. It is empty for a parameter that has no unit."""
     if parameter in ("survival", "recovery"):
         return " a step"
+    if parameter == "total_mortality":
+        return " a year"
     quantity = quantity_of(parameter.split("."))
     if not quantity:
         return ""

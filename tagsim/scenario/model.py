@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, WithJsonSchema, field_validator, model_validator
 
 from ..io.errors import Problem, unknown
+from ..parameters.expressions import read_derived
 from ..parameters.formulas import parse_formula
 from .fields import Label, Name, Section, Written
 from .limits import MOST_AREAS
@@ -149,7 +150,9 @@ class Model(Section):
     )
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
     parameters: dict[str, ParameterSection] = {}
-    derived: dict[str, Any] = Field({}, description="Values that follow from the parameters: an expression for each.")
+    derived: Annotated[dict[str, str], PlainValidator(read_derived), WithJsonSchema({"type": ["object", "array"]})] = (
+        Field({}, description="Values that follow from the parameters: an expression under each name.")
+    )
     tags: Annotated[list[Label], Field(min_length=1)] | None = Field(
         None, description="The tag types to use. By default all."
     )

@@ -15,6 +15,7 @@ from ..io.drafts import write_text
 from ..io.errors import Problem, TagsimError, unknown
 from ..parameters.distributions import check_keys
 from ..parameters.draws import count_earlier_copies, is_drawn
+from ..parameters.expressions import READY
 from ..parameters.names import kit_label
 from . import sweep
 from .document import Source, plain, read_document, to_yaml
@@ -220,8 +221,23 @@ class Scenario:
         for name, model in self.sections.estimators.items():
             written = model.sampler.model_dump(exclude_unset=True)
             sampler = model.sampler.model_copy(update=STUDY_SAMPLER | written)
-            blocks[name] = (model.model_copy(update={"sampler": sampler}), self.source.under("estimators", name))
+            filled_in = model.model_copy(update={"sampler": sampler, "derived": self.derived_values(name)})
+            blocks[name] = (filled_in, self.source.under("estimators", name))
         return blocks
+
+    def derived_values(self, estimator: str) -> dict[str, str]:
+        """An estimator's `derived`, with the ready values that its questions name, or a focus that none derives.
+
+        Args:
+            estimator: Its name.
+        """
+        models = self.sections.estimators
+        asked_for = [question.parameter for question in self.questions.values() if question.estimator == estimator]
+        focus = self.sections.study.focus
+        if focus and not any(focus in model.derived for model in models.values()):
+            asked_for.append(focus)
+        written = models[estimator].derived
+        return written | {name: name for name in asked_for if name in READY and name not in written}
 
     def with_sections(self, **sections: Any) -> "Scenario":
         """The same world and estimators with other sections, and without a sweep.

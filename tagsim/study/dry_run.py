@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..fitting.comparison import require_one_basis
+from ..fitting.derivation.binding import definitions
 from ..fitting.estimator import (
     BaseEstimator,
     DeclaredEstimator,
@@ -96,11 +97,15 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
     require_inputs(scenario, estimators)
 
     descriptions = {name: _merged_description(described[name]) for name in estimators}
+    _require_possible_derived_values(estimators, outlines)
     _require_known_focus(scenario, descriptions)
+    for name, estimator in estimators.items():
+        for value, meaning in definitions(estimator.estimator_block.model.derived).items():
+            descriptions[name].setdefault(value, f"derived: {meaning}")
     _require_answerable_questions(scenario, outlines)
     _require_known_checks(scenario, estimators, outlines)
     facts = {name: [outline.facts for outline in outlines[name]] for name in estimators}
-    return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines))
+    return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines) + _unchecked(estimators))
 
 
 def _cautions(outlines: Mapping[str, list[Outline]]) -> list[str]:
@@ -110,6 +115,26 @@ def _cautions(outlines: Mapping[str, list[Outline]]) -> list[str]:
         for outline in of_estimator:
             cautions += [f"In the estimator “{name}”: {caution}" for caution in outline.cautions]
     return list(dict.fromkeys(cautions))
+
+
+def _unchecked(estimators: Mapping[str, BaseEstimator]) -> list[str]:
+    return [
+        f"The estimator “{name}” does not declare its parameters, so the names in its `derived` are checked only when "
+        "it is fitted."
+        for name, estimator in estimators.items()
+        if estimator.estimator_block.model.derived and not isinstance(estimator, DeclaredEstimator)
+    ]
+
+
+def _require_possible_derived_values(
+    estimators: Mapping[str, BaseEstimator], outlines: Mapping[str, list[Outline]]
+) -> None:
+    """Each must have a value in some design. In any other it is left out, with a caution."""
+    for name, estimator in estimators.items():
+        problems = [outline.derivation.problems for outline in outlines[name] if outline.derivation]
+        for value, cause in problems[0].items() if problems else ():
+            if all(value in of_design for of_design in problems):
+                raise estimator.estimator_block.source.error(cause, "derived", value)
 
 
 def _show(
@@ -142,7 +167,7 @@ def _show(
         tag_types_behind[name] = in_the_data | in_the_priors
 
         outline = None
-        needs_an_outline = outline_all or name in always_outlined
+        needs_an_outline = outline_all or name in always_outlined or block.model.derived
         if needs_an_outline and description and isinstance(informed, DeclaredEstimator):
             outline = informed.outline(framed)
             diagnostics = {"step_days": framed.calendar.step_days} | outline.facts.as_diagnostics()
@@ -166,6 +191,8 @@ def _require_known_focus(scenario: Scenario, descriptions: Mapping[str, Descript
     if not focus or not all(descriptions.values()):
         return
     described = dict.fromkeys(name for description in descriptions.values() for name in description)
+    for name in descriptions:
+        described |= dict.fromkeys(scenario.derived_values(name))
     if focus not in described:
         raise scenario.source.error(unknown("parameter", focus, described), "study", "focus")
 

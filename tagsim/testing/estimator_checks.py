@@ -15,6 +15,7 @@ from ..scenario.inputs import table_references
 from ..scenario.scenario import Scenario
 from ..study.analysis.headline import headline_rows
 from ..study.analysis.truth import Truth
+from ..study.analysis.truth_of_derived import truths_with_derived
 from ..study.execution.replicate import Job, build_estimators
 from ..world.world import World
 
@@ -165,7 +166,8 @@ def _rmse(scenario: Scenario, name: str, fish: int, replicates: range) -> float:
         world = World(scaled, case=scenario.cases[0], replicate=replicate)
         fit = job.fit(name, world, {})
         rows = headline_rows(fit.estimates, study.focus, [])
-        truths = Truth(world.played, block.calendar, fit.model_facts, block).of(rows)["truth"]
+        truth = Truth(world.played, block.calendar, fit.model_facts, block)
+        truths = truths_with_derived(fit.estimates, fit.derivation, [(truth, 1.0)])["truth"][rows.index]
         if np.isnan(truths).all():
             raise AssertionError(f"the world has no truth for {rows.parameter.iloc[0]}. Set study.focus.")
         errors = rows.estimate.to_numpy() - truths

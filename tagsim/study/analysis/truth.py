@@ -215,6 +215,20 @@ class Truth:
             return [cells.rate() for cells in of_estimates]
         return [cells.mean() for cells in of_estimates]
 
+    @property
+    def facts(self) -> ModelFacts:
+        """Those of the estimator's model."""
+        return self._facts
+
+    @property
+    def step_years(self) -> float:
+        """The length of the estimator's step."""
+        return self._model_calendar.step_days / YEAR
+
+    def with_facts(self, facts: ModelFacts) -> "Truth":
+        """The truths of the same replicate, on the same steps, for a model without formulas that has these `facts`."""
+        return Truth(self._world, self._model_calendar, facts)
+
     def _chance_in_a_step(self, rate: Pooled) -> Pooled:
         """1 − exp(−rate × step), for a step of the estimator."""
         years = self._model_calendar.step_days / YEAR

@@ -119,6 +119,8 @@ def _without_prices(section: Block, names: Iterable[str]) -> Block:
 def _estimator_as_fitted(scenario: Scenario, name: str) -> Block:
     """A prior that comes from a stored fit is marked as a file, so that the fit's contents count."""
     block = plain(scenario.content["estimators"][name])
+    if derived := scenario.derived_values(name):  # A question can add to them.
+        block["derived"] = derived
     estimators = scenario.sections.estimators
     for parameter, source in estimators[name].sources.items():
         if source not in estimators:

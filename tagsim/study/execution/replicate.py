@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...fitting.estimator import BaseEstimator, build_estimator
+from ...fitting.estimator import BaseEstimator, DeclaredEstimator, build_estimator
 from ...fitting.fit import CRITERIA, FitResult
 from ...io.blame import origin_of
 from ...io.errors import TagsimError
@@ -222,7 +222,9 @@ def build_estimators(scenario: Scenario) -> dict[str, BaseEstimator]:
     spare_labels = {"tag_type": scenario.tag_labels()}
     estimators = {}
     for name, (model, source) in scenario.estimator_blocks().items():
-        estimators[name] = build_estimator(model, source, spare_labels)
+        estimator = build_estimator(model, source, spare_labels)
+        estimator.estimator_block.may_leave_out_derived = isinstance(estimator, DeclaredEstimator)
+        estimators[name] = estimator
     return estimators
 
 

@@ -15,6 +15,7 @@ from ...world.world import World
 from ..analysis.codes import FitStatus
 from ..analysis.counts import FATES, RARER_YIELDS, YIELDS
 from ..analysis.truth import Truth
+from ..analysis.truth_of_derived import truths_with_derived
 
 KEPT_DRAWS = 400  # Of a headline value, to draw its density.
 RANKED_DRAWS = 99  # Among which calibration ranks a truth.
@@ -175,7 +176,7 @@ def rows_of_estimates(fit: FitResult, truth: Truth, *, with_ranks: bool) -> Rows
     for name, column in fit.estimates.items():
         if name in RESULT_COLUMNS["estimates"]:
             columns[name] = column.to_numpy()
-    truths = truth.of(columns)
+    truths = truths_with_derived(fit.estimates, fit.derivation, [(truth, 1.0)])
     ranks = _ranks(fit, truths["truth"]) if with_ranks else np.nan
     return {**columns, **truths, "rank": ranks}
 
