@@ -98,6 +98,20 @@ class _Climber:
             peak = self._search(peak.position, ceiling, damping=steepness)
         return peak
 
+    def off_the_plain(self, peak: _Peak) -> _Peak:
+        """Far out on a formula's link a likelihood is level, so a `peak` there may be none. Climb again from nearer."""
+        if self._prior:
+            return peak
+        layout = self._target.layout
+        start = peak.position.copy()
+        for regression in layout.regressions.values():
+            coordinates = layout.coordinates_of(regression)
+            start[coordinates] = regression.back_from_the_edge(start[coordinates])
+        if (start == peak.position).all():
+            return peak
+        again = self.climb(start.clip(-self.limit, self.limit), carefully=True)
+        return again if again and again.height > peak.height + 1e-6 else peak
+
     def _steepness(self, gradient: Vector) -> float:
         return float(np.linalg.norm(gradient * self._scale))
 
@@ -140,9 +154,8 @@ def find_mode(
         candidates[0] = first.clip(-climber.limit, climber.limit)
     peaks: list[_Peak] = []
     for start in candidates:
-        # A formula's logits level off so soon that a bold climb often stops there, as if at another mode.
-        if peak := climber.climb(start, carefully=not peaks or bool(target.layout.regressions)):
-            peaks.append(peak)
+        if peak := climber.climb(start, carefully=not peaks):
+            peaks.append(climber.off_the_plain(peak))
         if len(peaks) == starts:
             break
     if not peaks:

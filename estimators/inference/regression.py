@@ -38,6 +38,7 @@ _LEAST_ROWS = 64
 # A probability stays short of 0 and 1, and a rate of 0 and infinity, so that a likelihood's logarithms are finite.
 _LOGIT_LIMIT, _LOG_LIMIT = 30.0, 60.0
 _EDGE = 9.22  # On the link's scale: within 1e-4 of a bound.
+_WELL_INSIDE = 6.0
 Peers = Sequence[tuple[Predictor, Varying]]
 
 
@@ -121,12 +122,21 @@ class Regression:
             np.zeros(0) if earlier is None else earlier,
         ]
         digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
-        return self.describe(priors=True), tuple(self.coefficients.redundant), self._predictor.steps, digest
+        return (
+            self.describe(priors=True),
+            tuple(self.coefficients.redundant),
+            self._predictor.steps,
+            self.is_estimated.tobytes(),
+            digest,
+        )
 
     @property
     def is_estimated(self) -> Bool[ndarray, "cell"]:
-        """Whether any coordinate moves each reported cell."""
-        return self.reported.is_free & (self.reported.slopes.any(axis=1) | bool(self.random_levels))
+        """Whether any coordinate moves each reported cell. None is reported for labels that no fish has."""
+        is_moved = self.reported.is_free & (self.reported.slopes.any(axis=1) | bool(self.random_levels))
+        if not self.at:
+            return is_moved
+        return is_moved & np.isin(np.arange(len(is_moved)), self._predictor.asked_cells)
 
     # From coordinates to values.
 
@@ -176,19 +186,37 @@ class Regression:
             total += free[self.sd_name(label)] * free[self.coordinates_name(label)][..., design.groups[number]]
         return library.where(design.is_free, from_link_scale(self.link, total, library), design.fixed)
 
+    # Values on a boundary, which maximum likelihood can give.
+
     def slopes_off_the_edge(self, coordinates: Vector) -> Float[ndarray, "cell coordinate"]:
         """Those of the likelihood's cells that do not lie on a boundary at these `coordinates` u."""
-        total = self.design.offset + self.design.slopes @ coordinates
-        is_inside = self.design.is_free.copy()
+        total, slopes = self._of_the_data(coordinates)
+        low, high = self._edges()
+        return slopes[(low < total) & (total < high)]
+
+    def back_from_the_edge(self, coordinates: Vector) -> Vector:
+        """`coordinates` u that give nearly the same values, but with any on a boundary brought well inside."""
+        total, slopes = self._of_the_data(coordinates)
+        low, high = self._edges()
+        if ((low < total) & (total < high)).all():
+            return coordinates
+        wanted = total.clip(low + _WELL_INSIDE, high - _WELL_INSIDE)
+        return coordinates + np.linalg.lstsq(slopes, wanted - total)[0]
+
+    def _of_the_data(self, coordinates: Vector) -> tuple[Float[ndarray, "cell"], Float[ndarray, "cell coordinate"]]:
+        """On the link's scale, the free cells with their slopes. The typical fish and the padding are left out."""
+        cells = np.arange(self.block.value.cells.size)
+        if self.at:
+            cells = len(cells) + np.arange(len(self._predictor.asked))
+        cells = cells[self.design.is_free[cells]]
+        return self.design.offset[cells] + self.design.slopes[cells] @ coordinates, self.design.slopes[cells]
+
+    def _edges(self) -> tuple[float, float]:
         if self.link is Link.LOGIT:
-            is_inside &= np.abs(total) < _EDGE
-        elif self.link is Link.LOG:  # A catchability may well be tiny, and its prior then says so.
-            is_inside &= total > min(-_EDGE, centre_and_spread(self._predictor)[0] - 5)
-        if self.at:  # The typical fish and the padding are no part of the data.
-            is_asked = np.zeros_like(is_inside)
-            is_asked[self.block.value.cells.size :][: len(self._predictor.asked)] = True
-            is_inside &= is_asked
-        return self.design.slopes[is_inside]
+            return -_EDGE, _EDGE
+        if self.link is Link.LOG:  # A catchability may well be tiny, and its prior then says so.
+            return min(-_EDGE, centre_and_spread(self._predictor)[0] - 5), math.inf
+        return -math.inf, math.inf
 
     # What is reported beside the block's own cells.
 

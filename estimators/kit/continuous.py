@@ -206,7 +206,7 @@ def _labels_carried_over(given: Given) -> dict[str, dict[str, object]]:
     keys: dict[str, dict[str, object]] = {}
     if movement := given.get("movement"):
         keys["movement_rate"] = {name: getattr(movement, name) for name in ("by", "classes", "pools", "moves")}
-    if detection := given.get("detection"):
+    if (detection := given.get("detection")) and not detection.formula:
         keys["detection_rate"] = {name: getattr(detection, name) for name in ("by", "classes", "pools")}
         written = detection.by if isinstance(detection.by, list) else [detection.by]
         by = dict.fromkeys(name for name in [*written, *detection.pools] if name in DIMENSIONS)

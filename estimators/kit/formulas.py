@@ -1,6 +1,6 @@
 """From a parameter's `formula` to its block: what each name stands for, and the priors of the coefficients."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -74,6 +74,17 @@ class Covariates:
 def variables_in(given: Mapping[str, ParameterSection]) -> set[str]:
     """Every name in the formulas of the parameters that are `given`."""
     return {name for section in given.values() if section.formula for name in parse_formula(section.formula).variables}
+
+
+def cautions_about_unused(given: Mapping[str, ParameterSection], used: Collection[str]) -> list[str]:
+    """One estimator serves every design, so it may give a formula to a parameter that some data have no use for.
+
+    Args:
+        given: What the scenario says of the parameters.
+        used: Those that have a formula in the likelihood.
+    """
+    unused = [name for name, section in given.items() if section.formula and name not in used]
+    return [f"The likelihood of these data has no {name}, so its formula is not used." for name in unused]
 
 
 def block_with_formula(

@@ -41,7 +41,7 @@ from ..inference.regression import share_coefficients
 from ..inference.summaries import estimates_table
 from ..inference.target import Target
 from .declaration import Declaration
-from .formulas import Covariates, variables_in
+from .formulas import Covariates, cautions_about_unused, variables_in
 from .impossible import naming_the_fish_at_fault
 from .parameters import DefaultKeys, resolve, with_default_keys
 from .prepared import Prepared
@@ -180,8 +180,9 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         with source.under("parameters").locating(), _preparing(data):
             result = self.prepare(data)
             if isinstance(result, Prepared):
-                result.regressions()  # Any fault in a formula's columns is found here, and so has its line.
-                return result
+                # Any fault in a formula's columns is found here, and so has its line.
+                unused = cautions_about_unused(self.estimator_block.model.parameters, result.regressions())
+                return replace(result, cautions=[*result.cautions, *unused]) if unused else result
             table = RowTable(type(self), result, data)
             declarations = declarations_for_rows(self, table)
             named = variables_in(self.estimator_block.model.parameters)
