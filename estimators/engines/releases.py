@@ -12,8 +12,10 @@ from tagsim.observations.binning import SOURCES, bin_histories, listening
 from tagsim.observations.optional_columns import is_found_dead, is_put_back
 from tagsim.observations.trips import is_trip
 from tagsim.parameters.names import kit_label
+from tagsim.parameters.units import YEAR
 
 from ..inference.blocks import Block
+from .covariates import OfFish
 
 NO_RECEIVERS = "There are no detections and no deployments, so no receiver is taken to have listened."
 
@@ -28,6 +30,7 @@ class Released:
     first: Int[ndarray, "fish"]  # The step of release.
     origin: Int[ndarray, "fish"]  # The area of release.
     traits: dict[str, ndarray]  # `age` [fish, step], `length` [fish] and `tag_type` [fish].
+    covariates: OfFish
     notes: list[str]
 
 
@@ -61,6 +64,7 @@ def released_fish(data: Observations) -> Released:
     release_days(data)
     fish = data.releases.groupby("fish", sort=False)[["time", "area", "age", "length"]].first()
     day = calendar.days(fish.time)
+    first = calendar.step_of(day).astype(np.int32)
     traits = {
         "age": calendar.ages(fish.age.to_numpy(), day),
         "length": fish.length.to_numpy(),
@@ -70,9 +74,10 @@ def released_fish(data: Observations) -> Released:
         fish=fish,
         fish_of_tag=fish.index.get_indexer(data.releases.fish),
         day=day,
-        first=calendar.step_of(day).astype(np.int32),
+        first=first,
         origin=pd.Index(data.areas).get_indexer(fish.area).astype(np.int32),
         traits=traits,
+        covariates=OfFish(data.fish_covariates(), first, calendar.lengths / YEAR),
         notes=_notes(data),
     )
 

@@ -10,6 +10,7 @@ from numpy import ndarray
 from tagsim.parameters.labels import CLASSES, positions
 
 from ..inference.blocks import Block
+from .grouping import group_rows
 
 Traits = Mapping[str, ndarray]  # By dimension, each fish's label, age or length: [fish] or [fish, step].
 Labels = dict[str, Shaped[ndarray, "#step #area #stratum"]]  # By dimension, what `Block.cells_at` takes.
@@ -43,8 +44,8 @@ def stratify(blocks: Iterable[Block], traits: Traits) -> Strata:
             if name in traits:
                 _, code = np.unique(traits[name], return_inverse=True)
                 columns.append(code.reshape(fish, -1))
-    _, example, stratum = np.unique(np.hstack(columns), axis=0, return_index=True, return_inverse=True)
-    return Strata(stratum.astype(np.int32), example)
+    alike = group_rows(*np.hstack(columns).T)
+    return Strata(alike.of_row.astype(np.int32), alike.example)
 
 
 def label_axes(steps: Mapping[str, ndarray], areas: Sequence[str], traits: Traits, example: ndarray) -> Labels:

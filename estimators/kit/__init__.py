@@ -10,6 +10,7 @@ from tagsim.fitting.facts import ModelFacts, SurvivalIn
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.experiment import plain_experiment
+from tagsim.observations.fish_covariates import FishCovariates
 from tagsim.observations.live_dead import LiveDeadHistories, read_live_dead
 from tagsim.observations.mark import cautions_about_intervals
 from tagsim.observations.optional_columns import (
@@ -24,6 +25,7 @@ from tagsim.observations.optional_columns import (
 )
 from tagsim.observations.returns import ReturnMatrix, read_returns
 from tagsim.parameters.calendar import Calendar
+from tagsim.parameters.covariates import RESERVED_NAMES, SINCE_RELEASE
 from tagsim.parameters.distributions import Distribution
 from tagsim.parameters.entries import LASTING
 from tagsim.parameters.labels import AXES, CLASSES, TIME
@@ -45,7 +47,7 @@ from ..inference.tallies import Tallies
 from .continuous import ReceiversAndMoves, TimeOptions
 from .curves import Curve
 from .declaration import Declaration
-from .formulas import Covariates
+from .formulas import Covariates, variables_in
 from .lifetimes import Lifetime
 from .matrices import Matrix, Offsets
 from .model import LikelihoodModel
@@ -71,6 +73,8 @@ __all__ += [
 ]
 # Its predictive check.
 __all__ += ["Batch", "Draw", "Panels", "PredictiveCheck", "check_by_simulation", "too_large_to_check"]
+# What a formula may name.
+__all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 # Labels and time.

@@ -18,6 +18,7 @@ from tagsim.scenario.model import ParameterSection
 
 from ..inference.blocks import Block, Vector
 from .declaration import Declaration
+from .formulas import Covariates
 from .matrices import Matrix
 from .model import LikelihoodModel
 from .move_rates import MoveRates, movement_over_a_step
@@ -126,6 +127,7 @@ class ReceiversAndMoves:
         declarations: Sequence[Declaration],
         levels: Mapping[str, Sequence[str]],
         calendar: Calendar,
+        covariates: Covariates,
     ) -> dict[str, Block]:
         """The blocks of a model's own parameters, and of those of its receivers and its movement.
 
@@ -134,11 +136,14 @@ class ReceiversAndMoves:
             declarations: Its own parameters.
             levels: By dimension, the labels of the data.
             calendar: The steps.
+            covariates: Those of the fish.
         """
         given = model.estimator_block.model.parameters
         levels = {**levels, "gate": self.gates or ["none"]}
         everything = [*declarations, *self._declarations()]
-        blocks = model.resolve_parameters(everything, levels, calendar, default_keys=_labels_carried_over(given))
+        blocks = model.resolve_parameters(
+            everything, levels, calendar, default_keys=_labels_carried_over(given), covariates=covariates
+        )
         if not self.once_a_step and _has_values(given.get("movement")):
             raise model.estimator_block.source.under("parameters").error(
                 "fish move at rates here, and `movement` follows from them. Give these values to `movement_rate`, "

@@ -22,6 +22,7 @@ from tagsim import Fit, Observations, TagsimError
 from .. import LikelihoodModel, Matrix, Number
 from ..engines.cohorts import Cohorts, at_large
 from ..engines.counts import Counter, Counts, Family, check_counts, log_probability
+from ..engines.covariates import refuse_what_cannot_apply
 from ..engines.releases import release_days
 from ..kit import BASIS, CLASSES, TIME, Block, Declaration, ModelFacts, Offsets, Prepared, Problem, Section, compiled
 
@@ -134,7 +135,10 @@ class Popup(LikelihoodModel):
         if family == "negative-binomial":
             parameters.append(Number("overdispersion"))
         levels = data.calendar.levels() | {"area": data.areas}
-        return self.resolve_parameters(parameters, levels, data.calendar)
+        blocks = self.resolve_parameters(parameters, levels, data.calendar)
+        for block in blocks.values():
+            refuse_what_cannot_apply(block)
+        return blocks
 
 
 def _popup_tags(data: Observations) -> _Tags:

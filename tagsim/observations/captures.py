@@ -13,7 +13,7 @@ from ..io.spellings import caution_about_spellings
 from ..io.tabular.sheets import read_table
 from ..io.tabular.table import Table, is_missing
 from ..io.text import column_key
-from ..parameters.covariates import check_covariate_name
+from ..parameters.covariates import RESERVED_NAMES, check_covariate_name
 from ..scenario.model import HistoriesSection
 from .counts_and_groups import CountReader, cautions_about_groups, group_of_each_row
 from .fish_covariates import FishCovariates
@@ -24,6 +24,10 @@ from .pairs import likeness_to_pairs
 
 __all__ = ["NOT_SAMPLED", "NOT_SEEN", "Captures", "read_captures"]
 
+_AGE_IN_A_FILE = (
+    "in tagsim `age` grows with time, and a file of histories has one number for each animal. Name it "
+    "`age_at_release`. For an age that grows, write I(age_at_release + years_since_release)."
+)
 _COUNT_COLUMNS = ("count", "freq", "frequency", "n")
 _MANY_LINES = 8
 _NAME_THE_GROUPS = "name the groups under `histories: {groups: [...]}`"
@@ -49,6 +53,7 @@ class Captures:
         notes: Remarks on how the file was read.
         intervals: The lengths of the intervals, if a MARK file gives them.
         covariate_cells: By name, what is written of each covariate for each history.
+        is_summary: Whether the file counts the animals of each interval, and does not say which are the same.
     """
 
     path: Path
@@ -61,6 +66,7 @@ class Captures:
     notes: list[str] = field(default_factory=list)
     intervals: list[float] | None = None
     covariate_cells: dict[str, list[str]] = field(default_factory=dict)
+    is_summary: bool = False
 
     @property
     def covariates(self) -> FishCovariates:
@@ -141,12 +147,14 @@ def read_captures(
 
 
 def _check_covariate_names(names: Sequence[str]) -> None:
-    """A file of histories has no other way to give an `age` or a `length`, so those two are allowed."""
+    """A file of histories has no other way to give a `length`, so that name is allowed."""
     for position, name in enumerate(names):
         with within("covariates", position):
             if name in names[:position]:
                 raise Problem(f"'{name}' is listed twice. Remove one.")
-            if name not in ("age", "length"):
+            if name == "age":
+                raise Problem(_AGE_IN_A_FILE)
+            if name != "length":
                 check_covariate_name(name)
 
 
@@ -302,7 +310,7 @@ def _read_known_fates(file: MarkFile, how: HistoriesSection) -> Captures:
                 counts.append(count)
                 group_of_history.append(group)
                 lines.append(row.line)
-    return Captures(file.path, np.array(codes), np.array(counts), group_of_history, lines, groups)
+    return Captures(file.path, np.array(codes), np.array(counts), group_of_history, lines, groups, is_summary=True)
 
 
 def _refuse_live_dead(captures: Captures, in_model: object, in_file: int | None, *, is_mark: bool) -> None:
@@ -368,7 +376,7 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
     count_column = table.first_of(_COUNT_COLUMNS)
     group_column = table.first_of(["group"]) if how.groups is None else named_column(table, how.groups, "groups")
     covariates = {named_column(table, name, "covariates") for name in how.covariates or []}
-    covariates |= {column_key(name) for name in in_formulas}
+    covariates |= {column_key(name) for name in in_formulas if name == "length" or name not in RESERVED_NAMES}
     found = read_codes(table, how.occasions, covariates)
 
     counts = [1] * len(table)
@@ -382,7 +390,9 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
 
     used = {*found.columns, count_column, group_column}
     further_columns = [name for name in table.columns if name not in used]
-    captures.covariate_cells = {name: table.text(name).tolist() for name in further_columns}
+    captures.covariate_cells = {name: table.text(name).tolist() for name in further_columns if name != "age"}
+    if "age" in in_formulas and "age" in further_columns:
+        raise TagsimError(_AGE_IN_A_FILE, path, table.header_line)
     unused = [name for name in further_columns if name not in covariates]
     if unused:
         captures.notes.append(f"Columns not used: {listing(unused)}.")

@@ -20,9 +20,7 @@ from ..io.text import column_key
 from .origin import Origin
 from .tables import OBSERVED, PLACE
 
-#: The usual columns of the releases that a formula may name too. `age` changes with time, so the models work it out.
-_USUAL_COVARIATES = ("length",)
-_TRAITS_OF_FISH = ("age", "length")
+_TRAITS_OF_FISH = ("age", "length")  # At release. They are the usual columns that a formula may name too.
 
 
 @dataclass(frozen=True)
@@ -57,7 +55,7 @@ class FishCovariates:
             origin: Where it came from.
         """
         fish_of_row, fish = pd.factorize(releases.fish)
-        names = [*_USUAL_COVARIATES, *further_columns(releases)]
+        names = [*_TRAITS_OF_FISH, *further_columns(releases)]
         columns = {name: _Column(releases[name], fish_of_row, origin) for name in names}
         return cls(fish.to_numpy(), "fish", columns)
 
@@ -88,18 +86,19 @@ class FishCovariates:
         """Whether there is a covariate of this `name`. A header is read without regard to case."""
         return name in self.columns or column_key(name) in self.columns
 
-    def of_fish(self, is_kept: ArrayLike) -> "FishCovariates":
+    def of_fish(self, chosen: ArrayLike) -> "FishCovariates":
         """Those of some of the fish.
 
         Args:
-            is_kept: Whether to keep each fish.
+            chosen: Whether to keep each fish, or the positions of those to keep, in their new order.
         """
-        is_kept = np.asarray(is_kept, dtype=bool)
-        new_position = np.append(np.where(is_kept, is_kept.cumsum() - 1, -1), -1)  # The last is for those left out.
+        kept = np.arange(len(self.fish))[np.asarray(chosen)]
+        new_position = np.full(len(self.fish) + 1, -1)  # The last is for those that were already left out.
+        new_position[kept] = np.arange(len(kept))
         columns = {}
         for name, column in self.columns.items():
             columns[name] = replace(column, fish_of_row=new_position[column.fish_of_row])
-        return replace(self, fish=self.fish[is_kept], columns=columns)
+        return replace(self, fish=self.fish[kept], columns=columns)
 
     def joined(self, table: "CovariateTable", releases: pd.DataFrame) -> "FishCovariates":
         """With the columns of a user's table, which take precedence. Its rows of other fish are passed over.
@@ -236,9 +235,10 @@ def _numbers_or_words(name: str, column: _Column, rows: NDArray[np.intp]) -> NDA
         return numbers[text_of_row]
     is_like_a_number = np.array([text.lstrip("+-.<>~ ")[:1].isdigit() for text in texts])
     has_numbers = not np.isnan(numbers).all()
-    if has_numbers and is_like_a_number[text_of_row].sum() >= np.isin(text_of_row, list(problems)).sum():
+    is_mostly_numbers = is_like_a_number[text_of_row].sum() >= np.isin(text_of_row, list(problems)).sum()
+    if name in _TRAITS_OF_FISH or (has_numbers and is_mostly_numbers):
         position, cause = next(iter(problems.items()))
-        raise error(f"{cause} The other cells are numbers, so write one here.", position)
+        raise error(f"{cause} This is a column of numbers, so write one here.", position)
 
     words = []
     for position, text in enumerate(texts):

@@ -31,6 +31,7 @@ class LiveDeadHistories:
         notes: Remarks on how the file was read.
         covariates: Those of each history.
         intervals: The lengths of the intervals, if a MARK file gives them.
+        is_summary: Whether the file counts the animals of each interval, and does not say which are the same.
     """
 
     path: Path
@@ -43,6 +44,7 @@ class LiveDeadHistories:
     notes: list[str]
     covariates: FishCovariates
     intervals: list[float] | None = None
+    is_summary: bool = False
 
     @property
     def is_seen_alive(self) -> NDArray[np.bool_]:
@@ -116,6 +118,7 @@ def read_live_dead(path: Path, how: HistoriesSection, in_formulas: Collection[st
         notes=captures.notes,
         covariates=captures.covariates.of_fish(captures.counts != 0),
         intervals=captures.intervals,
+        is_summary=captures.is_summary,
     )
     is_known_code = np.isin(captures.codes[used], [_SEEN, NOT_SEEN, NOT_SAMPLED])
     histories.refuse(~is_known_code.all(axis=1), "has another code than 0, 1 and a dot. Correct it.")

@@ -14,6 +14,7 @@ from ...kit import (
     BASIS,
     TIME,
     Block,
+    Covariates,
     Declaration,
     ModelFacts,
     Prepared,
@@ -24,6 +25,7 @@ from ...kit import (
     days_in_words,
     plain_experiment,
     read_captures,
+    variables_in,
     within,
 )
 from .arrange import arrange
@@ -84,7 +86,7 @@ class Multistate(LikelihoodModel):
             if "continuous" in (self._options().receivers, self._options().movement):
                 raise Problem("a file of histories has occasions, and no continuous time. Remove that.", "options")
             with within("histories"):
-                captures = read_captures(path, model.histories)
+                captures = read_captures(path, model.histories, in_formulas=variables_in(model.parameters))
             encounters = from_file(captures, calendar, model.histories.intervals, model.areas, has_areas=self.has_areas)
             with within("parameters"):
                 prepared = self._prepare_encounters(encounters, SurvivalIn.ORIGIN)
@@ -126,6 +128,9 @@ class Multistate(LikelihoodModel):
     def _blocks(self, encounters: Encounters) -> dict[str, Block]:
         of_animals = [name for name in TIME if name in encounters.interval_labels]
         of_animals += encounters.traits
+        named = variables_in(self.estimator_block.model.parameters)
+        if "length" in named and "length" in encounters.covariates and "length" not in of_animals:
+            of_animals.append("length")
         dimensions = ["area", *of_animals] if self.has_areas else of_animals
         parameters: list[Declaration] = [
             Probability("survival", may_vary_by=dimensions),
@@ -136,7 +141,13 @@ class Multistate(LikelihoodModel):
             typical_interval = 1.0 if encounters.calendar else float(encounters.periods.mean())
             parameters.append(Matrix("movement", may_vary_by=of_animals, steps=typical_interval))
         levels = {**_levels(encounters.interval_labels), **encounters.trait_levels, "area": encounters.areas}
-        return self.resolve_parameters(parameters, levels, encounters.calendar, clock=encounters.clock)
+        return self.resolve_parameters(
+            parameters,
+            levels,
+            encounters.calendar,
+            clock=encounters.clock,
+            covariates=Covariates(encounters.covariates),
+        )
 
 
 class CormackJollySeber(Multistate):

@@ -22,10 +22,11 @@ def arrange(encounters: Encounters, blocks: dict[str, Block], survival_in: Survi
         tallies: With a unit for each history.
     """
     steps, areas = encounters.listening.shape
-    strata = stratify(blocks.values(), encounters.traits)
+    traits = encounters.covariates.added_to(encounters.traits, blocks.values())
+    strata = stratify(blocks.values(), traits)
 
     def cells_of(name: str, step_labels: StepLabels) -> Int[ndarray, "step area #stratum"]:
-        labels = label_axes(step_labels, encounters.areas, encounters.traits, strata.example)
+        labels = label_axes(step_labels, encounters.areas, traits, strata.example)
         return without_copies(blocks[name].cells_at(labels, (steps, areas, len(strata.example))))
 
     survival_cells = cells_of("survival", encounters.interval_labels)

@@ -29,6 +29,7 @@ from ...kit import (
     BASIS,
     CLASSES,
     TIME,
+    Covariates,
     Declaration,
     ModelFacts,
     Prepared,
@@ -102,7 +103,7 @@ def prepare_in_continuous_time(
         Probability("tag_removed", may_vary_by=dimensions),
     ]
     levels = calendar.levels() | {"area": data.areas, "tag_type": np.unique(released.traits["tag_type"]).tolist()}
-    blocks = shared.resolve(model, declarations, levels, calendar)
+    blocks = shared.resolve(model, declarations, levels, calendar, Covariates(released.covariates))
     if blocks["live_recapture"].is_zero:
         del blocks["live_recapture"], blocks["tag_removed"]
 
@@ -110,7 +111,8 @@ def prepare_in_continuous_time(
     no_positions = positions_of(data, released, once_a_step=once_a_step)
     known = Known(catches_of(data, released), no_positions, np.full(fish, NEVER), once_a_step)
     timeline = timeline_of(data, released, receivers, known)
-    traits = released.traits | {"read": receivers.type_read(data, released)}
+    traits = released.covariates.added_to(released.traits, blocks.values())
+    traits |= {"read": receivers.type_read(data, released)}
     regimes = regimes_of(blocks, calendar, traits, receivers, fleets=("all",))
     tallies = Tallies(np.ones(fish))
     arranged, start_of_fish = arrange(timeline, released, regimes, tallies, calendar.step_days)

@@ -10,6 +10,7 @@ from numpy import ndarray
 
 from tagsim import Observations, TagsimError
 
+from ...engines.covariates import OfFish
 from ...engines.releases import bin_fish
 from ...engines.strata import Traits
 from ...kit import (
@@ -50,6 +51,7 @@ class Encounters:
     occasion_labels: StepLabels  # Of the occasion that ends each step.
     traits: Traits
     trait_levels: Mapping[str, Sequence[str]]
+    covariates: OfFish
     listening: Bool[ndarray, "step area"]  # Whether an animal could be seen.
     calendar: Calendar | None
     first_year: float  # Of the first occasion, where there is no calendar. It is 1 if the data have no dates.
@@ -118,6 +120,7 @@ def from_tables(data: Observations, kind: str, *, has_areas: bool) -> Encounters
         occasion_labels=calendar.labels,
         traits=traits,
         trait_levels={"tag_type": np.unique(traits["tag_type"]).tolist()},
+        covariates=binned.covariates.of_some(keep),
         listening=listening,
         calendar=calendar,
         first_year=calendar.start.year,
@@ -181,6 +184,7 @@ def from_file(
         occasion_labels=occasion_labels,
         traits={"group": np.array(data.group)[keep]},
         trait_levels={"group": data.groups},
+        covariates=OfFish(data.covariates.of_fish(keep), first, years, np.abs(data.counts[keep])),
         listening=np.ones((steps, len(areas)), dtype=bool),
         calendar=calendar,
         first_year=data.years[0] if data.years else 1,

@@ -7,7 +7,7 @@ import numpy as np
 from tagsim import Observations
 
 from ... import LikelihoodModel
-from ...kit import AXES, BASIS, Block, ModelFacts, Prepared, Problem, Space, is_free, knots_of, listing
+from ...kit import AXES, BASIS, Block, Covariates, ModelFacts, Prepared, Problem, Space, is_free, knots_of, listing
 from .arrange import arrange
 from .checks import DiffusionCheck
 from .data import DiffusionData
@@ -82,7 +82,14 @@ class Diffusion(LikelihoodModel):
         if len(fleets) > 1:  # Fleets count their effort in different units.
             classes = list(given["catchability"].classes) if "catchability" in given else []
             defaults["catchability"] = {"by": ["fleet", *classes]}
-        blocks = self.resolve_parameters(parameters, levels, data.calendar, default_keys=defaults, space=space)
+        blocks = self.resolve_parameters(
+            parameters,
+            levels,
+            data.calendar,
+            default_keys=defaults,
+            space=space,
+            covariates=Covariates(records.covariates),
+        )
         if not tracked_types(records):
             del blocks["position_error"]
         return blocks

@@ -10,7 +10,8 @@ from numpy import ndarray
 from tagsim import TagsimError
 
 from ...engines.padding import pad
-from ...kit import AXES, Block, Calendar, Grid, Space, Tallies
+from ...engines.strata import Traits
+from ...kit import AXES, CLASSES, Block, Calendar, Grid, Space, Tallies
 from .data import DiffusionData, Endings, Groups
 from .lanes import Lanes, arrange_tracks, lay_in_lanes, room_for
 from .options import Options
@@ -45,7 +46,9 @@ def arrange(
     """
     fish, calendar = records.fish, space.calendar
     group = _group_of_fish(fish, options)
-    cohort = _cohort_of_fish(fish, group, blocks, options)
+    covariates = records.covariates.added_to({}, [block for block in blocks.values() if block.predictor])
+    covariates = {name: of_fish for name, of_fish in covariates.items() if name not in CLASSES}  # Those grow.
+    cohort = _cohort_of_fish(fish, group, covariates, blocks, options)
     _, example = np.unique(cohort, return_index=True)
     releases = fish.groupby(group).agg({"tick": "first", "most_age": "first", "x": "mean", "y": "mean"})
 
@@ -74,7 +77,8 @@ def arrange(
     cells: dict[str, ndarray] = {}
     relative_length = np.ones(())
     if options.effort:
-        cells, lengths = _cells_and_lengths(fish.iloc[example], blocks, calendar, fleets, options)
+        of_cohorts = {name: of_fish[example] for name, of_fish in covariates.items()}
+        cells, lengths = _cells_and_lengths(fish.iloc[example], of_cohorts, blocks, calendar, fleets, options)
         if options.lorenzen_length:
             relative_length = lengths / options.lorenzen_length
     effort = smoothed_effort(space, tuple(fleets))
@@ -105,13 +109,14 @@ def _group_of_fish(fish: pd.DataFrame, options: Options) -> Int[ndarray, "fish"]
 
 
 def _cohort_of_fish(
-    fish: pd.DataFrame, group: Int[ndarray, "fish"], blocks: dict[str, Block], options: Options
+    fish: pd.DataFrame, group: Int[ndarray, "fish"], covariates: Traits, blocks: dict[str, Block], options: Options
 ) -> Int[ndarray, "fish"]:
     matters = {dimension for block in blocks.values() for dimension in block.variables}
     if options.lorenzen_length:
         matters.add("length")
     traits = [fish[name] for name in ("tag_type", "length", "age") if name in matters]
-    return fish.groupby([group, *traits], dropna=False).ngroup().to_numpy()
+    codes = [np.unique(of_fish, axis=0, return_inverse=True)[1] for of_fish in covariates.values()]
+    return fish.groupby([group, *traits, *codes], dropna=False).ngroup().to_numpy()
 
 
 def _ages_at_edges(
@@ -192,7 +197,12 @@ def _padded(endings: Endings, seen: Int[ndarray, "seen"]) -> Endings:
 
 
 def _cells_and_lengths(
-    cohorts: pd.DataFrame, blocks: dict[str, Block], calendar: Calendar, fleets: Sequence[str], options: Options
+    cohorts: pd.DataFrame,
+    covariates: Traits,
+    blocks: dict[str, Block],
+    calendar: Calendar,
+    fleets: Sequence[str],
+    options: Options,
 ) -> tuple[dict[str, Int[ndarray, "cohort ..."]], Float[ndarray, "cohort step"]]:
     """The cells of the parameters of mortality that apply to each cohort, and its length in each step."""
     years_at_liberty = calendar.ages(0, cohorts.day.to_numpy())
@@ -207,6 +217,7 @@ def _cells_and_lengths(
         "age": cohorts.age.to_numpy()[:, None] + years_at_liberty,
         "tag_type": cohorts.tag_type.to_numpy()[:, None],
     }
+    labels |= {name: of_cohorts.reshape(len(cohorts), -1) for name, of_cohorts in covariates.items()}
     labels_by_fleet = {dimension: label[..., None] for dimension, label in labels.items()}
     labels_by_fleet["fleet"] = np.array(fleets)
 
@@ -214,5 +225,5 @@ def _cells_and_lengths(
     for name in ("catchability", "reporting"):
         cells[name] = blocks[name].cells_at(labels_by_fleet, (*shape, len(fleets)))
     for name in ("immediate_shedding", "tagging_mortality", "shedding"):
-        cells[name] = blocks[name].cells_at({"tag_type": cohorts.tag_type}, (len(cohorts),))
+        cells[name] = blocks[name].cells_at({**covariates, "tag_type": cohorts.tag_type}, (len(cohorts),))
     return cells, lengths

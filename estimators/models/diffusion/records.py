@@ -10,8 +10,9 @@ from numpy import ndarray
 
 from tagsim import Observations
 
+from ...engines.covariates import OfFish
 from ...engines.releases import release_days
-from ...kit import Calendar, Space, is_put_back
+from ...kit import YEAR, Calendar, Space, is_put_back
 from .options import Options
 
 TRACKED_KINDS = ("popup", "archival")
@@ -27,6 +28,7 @@ class Records:
     Attributes:
         fish: The releases. `most_age` is the number of ticks for which a fish is followed. One that `is_left_out`
             does not count among those never returned.
+        covariates: Those of the same fish.
         endings: The possible recaptures and pop-ups, each with its `weight`, and whether it `is_caught`. Its `fish` is
             a row of that table, and its `age` is in whole ticks since release.
         positions: Those of the tracks, with their `fish` and `age` likewise.
@@ -36,6 +38,7 @@ class Records:
     """
 
     fish: pd.DataFrame
+    covariates: OfFish
     endings: pd.DataFrame
     positions: pd.DataFrame
     tick_days: float
@@ -68,7 +71,21 @@ def read_records(data: Observations, space: Space, options: Options) -> Records:
     returns = reader.returns()
     endings = reader.endings(returns)
     positions = reader.positions(endings)
-    return Records(reader.fish, endings, positions, options.every, reader.least_age, reader.notes)
+    return Records(
+        reader.fish,
+        _covariates_of(reader.fish, data),
+        endings,
+        positions,
+        options.every,
+        reader.least_age,
+        reader.notes,
+    )
+
+
+def _covariates_of(fish: pd.DataFrame, data: Observations) -> OfFish:
+    given = data.fish_covariates()
+    in_order = given.of_fish(pd.Index(given.fish).get_indexer(fish.fish))
+    return OfFish(in_order, data.calendar.step_of(fish.day), data.calendar.lengths / YEAR)
 
 
 def step_of_days(days: Float[ndarray, "..."], calendar: Calendar) -> Int[ndarray, "..."]:

@@ -12,9 +12,13 @@ from numpy import ndarray
 from tagsim import Observations, TagsimError
 
 from ... import LikelihoodModel, Probability
+from ...engines.covariates import OfFish
+from ...engines.strata import stratify
 from ...kit import (
     BASIS,
+    SINCE_RELEASE,
     Block,
+    Covariates,
     LiveDeadHistories,
     ModelFacts,
     Prepared,
@@ -23,6 +27,7 @@ from ...kit import (
     compiled,
     days_in_words,
     read_live_dead,
+    variables_in,
     within,
 )
 from .checks import Check, KnownFateCheck, LiveDeadCheck
@@ -32,6 +37,10 @@ from .likelihood import LiveDeadData, LogLikelihood, Values, joint_chances, know
 _ONLY_FILES = (
     "{kind} reads a file of MARK's live-dead pairs (LDLD), and not observation tables or a scenario's data. "
     "For those use telemetry, which takes live sightings, returns and fish that are found dead."
+)
+_SUMMARY = (
+    "a summary of known fates does not say which animals are the same in two intervals, so it has no time since "
+    "release. Give a history for each animal."
 )
 
 
@@ -43,8 +52,14 @@ class _LiveDeadModel(LikelihoodModel):
     check: ClassVar[type[Check]]
 
     @abstractmethod
-    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
+    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals, covariates: Covariates) -> dict[str, Block]:
         """Check that the histories suit the model, and give its parameters."""
+
+    def _dimensions(self, intervals: Intervals, covariates: Covariates) -> list[str]:
+        """What a parameter may vary by."""
+        if "length" in variables_in(self.estimator_block.model.parameters) and "length" in covariates.of_fish:
+            return [*intervals.dimensions, "length"]
+        return intervals.dimensions
 
     def why_unfittable(self, data: Observations) -> str:
         return _ONLY_FILES.format(kind=self.estimator_block.model.kind)
@@ -58,14 +73,16 @@ class _LiveDeadModel(LikelihoodModel):
             raise source.error(f"{model.kind} has no areas. Remove this key.", "areas")
         with source.locating():
             with within("histories"):
-                histories = read_live_dead(path, model.histories)
+                histories = read_live_dead(path, model.histories, variables_in(model.parameters))
             intervals = intervals_of(histories, self.estimator_block.calendar, model.histories.intervals)
+            animals = np.abs(histories.counts)
+            tallies = Tallies(animals)
+            of_fish = OfFish(histories.covariates, histories.is_seen_alive.argmax(axis=1), intervals.years, animals)
+            unusable = dict.fromkeys(SINCE_RELEASE, _SUMMARY) if histories.is_summary else {}
             with within("parameters"):
-                blocks = self._blocks(histories, intervals)
+                blocks = self._blocks(histories, intervals, Covariates(of_fish, unusable=unusable))
+                data, column = _arrange(histories, intervals, of_fish, blocks, tallies)
 
-        animals = np.abs(histories.counts)
-        tallies = Tallies(animals)
-        data, column = _arrange(histories, intervals, blocks, tallies)
         _, example = np.unique(column, return_index=True)
         prepared = Prepared(
             blocks=blocks,
@@ -106,7 +123,7 @@ class KnownFate(_LiveDeadModel):
     chances = known_fate_chances
     check = KnownFateCheck
 
-    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
+    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals, covariates: Covariates) -> dict[str, Block]:
         histories.refuse(
             (histories.is_found_dead & ~histories.is_seen_alive).any(axis=1),
             "has a death in an interval in which the animal was not followed. In known fates a death is 11. "
@@ -115,9 +132,9 @@ class KnownFate(_LiveDeadModel):
         histories.refuse(
             histories.counts < 0, "has a count below zero. In known fates, censor an animal with the pair 00."
         )
-        survival = Probability("survival", may_vary_by=intervals.dimensions)
+        survival = Probability("survival", may_vary_by=self._dimensions(intervals, covariates))
         return self.resolve_parameters(
-            [survival], intervals.levels(histories), intervals.calendar, clock=intervals.clock
+            [survival], intervals.levels(histories), intervals.calendar, clock=intervals.clock, covariates=covariates
         )
 
 
@@ -128,14 +145,14 @@ class LiveDead(_LiveDeadModel):
     chances = joint_chances
     check = LiveDeadCheck
 
-    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals) -> dict[str, Block]:
+    def _blocks(self, histories: LiveDeadHistories, intervals: Intervals, covariates: Covariates) -> dict[str, Block]:
         if len(intervals.periods) < 2:
             raise TagsimError("live-dead needs at least two occasions. For one, use known-fate.", histories.path)
         histories.refuse(
             (histories.counts < 0) & histories.is_found_dead.any(axis=1),
             "has a count below zero, which marks a loss on capture, and yet the animal is found dead. Correct one.",
         )
-        dimensions = intervals.dimensions
+        dimensions = self._dimensions(intervals, covariates)
         parameters = [
             Probability("survival", may_vary_by=dimensions),
             Probability("detection", may_vary_by=dimensions, levels=intervals.levels(histories, "detection")),
@@ -144,17 +161,26 @@ class LiveDead(_LiveDeadModel):
         ]
         defaults = {} if "fidelity" in self.estimator_block.model.parameters else {"fidelity": {"fixed": 1}}
         return self.resolve_parameters(
-            parameters, intervals.levels(histories), intervals.calendar, clock=intervals.clock, default_keys=defaults
+            parameters,
+            intervals.levels(histories),
+            intervals.calendar,
+            clock=intervals.clock,
+            default_keys=defaults,
+            covariates=covariates,
         )
 
 
 def _arrange(
-    histories: LiveDeadHistories, intervals: Intervals, blocks: dict[str, Block], tallies: Tallies
+    histories: LiveDeadHistories, intervals: Intervals, of_fish: OfFish, blocks: dict[str, Block], tallies: Tallies
 ) -> tuple[LiveDeadData, Int[ndarray, "history"]]:
     """The arrays of the likelihood, with a column for each distinct history, and the column of each of the file's."""
     group = np.array([histories.groups.index(name) for name in histories.group])
     is_lost = histories.counts < 0
-    alike = np.column_stack([histories.live, histories.dead, group.astype(str), is_lost.astype(str)])
+    traits = of_fish.added_to({"group": np.array(histories.group)}, blocks.values())
+    stratum = stratify(blocks.values(), traits).of_fish
+    alike = np.column_stack(
+        [histories.live, histories.dead, group.astype(str), is_lost.astype(str), stratum.astype(str)]
+    )
     _, example, column = np.unique(alike, axis=0, return_index=True, return_inverse=True)
 
     is_seen_alive = histories.is_seen_alive[example].T
@@ -163,7 +189,10 @@ def _arrange(
     cells = {}
     for name, block in blocks.items():
         labels = {dimension: of_each[:, None] for dimension, of_each in intervals.labels_for(name).items()}
-        labels["group"] = np.array(histories.group)[example]
+        for trait, of_histories in traits.items():
+            labels[trait] = of_histories[example].T
+            if trait in SINCE_RELEASE and name == "detection":  # An occasion belongs to the interval that it ends.
+                labels[trait] = labels[trait][(interval[:, 0] - 1).clip(min=0)]
         cells[name] = block.cells_at(labels, is_seen_alive.shape)
     data = LiveDeadData(
         counts=tallies.count(len(example), np.arange(len(column)), column),

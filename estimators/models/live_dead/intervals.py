@@ -28,6 +28,11 @@ class Intervals:
         return [*self.labels, "group"]
 
     @property
+    def years(self) -> Float[ndarray, "interval"]:
+        """The length of each."""
+        return self.periods * self.period_days / YEAR
+
+    @property
     def clock(self) -> Clock:
         """As in cjs, detection on an occasion belongs to the interval that ends there."""
         if self.calendar:

@@ -11,8 +11,10 @@ from ...engines.counts import check_counts
 from ...kit import (
     BASIS,
     LASTING,
+    RESERVED_NAMES,
     YEAR,
     Block,
+    Covariates,
     Declaration,
     ModelFacts,
     Prepared,
@@ -20,6 +22,7 @@ from ...kit import (
     days_in_words,
     plain_experiment,
     read_returns,
+    variables_in,
 )
 from .arrange import arrange
 from .impossible import refuse_the_impossible
@@ -29,6 +32,10 @@ from .parameters import declarations, default_keys, mean_effort, without_absent
 from .records import Records, from_matrix, from_tables
 
 _compiled_chances = compiled(chances, static=())
+_NO_FISH = (
+    "a matrix of returns has no row for each fish, so {name} cannot be a covariate of a fish. Give the fish as "
+    "observation tables, or as groups of the matrix. If it is of a time, give it under `covariates`."
+)
 
 
 class TagReturn(LikelihoodModel):
@@ -98,10 +105,23 @@ class TagReturn(LikelihoodModel):
     def _blocks(self, records: Records, options: Options) -> dict[str, Block]:
         given = self.estimator_block.model.parameters
         defaults = default_keys(given, records)
+        unusable = {}
+        if records.reports is None:
+            unusable = {
+                name: _NO_FISH.format(name=name)
+                for name in variables_in(given)
+                if name == "length" or name not in RESERVED_NAMES
+            }
+        covariates = Covariates(records.covariates, unusable=unusable)
 
         def resolve(parameters: list[Declaration]) -> dict[str, Block]:
             return self.resolve_parameters(
-                parameters, records.levels, records.calendar, clock=records.clock, default_keys=defaults
+                parameters,
+                records.levels,
+                records.calendar,
+                clock=records.clock,
+                default_keys=defaults,
+                covariates=covariates,
             )
 
         blocks = resolve(declarations(records, given, options))

@@ -41,9 +41,8 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
     check_put_back(records, blocks)
     of_fish = [block for name, block in blocks.items() if name != "overdispersion"]
     also_alike = records.late, records.tags[:, 0], records.tags[:, 1]
-    cohorts = Cohorts.of(
-        of_fish, records.traits, records.labels, records.areas, records.first, records.origin, *also_alike
-    )
+    traits = records.covariates.added_to(records.traits, blocks.values())
+    cohorts = Cohorts.of(of_fish, traits, records.labels, records.areas, records.first, records.origin, *also_alike)
     since_release = cohorts.steps_since_release
     tags = records.tags[cohorts.example]
     has_second_tag = tags[:, 1] != ""
@@ -54,6 +53,8 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
     notes = []
     if is_early.any():
         notes.append(f"{records.fish[is_early].sum():,.0f} early returns were left out, with their releases.")
+    if "overdispersion" in blocks and any(block.numbers_of_fish for block in of_fish):
+        notes += _cautions_about_single_fish(records, cohorts)
     kept = np.flatnonzero(~is_early)
     counter = Counter(
         options.likelihood,
@@ -95,6 +96,15 @@ def arrange(records: Records, blocks: dict[str, Block], options: Options) -> Arr
     return Arranged(
         data, cohorts, catches, kept, counter.tallies, notes, _basis(data, options, catches, steps_left_out)
     )
+
+
+def _cautions_about_single_fish(records: Records, cohorts: Cohorts) -> list[str]:
+    if np.median(np.bincount(cohorts.of_record, records.fish)) > 1:
+        return []
+    return [
+        "A formula tells the fish apart, so most cohorts are single fish, whose counts cannot show overdispersion. "
+        "The intervals do not allow for it. Put the covariate into a few classes, or use `likelihood: multinomial`."
+    ]
 
 
 def _count_by_kind(

@@ -10,6 +10,7 @@ from numpy import ndarray
 
 from tagsim import Observations
 
+from ...engines.covariates import OfFish
 from ...engines.releases import NO_RECEIVERS, Binned, bin_fish, released_fish
 from ...engines.strata import Traits
 from ...kit import (
@@ -20,6 +21,7 @@ from ...kit import (
     YEAR,
     Calendar,
     Clock,
+    FishCovariates,
     Problem,
     ReturnMatrix,
     cautions_about_intervals,
@@ -41,6 +43,7 @@ class Records:
     late: Float[ndarray, "record"]  # The years of its step that had passed.
     tags: Shaped[ndarray, "record 2"]  # Their types, or empty text for no second tag.
     traits: Traits
+    covariates: OfFish
     # The first report.
     step: Int[ndarray, "record"]  # It is −1 if there was none.
     area: Int[ndarray, "record"]
@@ -126,6 +129,7 @@ def from_tables(data: Observations) -> Records:
         late=(released.day - calendar.edges[released.first]) / YEAR,
         tags=types.astype(str),
         traits=released.traits,
+        covariates=released.covariates,
         step=of_first_report("step", _NEVER, np.int32),
         area=of_first_report("area", 0, np.int32),
         fleet=of_first_report("fleet", None, object),
@@ -237,6 +241,7 @@ def from_matrix(matrix: ReturnMatrix, calendar: Calendar | None) -> Records:
         late=np.zeros(records),
         tags=np.tile(["tag", ""], (records, 1)),
         traits=traits,
+        covariates=OfFish(FishCovariates(traits["group"]), first, years),  # It has only the time since release.
         step=np.array(steps_of_return, dtype=np.int32),
         area=np.zeros(records, dtype=np.int32),
         fleet=np.full(records, None),

@@ -11,7 +11,7 @@ from tagsim import Observations
 
 from ... import LikelihoodModel
 from ...engines.releases import Binned, bin_fish, history_in_words, refuse_more_than_surveys
-from ...kit import BASIS, Block, ModelFacts, Prepared, Problem, Tallies, TimeOptions
+from ...kit import BASIS, Block, Covariates, ModelFacts, Prepared, Problem, Tallies, TimeOptions
 from .arrange import arrange
 from .checks import SurveyCheck
 from .continuous import prepare_in_continuous_time
@@ -72,7 +72,9 @@ class Telemetry(LikelihoodModel):
             "fleet": data.fleets or ("all",),
             "tag_type": np.unique(binned.traits["tag_type"]).tolist(),
         }
-        blocks = self.resolve_parameters(survey_declarations(data.releases), levels, data.calendar)
+        blocks = self.resolve_parameters(
+            survey_declarations(data.releases), levels, data.calendar, covariates=Covariates(binned.covariates)
+        )
         if "fleet" in blocks["reporting"].value.by and "fleet" not in blocks["fishing_mortality"].value.by:
             raise Problem("reporting by fleet needs fishing_mortality by fleet. Add it there.", "reporting")
         if not (data.releases.kind == "acoustic").any():

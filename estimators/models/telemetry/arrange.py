@@ -35,14 +35,15 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
     last_step = np.where(is_caught.any(axis=1), is_caught.argmax(axis=1), calendar.steps - 1)
     last_heard = edge_after_last(binned.seen["acoustic"], binned)
     bounds = popup_bounds(data, binned, tags, last_step)
-    cohort = cohort_of_each_fish(tags)
+    cohort = cohort_of_each_fish(tags, binned, blocks)
     reason = np.full(len(tags), NO_REASON)
     if "death_evidence" in blocks:
         reason = reasons_given(data, binned, bounds)
     windows = group_rows(cohort, bounds.earliest, bounds.latest, bounds.may_be_dud, reason)
 
     of_fish = {name: blocks[name] for name in OF_FISH if name in blocks}
-    traits = binned.traits | {"acoustic": tags.acoustic.to_numpy(dtype=str)}
+    traits = binned.covariates.added_to(binned.traits, of_fish.values())
+    traits |= {"acoustic": tags.acoustic.to_numpy(dtype=str)}
     strata = stratify(of_fish.values(), traits)
     labels = label_axes(calendar.labels, data.areas, traits, strata.example)
     fleets = _fleets(blocks["fishing_mortality"])

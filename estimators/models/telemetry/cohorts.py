@@ -6,6 +6,7 @@ from jaxtyping import Float, Int
 from numpy import ndarray
 
 from ...engines.releases import Released
+from ...engines.strata import stratify
 from ...kit import Block
 from .data import Cohorts
 from .parameters import OF_POPUP_TAGS, OF_TAGS, SHEDDING
@@ -13,9 +14,27 @@ from .parameters import OF_POPUP_TAGS, OF_TAGS, SHEDDING
 _SAME_IN_A_COHORT = ["day", "read", "popup", "others", "tag_life", "programmed"]
 
 
-def cohort_of_each_fish(tags: pd.DataFrame) -> Int[ndarray, "fish"]:
-    """The cohorts' numbers, for the table of `tags` that `tags_of_fish` gives."""
-    return tags.groupby(_SAME_IN_A_COHORT).ngroup().to_numpy()
+def cohort_of_each_fish(tags: pd.DataFrame, released: Released, blocks: dict[str, Block]) -> Int[ndarray, "fish"]:
+    """The cohorts' numbers. The fish of one also agree in any covariate on which their tags' parameters depend.
+
+    Args:
+        tags: From `tags_of_fish`.
+        released: The fish.
+        blocks: The parameters.
+    """
+    stratum = np.zeros(len(tags), dtype=np.int32)
+    if covariates := _covariates_of_tags(released, blocks):
+        stratum = stratify(_of_tags(blocks), covariates).of_fish
+    return tags.assign(stratum=stratum).groupby([*_SAME_IN_A_COHORT, "stratum"]).ngroup().to_numpy()
+
+
+def _of_tags(blocks: dict[str, Block]) -> list[Block]:
+    return [block for block in blocks.values() if block.parameter in OF_TAGS]
+
+
+def _covariates_of_tags(released: Released, blocks: dict[str, Block]) -> dict[str, ndarray]:
+    """Those of each fish that the parameters of its tags read."""
+    return released.covariates.added_to({}, _of_tags(blocks))
 
 
 def cohorts_of(
@@ -41,14 +60,16 @@ def cohorts_of(
     popup = cohorts.popup.to_numpy(dtype=str)
     others = _in_slots(cohorts.others.tolist())
 
+    covariates = {name: of_fish[example] for name, of_fish in _covariates_of_tags(released, blocks).items()}
+    in_slots = {name: of_cohorts[:, None] for name, of_cohorts in covariates.items()}
     cells, other_cells = {}, {}
     for name, block in blocks.items():
         if name in SHEDDING:
-            cells[name] = block.cells_at({"tag_type": read}, read.shape)
-            other_cells[name] = block.cells_at({"tag_type": others}, others.shape)
+            cells[name] = block.cells_at(covariates | {"tag_type": read}, read.shape)
+            other_cells[name] = block.cells_at(in_slots | {"tag_type": others}, others.shape)
         elif block.parameter in OF_TAGS:
             types = popup if block.parameter in OF_POPUP_TAGS else acoustic
-            cells[name] = block.cells_at({"tag_type": types}, types.shape)
+            cells[name] = block.cells_at(covariates | {"tag_type": types}, types.shape)
 
     days = edges - cohorts.day.to_numpy()[:, None]
     steps = np.arange(len(edges)) - released.first[example, None]

@@ -18,7 +18,7 @@ from ...engines.continuous.receivers import NEVER, receivers_of, seconds_of
 from ...engines.continuous.sightings import Event, catches_of, positions_of
 from ...engines.continuous.timeline import Known, Timeline, timeline_of
 from ...engines.releases import Released, released_fish
-from ...kit import BASIS, DAY_SECONDS, Block, ModelFacts, Prepared, Problem, ReceiversAndMoves, Tallies
+from ...kit import BASIS, DAY_SECONDS, Block, Covariates, ModelFacts, Prepared, Problem, ReceiversAndMoves, Tallies
 from .checks import ContinuousCheck
 from .cohorts import cohort_of_each_fish, cohorts_of
 from .continuous_tags import Attached, Failures, Silent, Tags, WorkingPopups, log_factor_of_popups, tag_chances
@@ -75,9 +75,8 @@ def prepare_in_continuous_time(model: LikelihoodModel, data: Observations, *, on
         once_a_step=once_a_step,
     )
     of_fish = {name: block for name, block in blocks.items() if block.parameter not in OF_TAGS}
-    regimes = regimes_of(
-        of_fish, calendar, released.traits | {"read": tags.read.to_numpy(dtype=str)}, receivers, fleets
-    )
+    traits = released.covariates.added_to(released.traits, of_fish.values())
+    regimes = regimes_of(of_fish, calendar, traits | {"read": tags.read.to_numpy(dtype=str)}, receivers, fleets)
     failures = _failures(blocks, tags)
     positions = positions_of(data, released, once_a_step=once_a_step)
     if len(data.areas) == 1:  # The end of a track then says all that its positions do.
@@ -91,7 +90,7 @@ def prepare_in_continuous_time(model: LikelihoodModel, data: Observations, *, on
     )
     timeline = timeline_of(data, released, receivers, known)
 
-    cohort = cohort_of_each_fish(tags)
+    cohort = cohort_of_each_fish(tags, released, blocks)
     link_traits, fish_traits = {}, {}
     if any(failures) or "satellite_detection" in blocks:
         link_traits = _link_traits(timeline, released, cohort, popups)
@@ -147,7 +146,8 @@ def _blocks(
     given = model.estimator_block.model.parameters
     puts_back = "outcome" in data.recaptures or "catch_and_release" in given
     declarations = continuous_declarations(data.releases, puts_back=puts_back)
-    blocks = without_unused(shared.resolve(model, declarations, levels, data.calendar), data.releases)
+    blocks = shared.resolve(model, declarations, levels, data.calendar, Covariates(released.covariates))
+    blocks = without_unused(blocks, data.releases)
     if blocks["catch_and_release"].is_zero:
         for name in ("catch_and_release", "tag_removed", "release_mortality"):
             del blocks[name]
