@@ -23,6 +23,7 @@ from tagsim.parameters.distributions import Distribution
 from tagsim.parameters.names import format_index
 
 from .blocks import Block, Vector, is_free
+from .concentrations import Hierarchy, concentrations_of
 from .joint import JointPrior
 from .prior_density import PriorNumbers, log_independent_priors, prior_numbers
 from .regression import Design, Line, Regression, regressions_of
@@ -83,6 +84,7 @@ class Layout:
         coordinates: What each stands for.
         priors: That of each coordinate.
         prior: The same as numbers, with the design matrices, for compiled code.
+        hierarchy: The sticks whose concentrations are estimated.
         bounded: Whether each coordinate is a probit.
         linear: Whether it stands for a value of either sign.
     """
@@ -102,6 +104,8 @@ class Layout:
                 self._sampled |= {free.name: free for free in regression.free_blocks}
             elif not block.formula:
                 self._sampled[name] = block
+            if concentrations := concentrations_of(block):
+                self.blocks[concentrations.name] = self._sampled[concentrations.name] = concentrations
         scalars = _gather_scalars(list(self._sampled.values()))
         self.coordinates = list(scalars.priors)
         self.priors = list(scalars.priors.values())
@@ -113,8 +117,9 @@ class Layout:
         self.bounded = transforms.bounded
         self.linear = transforms.linear
         self._linked, joint = self._joint_prior()
+        self.hierarchy = Hierarchy.of(self._places, self.size)
         designs = {name: regression.design for name, regression in self.regressions.items()}
-        self.prior = Numbers(prior_numbers(self.priors, self._linked, joint), designs)
+        self.prior = Numbers(prior_numbers(self.priors, self._linked, joint, self.hierarchy.stick), designs)
 
         compiled_in = [self._fixed, transforms.start, transforms.width, self.bounded, self.linear, self._linked]
         compiled_in += self._places.values()
@@ -144,6 +149,8 @@ class Layout:
         log_prior = log_independent_priors(prior, self._transforms, position, value, rest)
         if self._linked.size:
             log_prior += prior.joint.log_density(position[self._linked])
+        if self.hierarchy.stick.size:
+            log_prior += self.hierarchy.log_density(value, rest)
         return self._of_parameters(self._by_block(value, rest, jnp), numbers.designs, jnp), log_prior
 
     def cells(self, positions: Vector) -> dict[str, Vector]:
@@ -179,7 +186,7 @@ class Layout:
 
     def _reported_cells(self, sampled: dict[str, Vector]) -> dict[str, Vector]:
         designs = {name: regression.reported for name, regression in self.regressions.items()}
-        given = self._of_parameters(sampled, designs, np)
+        given = sampled | self._of_parameters(sampled, designs, np)
         for regression in self.regressions.values():
             given |= regression.effects(sampled)
         return {name: block.formula(given) if block.formula else given[name] for name, block in self.blocks.items()}
@@ -262,7 +269,13 @@ class Layout:
         """A Latin hypercube sample of the prior, so that its summaries have next to no Monte Carlo error."""
         quantiles = np.array([_quantiles(prior) for prior in self.priors]).reshape(-1, PRIOR_DRAWS).T
         in_order = self._transforms.position(quantiles, slice(None), least_share=1e-300)
-        return np.random.default_rng(0).permuted(in_order, axis=0)
+        random = np.random.default_rng(0)
+        positions = random.permuted(in_order, axis=0)
+        if self.hierarchy.stick.size:
+            value = self._transforms.value(positions, special.ndtr(positions), np)
+            value[:, self.hierarchy.stick] = self.hierarchy.draw_sticks(value, random)
+            positions = self._transforms.position(value, slice(None), least_share=1e-300)
+        return positions
 
     def _try_formulas(self) -> dict[str, Vector]:
         """The cells of each derived block at a few positions, [trial, ...]."""

@@ -29,18 +29,22 @@ class PriorNumbers(NamedTuple):
     joint: JointPrior
 
 
-def prior_numbers(priors: Sequence[Distribution], linked: Int[ndarray, "linked"], joint: JointPrior) -> PriorNumbers:
+def prior_numbers(
+    priors: Sequence[Distribution], linked: Int[ndarray, "linked"], joint: JointPrior, sticks: Int[ndarray, "stick"]
+) -> PriorNumbers:
     """Gather the numbers.
 
     Args:
         priors: That of each coordinate.
         linked: The coordinates that have their prior from earlier fits instead.
         joint: That prior.
+        sticks: Those whose concentrations are estimated. They keep only the Jacobian, and `Hierarchy` has the rest.
     """
     coefficients = np.ones((6, len(priors)))
     for coordinate, prior in enumerate(priors):
         coefficients[:5, coordinate] = _coefficients(prior)
     coefficients[:, linked] = 0
+    coefficients[:5, sticks] = 0
     return PriorNumbers(coefficients, joint)
 
 

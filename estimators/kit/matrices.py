@@ -87,7 +87,7 @@ def _keep_to_moves(value: Varying, moves: dict[str, list[str]], areas: Sequence[
             continue
         concentration = np.where(allowed[position % len(areas)], row.concentration, 0.0)
         if concentration.any():
-            value.cells.flat[position] = Dirichlet(tuple(concentration.tolist()))
+            value.cells.flat[position] = Dirichlet(tuple(concentration.tolist()), row.prior)
     refuse_forbidden(value, allowed)
 
 

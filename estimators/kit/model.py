@@ -32,6 +32,7 @@ from tagsim.scenario.space.space import Space
 
 from ..inference.assessment import assess, check_fit
 from ..inference.blocks import Block
+from ..inference.concentrations import without_concentrations
 from ..inference.information import Part, information
 from ..inference.laplace import fit_laplace
 from ..inference.mle import fit_mle
@@ -159,6 +160,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         for block in blocks.values():
             if block.predictor and self.method == "mle":  # Its priors would only narrow the search for the peak.
                 block.predictor.priors = {}
+        if self.method == "mle":
+            blocks = {name: without_concentrations(block) for name, block in blocks.items()}
         blocks = {name: clock.timed(block) for name, block in blocks.items()}
         for parameter, earlier_fit in self.earlier.items():
             of_parameter = [block for block in blocks.values() if block.parameter == parameter]

@@ -7,6 +7,7 @@ With n(a, b) moves from area a to area b, and ψ(a, b) the probability of that m
 A row of ψ with a Dirichlet(α) prior therefore has the exact posterior Dirichlet(α + n).
 """
 
+import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -103,6 +104,12 @@ class Markov(LikelihoodModel):
         )
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
+        if prepared.layout().hierarchy.stick.size:  # With a prior on its concentrations, the posterior is not exact.
+            sampled = copy.copy(self)
+            sampled.method = self.estimator_block.model.method
+            fit = LikelihoodModel.fit_prepared(sampled, prepared, seed)
+            fit.diagnostics["method"] = sampled.method
+            return fit
         return fit_moves(prepared.layout(), prepared.data, self.method, seed)
 
 

@@ -24,6 +24,7 @@ Block = dict[str, Any]  # A part of a scenario, as it is written.
 _TINY = 1e-300  # It keeps a logarithm or a ratio finite.
 _LISTENING_MODES = ("stream", "point", "custom")  # A model in continuous time takes each for a stream.
 _ABOUT_FISH_PUT_BACK = ("catch_and_release", "tag_removed", "release_mortality")
+_CONCENTRATIONS = "movement.concentration"
 _FLEET_OF_LIVE_RECAPTURES = "live recaptures"
 
 
@@ -109,8 +110,9 @@ class DrawnWorld:
     def _under_labels_of_world(self, name: str, cells: Cells) -> Cells:
         """The same values without pools, and for every tag type and class."""
         indexes = [parse_index(index) for index in cells]
-        classes = self._facts.classes.get(name, {})
-        pools = self._facts.pools.get(name, {})
+        labelled_as = "movement" if name == _CONCENTRATIONS else name
+        classes = self._facts.classes.get(labelled_as, {})
+        pools = self._facts.pools.get(labelled_as, {})
         label_map = LabelMap.of_estimates(indexes, classes, pools)
         parameter = parameter_of(name)
         is_curve = parameter is not None and parameter.form is Form.CURVE and parameter.name != name
@@ -192,6 +194,9 @@ class DrawnWorld:
             self._content["fleets"][name] = fleet
 
     def _place(self, name: str) -> None:
+        if name == _CONCENTRATIONS:  # The world finds them in the table, beside the rows that they gave.
+            self._columns |= {f"{name}[{index}]": draws for index, draws in self._values[name].items()}
+            return
         parameter = parameter_of(name)
         if parameter is None:
             self.unplaced.append(name)

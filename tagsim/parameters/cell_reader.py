@@ -15,7 +15,7 @@ from ..io.tabular.table import Table, is_missing, read_label
 from ..io.text import column_key
 from .context import Context, file_path, parse_by
 from .distributions import FAMILIES, check_keys
-from .draws import Columns, DrawTable, read_draw_table, read_draws, row_cell, scalar_cell
+from .draws import Columns, DrawTable, read_concentrations, read_draw_table, read_draws, row_cell, scalar_cell
 from .labels import AXES, CLASSES
 from .names import format_index, kit_label
 from .units import ELAPSED, YEAR, has_unit, parse_length
@@ -114,6 +114,12 @@ class CellReader:
                     rows.setdefault(key, {})[self._label("area", index["to"])] = draws
                 else:
                     self._cells[key] = scalar_cell(draws, self._parse_cell, node.get("unit", ""), table)
+            concentrations: dict[Key, dict[str, NDArray[np.float64]]] = {}
+            path = file_path(node["table"], self._context.folder)
+            for index, of_entry in read_concentrations(path, str(node["draws"])):
+                if self._has_rows and index.keys() == first_index.keys():
+                    key = self._key(dimensions, [index[name] for name in dimensions])
+                    concentrations.setdefault(key, {})[self._label("area", index["to"])] = of_entry
 
         never = np.zeros_like(draws)
         for key, row in rows.items():
@@ -121,7 +127,9 @@ class CellReader:
                 unit = node.get("unit", "")
                 self._cells[key] = {area: scalar_cell(row[area], self._parse_entry, unit, table) for area in row}
             else:
-                self._cells[key] = row_cell([row.get(area, never) for area in self._levels("area")], table)
+                areas = self._levels("area")
+                behind = [concentrations[key].get(area, never) for area in areas] if key in concentrations else None
+                self._cells[key] = row_cell([row.get(area, never) for area in areas], table, behind)
         return by
 
     def assemble(self, by: tuple[str, ...], *, partial: bool) -> Varying:

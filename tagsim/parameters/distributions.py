@@ -18,6 +18,7 @@ FAMILIES: dict[str, dict[str, bool]] = {
     "normal": {"mean": True, "sd": True},
     "uniform": {"min": True, "max": True},
 }
+CONCENTRATION = "concentration"  # As in the estimate `movement.concentration`.
 TRUNCATABLE = ("gamma", "lognormal", "normal")
 
 
@@ -86,12 +87,39 @@ class Distribution:
 
 @dataclass(frozen=True)
 class Dirichlet:
-    """A random row of a movement matrix. A destination with zero concentration is never reached."""
+    """A random row of a movement matrix. A destination with zero concentration is never reached.
+
+    With a `prior`, each concentration above zero is itself drawn from that, and the number here is only its median.
+    """
+
+    concentration: tuple[float, ...]
+    prior: Distribution | None = None
+
+    def draw(self, random: np.random.Generator) -> tuple[float, ...]:
+        """One row, at `random`."""
+        if not self.prior:
+            return tuple(random.dirichlet(self.concentration))
+        drawn = np.maximum(self.prior.quantile(random.random(len(self.concentration))), 1e-100)
+        concentration = np.where(self.concentration, drawn, 0.0)
+        return DrawnRow.of(random.dirichlet(concentration), concentration)
+
+    def __str__(self) -> str:
+        if self.prior:
+            return f"dirichlet(each concentration from {self.prior})"
+        return f"dirichlet({', '.join(f'{value:.4g}' for value in self.concentration)})"
+
+
+class DrawnRow(tuple[float, ...]):
+    """A row of probabilities that remembers the concentrations with which it was drawn, since they are truths too."""
 
     concentration: tuple[float, ...]
 
-    def __str__(self) -> str:
-        return f"dirichlet({', '.join(f'{value:.4g}' for value in self.concentration)})"
+    @classmethod
+    def of(cls, probabilities: NDArray[np.float64], concentration: NDArray[np.float64]) -> "DrawnRow":
+        """The row of these `probabilities`, with this `concentration` of each."""
+        row = cls(probabilities.tolist())
+        row.concentration = tuple(concentration.tolist())
+        return row
 
 
 def one_of(node: Any, what: str, names: Any) -> tuple[str, Any]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, unknown
 from ..io.tabular.sheets import open_sheets
+from .distributions import CONCENTRATION, DrawnRow
 from .names import parse_index
 
 Array = NDArray[np.float64]
@@ -45,13 +46,17 @@ class TruthDrawer(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """`values` is [draw], or for a row of probabilities [draw, entry]."""
+    """`values` is [draw], or for a row of probabilities [draw, entry], like any `concentrations` behind it."""
 
     values: Array
     table: DrawTable
+    concentrations: Array | None = None
 
     def pick(self, drawer: TruthDrawer) -> Any:
-        return _cell(self.values[drawer.truth_row(self.table)])
+        draw = drawer.truth_row(self.table)
+        if self.concentrations is None:
+            return _cell(self.values[draw])
+        return DrawnRow.of(self.values[draw], self.concentrations[draw])
 
     def centre(self) -> Any:
         return _cell(np.median(self.values) if self.values.ndim == 1 else self.values.mean(axis=0))
@@ -75,6 +80,11 @@ def read_draws(path: Path, name: str) -> Columns:
     if len({tuple(index) for index, _ in columns[name]}) > 1:
         raise TagsimError(f"the columns of {name} do not all have the same dimensions. Name them alike.", path)
     return columns[name]
+
+
+def read_concentrations(path: Path, name: str) -> Columns:
+    """Those behind the rows of the matrix of this name, if the table has columns such as `movement.concentration`."""
+    return _all_columns(path).get(f"{name}.{CONCENTRATION}", [])
 
 
 def read_draw_table(path: Path, earlier_copies: int) -> DrawTable:
@@ -107,13 +117,15 @@ def scalar_cell(values: Array, parse: Callable[[str], Any], unit: str, table: Dr
     return Draws(values * scale, table) if np.ptp(values) else float(values[0] * scale)
 
 
-def row_cell(entries: list[Array], table: DrawTable) -> Any:
+def row_cell(entries: list[Array], table: DrawTable, concentrations: list[Array] | None = None) -> Any:
     rows = np.column_stack(entries)
     if (wrong := (rows < 0).any(axis=1) | (np.abs(rows.sum(axis=1) - 1) > 1e-3)).any():
         cause = f"in draw {wrong.argmax() + 1} of {table.name} these are not probabilities that sum to 1."
         raise Problem(cause, "draws")
     rows /= rows.sum(axis=1, keepdims=True)
-    return Draws(rows, table) if np.ptp(rows, axis=0).any() else _cell(rows[0])
+    if not np.ptp(rows, axis=0).any():
+        return _cell(rows[0])
+    return Draws(rows, table, np.column_stack(concentrations) if concentrations else None)
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..io.errors import Problem, unknown, within
 from .context import Context
-from .distributions import Dirichlet, parse_number
+from .distributions import FAMILIES, Dirichlet, Distribution, parse_number
 from .labels import CLASSES, TIME
 from .units import NUMBER, POSITIVE, PROBABILITY, RATE, Quantity
 from .values import parse_varying
@@ -104,6 +104,11 @@ def _shares(written: Any, labels: Sequence[str], slack: float | None, hint: str 
 def _dirichlet(written: Any, areas: Sequence[str]) -> Dirichlet:
     if not isinstance(written, dict):
         return Dirichlet((POSITIVE.parse(written),) * len(areas))
+    family, body = next(iter(written.items()), (None, None))
+    if len(written) == 1 and family in FAMILIES and isinstance(body, dict):
+        prior = parse_number(written, PROBABILITY if family == "beta" else POSITIVE, None)
+        assert isinstance(prior, Distribution)
+        return Dirichlet((float(prior.quantile(0.5)),) * len(areas), prior)
     concentration = _entries(written, NUMBER, areas)
     if not any(concentration):
         raise Problem("at least one destination needs a concentration above zero.")

@@ -67,7 +67,7 @@ class Varying:
             if isinstance(cell, Distribution):
                 cells.flat[position] = float(cell.quantile(drawer.truth_quantile(name)))
             elif isinstance(cell, Dirichlet):
-                cells.flat[position] = tuple(drawer.truth_generator(name).dirichlet(cell.concentration))
+                cells.flat[position] = cell.draw(drawer.truth_generator(name))
             elif isinstance(cell, Draws):
                 cells.flat[position] = cell.pick(drawer)
         return replace(self, cells=cells)

@@ -33,6 +33,7 @@ from .formula_rows import FormulaRows, ModelVariables
 from .pieces import Piece
 from .pooling import NO_TRUTH, Cells, Periods, Pooled
 from .truth_in_space import RULES_IN_SPACE, truth_in_space
+from .truth_of_concentrations import truth_of_concentrations
 from .truth_of_formulas import Factors, FormulaTruth
 from .truth_rules import WorldValues, moves_at_rates
 
@@ -185,6 +186,8 @@ class Truth:
         return replace(mortality, values=np.exp(-mortality.values * self._model_calendar.step_days / YEAR))
 
     def _of_parameter(self, name: str, indexes: list[Index]) -> list[Pooled]:
+        if name == "movement.concentration" and self._periods.same_steps:
+            return truth_of_concentrations(self._world.setting, self._facts, indexes)
         parameter = parameter_of(name)
         if parameter is CATALOGUE["detection"] and self._values.receivers.detection_follows_from_its_rate:
             return [self._chance_in_a_step(rate) for rate in self._of_parameter("detection_rate", indexes)]
