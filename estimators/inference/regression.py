@@ -89,6 +89,8 @@ class Regression:
         for label in predictor.formula.random if count else ():
             self.random_levels[label] = _as_factor(label).levels(rows, levels)
         self.at = _typical_fish(peers)
+        numeric = {name: values for name, values in rows.items() if count and values.dtype.kind == "f"}
+        self._ranges = {name: [float(values.min()), float(values.max())] for name, values in numeric.items()}
 
         cells = np.arange(block.value.cells.size)
         numbers = np.tile(np.array(list(self.at.values())), (len(cells), 1))
@@ -284,6 +286,7 @@ class Regression:
             coefficients=tuple(self.coefficients.names),
             at=self.at,
             steps=self._predictor.steps,
+            ranges=self._ranges,
         )
 
     def cautions(self) -> list[str]:

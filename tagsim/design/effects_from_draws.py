@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from ..fitting.facts import FormulaFacts, ModelFacts
 from ..io.errors import Problem
@@ -57,8 +56,7 @@ def take_effects(values: dict[str, Cells], facts: ModelFacts, able: Collection[s
         if obstacle is None:
             intercept, effects = _as_effects(formula, terms)
             if formula.link is not Link.LOGIT or np.abs(intercept).max() < _MOST_LOGIT:
-                base = expit(intercept) if formula.link is Link.LOGIT else np.exp(intercept)
-                values[name] = dict.fromkeys(_places(values[name]), base)
+                values[name] = dict.fromkeys(_places(values[name]), formula.link.inverse(intercept))
                 taken[name] = effects
                 continue
             obstacle = "its value where every covariate is 0 is too near 0 or 1"

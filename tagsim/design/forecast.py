@@ -1,7 +1,7 @@
 """What the information in one design says of one question, before any study runs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
@@ -30,6 +30,7 @@ class Obstacle(Enum):
 
     CONFOUNDED = auto()
     NO_CHANGE = auto()
+    AT_THE_THRESHOLD = auto()
     BIAS = auto()
     TRUTH_VARIES = auto()
 
@@ -110,7 +111,8 @@ class Forecast:
         rmses = []
         for case in question.cases:
             chances = predicted_chances(question, normals, case)
-            powers.append(float(chances.power[0]))
+            if case in self._cases_with_a_power:
+                powers.append(float(chances.power[0]))
             rmses.append(float(np.sqrt(normals[case].mean_squared_error.mean())))
             false_alarm = float(chances.false_alarm[0])
             for judged in cases_judged(question, case):
@@ -183,6 +185,8 @@ class Forecast:
             return Obstacle.CONFOUNDED
         if self._has_no_change():
             return Obstacle.NO_CHANGE
+        if all(self._is_at_the_threshold(case) for case in self.question.cases):
+            return Obstacle.AT_THE_THRESHOLD
         if self.fish_needed < math.inf:
             return None
         if self.is_biased:
@@ -196,7 +200,7 @@ class Forecast:
     def is_hopeless(self) -> bool:
         """Whether the obstacle is so clear that a search by simulation would be wasted."""
         match self.obstacle():
-            case Obstacle.NO_CHANGE:
+            case Obstacle.NO_CHANGE | Obstacle.AT_THE_THRESHOLD:
                 return True
             case Obstacle.CONFOUNDED:
                 return self._endless_data_fall_short()
@@ -234,7 +238,7 @@ class Forecast:
         """
         question = self.question
         by_case = []
-        for case in question.cases:
+        for case in self._cases_with_a_power:
             if question.power:
                 power = predicted_chances(question, normals, case).power
                 by_case.append(power - question.power)
@@ -242,6 +246,17 @@ class Forecast:
                 rmse = np.sqrt(normals[case].mean_squared_error.mean(axis=0))
                 by_case.append(question.target / rmse - 1)
         return np.nan_to_num(by_case, nan=-1).min(axis=0)
+
+    @cached_property
+    def _cases_with_a_power(self) -> Sequence[str]:
+        """Beside other cases, one whose truth is the threshold asks only for few false alarms."""
+        cases = self.question.cases
+        return [case for case in cases if not self._is_at_the_threshold(case)] or cases
+
+    def _is_at_the_threshold(self, case: str) -> bool:
+        if self.question.kind != "threshold":
+            return False
+        return np.allclose(self.by_case[case].values.truth, self.question.target, rtol=1e-9, atol=0)
 
     def _has_no_change(self) -> bool:
         """Whether the question is about a change, and its two cases have the same truth."""

@@ -54,12 +54,13 @@ def predicted_chances(question: Question, normals: Mapping[str, Normal], case: s
 
 
 def _of_a_threshold(normal: Normal, threshold: float) -> Chances:
-    """The whole interval lies on the truth's side, or for a false alarm on the other."""
+    """The whole interval lies on the truth's side, or for a false alarm on the other, or on either if it has none."""
     true_side = np.sign(normal.truth - threshold)
     has_a_side = true_side != 0
+    on_either_side = normal.chance_beyond(threshold, 1) + normal.chance_beyond(threshold, -1)
     return Chances(
         power=normal.chance_beyond(threshold, true_side) * has_a_side,
-        false_alarm=normal.chance_beyond(threshold, -true_side),
+        false_alarm=np.where(has_a_side, normal.chance_beyond(threshold, -true_side), on_either_side),
     )
 
 

@@ -34,6 +34,7 @@ class FormulaFacts:
         coefficients: Those that are estimated, so without any that were redundant. Random effects are not among them.
         at: The value of each number of a fish, such as its mass, for which the parameter's own rows are given.
         steps: The parameter's labels of `time`, if the formula has `trend`.
+        ranges: The least and the most of each number that the formula reads, over the rows that it was fitted to.
     """
 
     text: str
@@ -41,6 +42,7 @@ class FormulaFacts:
     coefficients: tuple[Coefficient, ...]
     at: Mapping[str, float] = field(default_factory=dict)
     steps: tuple[str, ...] = ()
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
 
     @property
     def formula(self) -> Formula:
@@ -56,6 +58,7 @@ class FormulaFacts:
             coefficients=tuple(Coefficient(*pair) for pair in stored["coefficients"]),
             at=stored["at"],
             steps=tuple(stored["steps"]),
+            ranges=stored["ranges"],
         )
 
     def as_stored(self) -> dict[str, Any]:
@@ -66,6 +69,7 @@ class FormulaFacts:
             "coefficients": [list(coefficient) for coefficient in self.coefficients],
             "at": dict(self.at),
             "steps": list(self.steps),
+            "ranges": {name: list(ends) for name, ends in self.ranges.items()},
         }
 
 

@@ -38,6 +38,7 @@ __all__ = [
     "entries_in",
     "parameter_of",
     "quantity_of",
+    "term_of",
     "unit_words",
 ]
 
@@ -498,12 +499,25 @@ def parameter_of(name: str) -> Parameter | None:
     return parameter
 
 
+def term_of(name: str) -> str:
+    """The term of a formula that an estimate is the coefficient of, such as `temperature`. It is empty for any other.
+
+    Args:
+        name: That of the estimate, such as `natural_mortality.temperature`.
+    """
+    head, _, term = name.partition(".")
+    parameter = CATALOGUE.get(head)
+    return term if parameter and parameter.form is Form.NUMBER else ""
+
+
 def quantity_of(path: Sequence[str]) -> Quantity | None:
     """What a value measures, if it has a unit or is a field of a lifetime.
 
     Args:
         path: The keys that lead to it in a scenario, or the name of an estimate split at its dots.
     """
+    if term_of(".".join(path)):
+        return None
     name = path[-1]
     # A curve is named by its key and then its field. A fleet or a tag may merely have the name of a curve.
     if len(path) > 1 and path[0] not in ("fleets", "tags"):

@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from enum import Enum, unique
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .distributions import Distribution
 from .units import YEAR, Quantity
 
@@ -16,6 +19,20 @@ class Link(Enum):
     LOG = "log"
     LOGIT = "logit"
     IDENTITY = "identity"
+
+    def of(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """These `values` on this scale. One at the end of its range becomes infinite."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self is Link.LOGIT:
+                return np.log(values) - np.log1p(-values)
+            return np.log(values) if self is Link.LOG else values
+
+    def inverse(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The values that these `numbers` on this scale stand for."""
+        with np.errstate(over="ignore"):
+            if self is Link.LOGIT:
+                return 1 / (1 + np.exp(-numbers))
+            return np.exp(numbers) if self is Link.LOG else numbers
 
 
 class Form(Enum):

@@ -9,6 +9,7 @@ from ..study.map_layers import map_layers
 from .model_checks import worst_totals
 from .model_selection import criteria_table
 from .page import write_page
+from .plots.covariate_curves import covariate_curves_plot
 from .plots.fit import intervals_plot, predictive_checks_plot
 from .plots.maps import map_of_observations
 from .plots.response_curves import ModelEstimates, field_responses_plot, rates_at_length_plot
@@ -64,6 +65,7 @@ def _curves_and_maps(fit: FitResult) -> dict[str, str]:
     models = [ModelEstimates("", fit.estimates, fit.model_facts)]
     figures: dict[str, Figure | None] = {}
     figures["Response to each field, with 95% intervals at the knots"] = field_responses_plot(models)
+    figures["Against each covariate, with factors at their first label"] = covariate_curves_plot(models)
     data = fit.observations
     if data:
         longest_fish = data.releases.length.max()

@@ -43,7 +43,7 @@ _RULES = {
     ),
     "threshold": (
         "An experiment succeeds if its whole 95% interval lies on the true side of the threshold. "
-        "A false alarm has it all on the wrong side."
+        "A false alarm has it all on the wrong side, or on either side if the truth is the threshold."
     ),
     "rmse": (
         "Power is the share of experiments that miss the truth by no more than the target. "
@@ -201,7 +201,11 @@ def _choose_design(findings: Findings, question: Question, designs: pd.DataFrame
     """`designs` has the row of each design's hardest case, the cheapest design first."""
     if is_unanswerable(designs).all():
         reason = sentence(designs.note.iloc[0])
-        return _Choice(f"This study cannot tell whether a design would {goal(question)}. {reason}", [])
+        false_alarms = []
+        for row in designs.dropna(subset="false_alarm").itertuples():
+            share = with_error(row.false_alarm, row.false_alarm_mcse, percent=True)
+            false_alarms.append(f"With “{row.design}”, {share} of experiments give a false alarm.")
+        return _Choice(f"This study cannot tell whether a design would {goal(question)}. {reason}", false_alarms)
 
     purpose = goal_in_cases(question, name_the_cases=len(findings.cases) > 1)
     purpose += by_estimator(question.estimator, name_the_estimator=len(findings.about["estimators"]) > 1)

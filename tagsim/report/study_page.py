@@ -16,10 +16,11 @@ from .model_selection import wins_table
 from .page import PlotAndTable, write_page
 from .plots.advice import budget_plot, calibration_plot, size_plot
 from .plots.change import change_plot
+from .plots.covariate_curves import covariate_curves_plot
 from .plots.estimates import MOST_POINTS, coverage_plot, error_plot, posterior_plot, ranking_plot
 from .plots.fish import fates_plot, occupancy_plot, timelines_plot
 from .plots.maps import map_of_design
-from .plots.response_curves import field_responses_of_study, rates_at_length_of_study
+from .plots.response_curves import field_responses_of_study, models_of_study, rates_at_length_of_study
 from .plots.style import data_uri, style
 from .plots.sweep import sweep_plot
 from .questions import Reply, reply_to
@@ -136,6 +137,8 @@ def _maps(findings: Findings) -> dict[str, str]:
 
 def _response_curves(findings: Findings) -> dict[str, str]:
     figures = {"preference": field_responses_of_study(findings), "length": rates_at_length_of_study(findings)}
+    if any(findings.model_facts(estimator).formulas for estimator in findings.fitted):
+        figures["covariates"] = covariate_curves_plot(models_of_study(findings, findings.cases))
     return {kind: data_uri(figure) for kind, figure in figures.items() if figure}
 
 

@@ -123,7 +123,8 @@ def _name_of_pooled(parameter: str, estimates: pd.DataFrame) -> str:
         name += f" ({count} values)"
     is_probability = estimates.upper.max() <= 1
     bounds = [0, 1] if is_probability else [0]
-    if estimates.truth.isin(bounds).any():
+    may_be_negative = estimates.lower.min() < 0  # As a slope may, for which 0 is no bound.
+    if estimates.truth.isin(bounds).any() and not may_be_negative:
         name += " †"
     return name
 

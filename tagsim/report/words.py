@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from ..io.errors import listing
+from ..parameters.catalogue import term_of
 from ..parameters.units import UNIT_WORDS
 from ..scenario.sections import quantity_of
 
@@ -15,10 +16,19 @@ _TOO_LARGE_TO_WRITE_OUT = 1e12
 def label(parameter: str, index: str = "") -> str:
     """Such as `natural mortality (area bay, year 2027)`."""
     name = parameter.replace("_", " ").replace(".", " ").replace("non ", "non-")
+    if term := term_of(parameter):
+        name = f"{label(parameter.partition('.')[0])}'s {_term_in_words(term)}"
     if not index:
         return name
     where = index.replace("=", " ").replace(",", ", ")
     return f"{name} ({where})"
+
+
+def _term_in_words(term: str) -> str:
+    if term.startswith("sd_"):
+        return f"SD by {term.removeprefix('sd_')}"
+    words = term if "(" in term else term.replace("_", " ").replace(":", " × ")
+    return words if term == "intercept" else f"{words} effect"
 
 
 def unit(parameter: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..fitting.facts import ModelFacts
+from ..fitting.facts import FormulaFacts, ModelFacts
 from ..parameters.units import parse_length
 
 
@@ -15,11 +15,14 @@ def facts_to_store(facts_of_designs: Iterable[ModelFacts]) -> dict[str, Any]:
     """
     every = list(facts_of_designs)
     with_lorenzen = next((facts for facts in every if facts.lorenzen_length is not None), ModelFacts())
-    return {
+    stored: dict[str, Any] = {
         "ignores_popup_deaths": any(facts.ignores_popup_deaths for facts in every),
         "lorenzen_length": with_lorenzen.lorenzen_length,
         "fixed_lorenzen_exponent": with_lorenzen.fixed_lorenzen_exponent,
     }
+    if every and every[0].formulas:  # The first design's serve to draw the curves of all.
+        stored["formulas"] = {name: formula.as_stored() for name, formula in every[0].formulas.items()}
+    return stored
 
 
 def stored_facts(estimator: Mapping[str, Any]) -> ModelFacts:
@@ -29,7 +32,9 @@ def stored_facts(estimator: Mapping[str, Any]) -> ModelFacts:
         estimator: Its entry in the manifest.
     """
     if "facts" in estimator:
-        return ModelFacts(**estimator["facts"])
+        facts = dict(estimator["facts"])
+        formulas = {name: FormulaFacts.from_stored(stored) for name, stored in facts.pop("formulas", {}).items()}
+        return ModelFacts(**facts, formulas=formulas)
     return _migrate_facts_from_description(estimator["parameters"])
 
 

@@ -18,6 +18,8 @@ def obstacle_in_words(forecast: Forecast, suspects: Mapping[str, Sequence[Suspec
             return confounding_in_words(forecast)
         case Obstacle.NO_CHANGE:
             return f"The two cases have the same true {_name_of_value(forecast)}, so there is no change to detect."
+        case Obstacle.AT_THE_THRESHOLD:
+            return f"The true value of {_name_of_value(forecast)} equals the threshold, so neither side is right."
         case Obstacle.TRUTH_VARIES:
             return "In too many draws of the true values there is next to nothing to detect."
         case Obstacle.BIAS:

@@ -52,18 +52,18 @@ def field_responses_of_study(findings: Findings) -> Figure | None:
     case = findings.cases[0]
     first_design = next(iter(findings.costs))
     true_values = findings.data("values", design=first_design, case=case, replicate=0)
-    return field_responses_plot(_models_of_study(findings, [case]), true_values)
+    return field_responses_plot(models_of_study(findings, [case]), true_values)
 
 
 def rates_at_length_of_study(findings: Findings) -> Figure | None:
     """It is None if the fish have no lengths, or no rate varies with them."""
     longest_fish = findings.data("releases", replicate=0).length.max()
     if longest_fish > 0:
-        return rates_at_length_plot(_models_of_study(findings, findings.cases), longest_fish)
+        return rates_at_length_plot(models_of_study(findings, findings.cases), longest_fish)
     return None
 
 
-def _models_of_study(findings: Findings, cases: Sequence[str]) -> list[ModelEstimates]:
+def models_of_study(findings: Findings, cases: Sequence[str]) -> list[ModelEstimates]:
     """Each estimator in each design and in each of these cases."""
     estimates = findings.estimates
     estimates = estimates[estimates.design.isin(findings.costs) & estimates.case.isin(cases)]
@@ -93,7 +93,7 @@ def field_responses_plot(models: Sequence[ModelEstimates], true_values: pd.DataF
     for axis, curve in zip(axes, curves, strict=True):
         _draw_field_response(axis, curve, true_values)
     if true_values is not None:
-        _add_legend(figure)
+        add_legend(figure)
     return figure
 
 
@@ -112,10 +112,10 @@ def _draw_field_response(axis: Axes, curve: Curve, true_values: pd.DataFrame | N
     knots = [*fixed_heights, *rows.knot]
     points = np.linspace(min(knots), max(knots), 100)
 
-    fits = _each_fit(rows)
+    fits = each_fit(rows)
     for fit in fits:
         heights = fixed_heights | dict(zip(fit.knot, fit.estimate, strict=True))
-        _draw_estimate(axis, points, _spline_through(heights, points, in_logs=not is_preference), len(fits))
+        draw_estimate(axis, points, _spline_through(heights, points, in_logs=not is_preference), len(fits))
     if len(fits) == 1:
         axis.vlines(fits[0].knot, fits[0].lower, fits[0].upper, color=BLUE)
 
@@ -126,7 +126,7 @@ def _draw_field_response(axis: Axes, curve: Curve, true_values: pd.DataFrame | N
             true_curve = _spline_through(heights, points, in_logs=not is_preference)
             if is_preference:
                 true_curve = true_curve - true_curve[0]
-            _draw_truth(axis, points, true_curve)
+            draw_truth(axis, points, true_curve)
     axis.set(title=curve.title, xlabel=field, ylabel=f"{sentence(response)},{unit(curve.parameter)}")
 
 
@@ -154,7 +154,7 @@ def rates_at_length_plot(models: Sequence[ModelEstimates], longest_fish: float) 
     for axis, curve in zip(axes, curves, strict=True):
         _draw_rate_at_length(axis, curve, longest_fish)
     if "truth" in curves[0].estimates:
-        _add_legend(figure)
+        add_legend(figure)
     return figure
 
 
@@ -191,10 +191,10 @@ def _draw_rate_at_length(axis: Axes, curve: Curve, longest_fish: float) -> None:
             return _lorenzen_curve(rows, column, curve.lorenzen, longest_fish)
         return _step_for_each_class(rows, column, longest_fish)
 
-    fits = _each_fit(curve.estimates)
+    fits = each_fit(curve.estimates)
     for fit in fits:
         lengths, rates = line(fit, "estimate")
-        _draw_estimate(axis, lengths, rates, len(fits))
+        draw_estimate(axis, lengths, rates, len(fits))
     if len(fits) == 1 and not curve.lorenzen:
         lengths, lower = line(fits[0], "lower")
         lengths, upper = line(fits[0], "upper")
@@ -202,7 +202,7 @@ def _draw_rate_at_length(axis: Axes, curve: Curve, longest_fish: float) -> None:
     if "truth" in curve.estimates:
         means = curve.estimates.groupby(["parameter", "index"], as_index=False).mean(numeric_only=True)
         lengths, rates = line(means, "truth")
-        _draw_truth(axis, lengths, rates)
+        draw_truth(axis, lengths, rates)
     name = sentence(label(curve.parameter))
     axis.set(title=curve.title, xlabel="Length, cm", ylabel=f"{name},{unit(curve.parameter)}", ylim=(0, None))
 
@@ -233,7 +233,7 @@ def _numbers_in_index(rows: pd.DataFrame, dimension: str) -> list[float]:
     return [float(parse_index(index).get(dimension, math.nan)) for index in rows["index"]]
 
 
-def _each_fit(estimates: pd.DataFrame) -> list[pd.DataFrame]:
+def each_fit(estimates: pd.DataFrame) -> list[pd.DataFrame]:
     """The rows of a study's first replicates, or else those of the one fit."""
     if "replicate" not in estimates:
         return [estimates]
@@ -241,14 +241,14 @@ def _each_fit(estimates: pd.DataFrame) -> list[pd.DataFrame]:
     return fits[:_MOST_CURVES]
 
 
-def _draw_estimate(axis: Axes, points: Array, heights: Array, fit_count: int) -> None:
+def draw_estimate(axis: Axes, points: Array, heights: Array, fit_count: int) -> None:
     axis.plot(points, heights, color=BLUE, linewidth=1, alpha=0.45 if fit_count > 1 else 1)
 
 
-def _draw_truth(axis: Axes, points: Array, heights: Array) -> None:
+def draw_truth(axis: Axes, points: Array, heights: Array) -> None:
     axis.plot(points, heights, color=INK, linewidth=1.6, linestyle="--")
 
 
-def _add_legend(figure: Figure) -> None:
+def add_legend(figure: Figure) -> None:
     keys = [line_key("estimate of one replicate", BLUE), line_key("truth", INK, "--")]
     figure.legend(handles=keys, loc="outside upper center", ncols=2)

@@ -100,7 +100,10 @@ def power(
             elif of_value.empty:
                 row["note"] = question.missing_from(of_estimator)
             rows.append(row)
-    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    # A case at the threshold can spoil a design by its false alarms, and only another case can show it to be enough.
+    table["answered"] &= table.groupby(["question", "design"]).power.transform("count") > 0
+    return table
 
 
 def with_verdict_columns(table: pd.DataFrame) -> pd.DataFrame:
@@ -121,7 +124,9 @@ def hardest(power: pd.DataFrame) -> pd.DataFrame:
     Args:
         power: The rows of one question.
     """
-    worst_first = power.sort_values(["answered", SUFFICIENCY], na_position="first")
+    has_nothing_to_detect = power.answered & (power.note == Unanswerable.AT_THE_THRESHOLD)
+    ranked = power[["answered"]].assign(sufficiency=power[SUFFICIENCY].mask(has_nothing_to_detect, np.inf))
+    worst_first = power.loc[ranked.sort_values(["answered", "sufficiency"], na_position="first").index]
     return worst_first.drop_duplicates("design").sort_index()
 
 
@@ -274,6 +279,11 @@ def _row(
 def _measure(question: Question, experiments: Experiments) -> _Measured:
     direction = direction_of_change(experiments)
     unanswerable = why_unanswerable(question, experiments.asked, direction)
+    if unanswerable is Unanswerable.AT_THE_THRESHOLD and not np.isnan(experiments.asked.upper).all():
+        false_alarm = figures_of(question, experiments, direction).false_alarm
+        mcse = _bootstrap_errors(question, experiments, direction).false_alarm
+        figures = _NO_FIGURES._replace(false_alarm=false_alarm)
+        return _Measured(figures, _NO_FIGURES._replace(false_alarm=mcse), unanswerable)
     if unanswerable:
         return _Measured(_NO_FIGURES, _NO_FIGURES, unanswerable)
     figures = figures_of(question, experiments, direction)

@@ -280,11 +280,16 @@ def _score_attained(score: Array, question: Question) -> float:
 
 
 def _test_of_threshold(fits: Fits, threshold: float) -> _Test:
-    """A success has its whole interval on the truth's side of the threshold, and a false alarm on the other."""
+    """A success has its whole interval on the truth's side of the threshold, and a false alarm on the other.
+
+    Where the truth is the threshold, as a slope of 0 is, an interval on either side is a false alarm.
+    """
     true_side = np.sign(fits.truth - threshold)
     score = fits.distance_beyond(threshold, true_side)
     is_on_the_wrong_side = fits.distance_beyond(threshold, -true_side) > 1
-    return _Test(score, is_on_the_wrong_side)
+    is_at_the_threshold = np.isclose(fits.truth, threshold, rtol=1e-9, atol=0)
+    excludes_the_threshold = (threshold < fits.lower) | (threshold > fits.upper)
+    return _Test(score, np.where(is_at_the_threshold, excludes_the_threshold, is_on_the_wrong_side))
 
 
 def _test_by_interval(experiments: Experiments, direction: float) -> _Test:

@@ -11,12 +11,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, logit
 
 from ...fitting.facts import FormulaFacts
 from ...io.errors import Problem
 from ...parameters.effects import RandomEffect
-from ...parameters.entries import Link
 from ...parameters.formulas import Coefficient, Formula, name_of_sd
 from ...parameters.labels import TIME
 from ...parameters.names import format_index
@@ -110,8 +108,8 @@ class FormulaTruth:
         change = self._formula.matrix(coefficients, of_that_fish, count)
         change -= self._formula.matrix(coefficients, of_own_fish, count)
         changes = change.any(axis=0)
-        on_link = _to_link(self._facts.link, self._rows.values[matches]) + change[:, changes] @ self._solution[changes]
-        values = _from_link(self._facts.link, on_link)
+        on_link = self._facts.link.of(self._rows.values[matches]) + change[:, changes] @ self._solution[changes]
+        values = self._facts.link.inverse(on_link)
         return weighted_mean(values, self._rows.weights[matches], tolerance=_EXACT)
 
     @cached_property
@@ -149,7 +147,7 @@ class FormulaTruth:
     def _on_link_without(self, left_out: frozenset[Factors]) -> Array:
         rows = self._rows_without(left_out) if left_out else self._rows
         assert rows
-        return _to_link(self._facts.link, rows.values)
+        return self._facts.link.of(rows.values)
 
     def _solved(self, on_link: Array, chosen: NDArray[np.bool_]) -> Array | None:
         assert self._rows
@@ -210,16 +208,3 @@ def exact_solution(matrix: Array, values: Array) -> Array | None:
     share_determined = (right[is_kept] ** 2).sum(axis=0)
     solution[share_determined < 1 - 1e-9] = np.nan
     return np.array([float(f"{number:.{_DIGITS}g}") for number in solution / scales])
-
-
-def _to_link(link: Link, values: Array) -> Array:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        if link is Link.LOGIT:
-            return logit(values)
-        return np.log(values) if link is Link.LOG else values
-
-
-def _from_link(link: Link, values: Array) -> Array:
-    if link is Link.LOGIT:
-        return expit(values)
-    return np.exp(values) if link is Link.LOG else values

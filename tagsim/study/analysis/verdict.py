@@ -376,6 +376,8 @@ def truths_differ(truths: Sequence[float], errors: Sequence[float] | float = 0.0
 
 
 def _meets_target(simulated: SimulatedPower, question: Question) -> bool:
+    if math.isnan(simulated.power) and not math.isnan(simulated.false_alarm):
+        return True  # The truth is at the threshold, so this case asks only for few false alarms.
     if question.power:
         return bool(simulated.power >= question.power - 1e-12)
     return bool(simulated.sufficiency >= 1)
@@ -398,6 +400,7 @@ def _coverage(rows: pd.DataFrame) -> float:
     # No posterior interval holds a truth of exactly 0 or 1, so there it counts if it comes within half its width.
     is_a_probability = rows.upper.max() <= 1
     is_at_an_end = (rows.truth == 0) | ((rows.truth == 1) & is_a_probability)
+    is_at_an_end &= not rows.lower.min() < 0  # A value that may be negative, such as a slope, has no end there.
     half_width = (rows.upper - rows.lower) / 2
     slack = half_width.where(is_at_an_end, 0)
     is_covered = rows.truth.between(rows.lower - slack, rows.upper + slack)
