@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .api.pilot import scenario_from_fit
     from .api.results import Results
     from .api.study import Study
+    from .fitting.averaging import average
     from .fitting.comparison import compare
     from .io.errors import TagsimError
     from .observations.observations import Observations
@@ -40,6 +41,7 @@ __all__ = [
     "Tag",
     "TagsimError",
     "World",
+    "average",
     "calibrate",
     "compare",
     "import_files",
@@ -66,6 +68,7 @@ _HOMES = {
     "Tag": "world.tags",
     "TagsimError": "io.errors",
     "World": "world.world",
+    "average": "fitting.averaging",
     "calibrate": "api.design",
     "compare": "fitting.comparison",
     "import_files": "api.importing",

@@ -7,6 +7,7 @@ names that only this module has may change between releases.
 from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import BASIS
 from tagsim.fitting.facts import ModelFacts, SurvivalIn
+from tagsim.fitting.goodness import HISTORY_TESTS, OVERALL, PEARSON, SIGNED_TESTS, TEST_COLUMNS, GoodnessOfFit
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.experiment import plain_experiment
@@ -75,6 +76,8 @@ __all__ += [
 __all__ += ["Batch", "Draw", "Panels", "PredictiveCheck", "check_by_simulation", "too_large_to_check"]
 # What a formula may name.
 __all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
+# Its tests of goodness of fit.
+__all__ += ["HISTORY_TESTS", "OVERALL", "PEARSON", "SIGNED_TESTS", "TEST_COLUMNS", "GoodnessOfFit"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 # Labels and time.

@@ -18,6 +18,7 @@ import pandas as pd
 
 from tagsim import Estimator, Fit, Observations, TagsimError
 from tagsim.fitting.comparison import BASIS, with_singulars
+from tagsim.fitting.criteria import aicc
 from tagsim.fitting.derivation.binding import Derivation
 from tagsim.fitting.derivation.model_values import merged_values
 from tagsim.fitting.estimator import DeclaredEstimator, Outline
@@ -328,6 +329,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         if self.estimator_block.model.derived:
             fit.model_values = prepared.model_values()
         fit.pilot_parts.append(partial(_part_of_pilot, prepared))
+        _add_what_model_choice_needs(fit, prepared)
         if fit.posterior and len(prepared.tallies.weights):
             fit.assess = partial(
                 assess,
@@ -353,6 +355,19 @@ def _preparing(data: Observations) -> Iterator[None]:
 
 def _blocks_of(models: Iterable[Prepared]) -> list[Block]:
     return [block for prepared in models for block in prepared.blocks.values()]
+
+
+def _add_what_model_choice_needs(fit: Fit, prepared: Prepared) -> None:
+    """AICc, and the means to work out the fixed values and the tests if they are asked for."""
+    fit.find_fixed_values = prepared.fixed_values
+    parameters = fit.diagnostics.get("identified_parameters", 0)
+    if prepared.goodness:
+        fit.test_goodness = partial(prepared.goodness, fit.cells, parameters)
+    size = prepared.sample_size or prepared.tallies.weights.sum()
+    if "aic" in fit.diagnostics and size:
+        fit.diagnostics["sample_size"] = round(size)
+        if size > parameters + 1:
+            fit.diagnostics["aicc"] = float(aicc(fit.log_likelihood, parameters, size))
 
 
 def _fit_without_free_values(target: Target) -> Fit:

@@ -1,5 +1,6 @@
 """`Prepared`: a model made ready for one data set."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -12,7 +13,9 @@ import pandas as pd
 from tagsim.fitting.checks import PREDICTIVE
 from tagsim.fitting.estimator import Outline
 from tagsim.fitting.facts import ModelFacts
+from tagsim.fitting.goodness import GoodnessOfFit
 from tagsim.parameters.distributions import Distribution
+from tagsim.parameters.entries import Link
 
 from ..inference.blocks import Block
 from ..inference.layout import Layout
@@ -41,7 +44,10 @@ class Prepared:
         notes: Warnings about anything in the data that the model does not use.
         cautions: Warnings about the model itself, which `check` also gives.
         check: Compares the data with data simulated from the fitted model.
-        other_checks: The names of those whose p values a fit has in its diagnostics, under `p_values`.
+        goodness: Makes its χ² tests, from the cells at the estimates (none for a Bayesian fit) and the number of
+            identified parameters.
+        other_checks: The names of those whose p values a fit has from `goodness`, or under `p_values` in diagnostics.
+        sample_size: The n of AICc. By default it is the number of units in `tallies`.
         fish_are_independent: Whether information adds over fish, as the preview needs.
         is_rough: Whether the gradient has many tiny jumps, as it does where a grid is interpolated.
         starts: The default number of starts of the search for the mode, if each is costly.
@@ -59,7 +65,9 @@ class Prepared:
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
     check: Check | None = None
+    goodness: Callable[[dict[str, Any], int], GoodnessOfFit] | None = None
     other_checks: Sequence[str] = ()
+    sample_size: float | None = None
     fish_are_independent: bool = True
     is_rough: bool = False
     starts: int | None = None
@@ -87,6 +95,7 @@ class Prepared:
             classes={block.name: block.classes for block in blocks if block.classes},
             pools={block.name: block.pools for block in blocks if block.pools},
             timing={block.name: block.timing for block in blocks if block.timing},
+            links={block.name: link for block in blocks if (link := _link_of(block))},
             formulas={name: regression.facts() for name, regression in self.regressions().items()},
         )
 
@@ -105,6 +114,14 @@ class Prepared:
         for regression in self.regressions().values():
             cautions += regression.cautions()
         return cautions
+
+    def fixed_values(self) -> dict[str, dict[str, float]]:
+        """By parameter and index, the numbers that are not estimated."""
+        fixed = {}
+        for name, block in self.blocks.items():
+            if not block.formula:
+                fixed[name] = {index: number for index, number in block.fixed_numbers() if not math.isnan(number)}
+        return {name: numbers for name, numbers in fixed.items() if numbers}
 
     def outline(self, *, with_priors: bool) -> Outline:
         """What is known of the fit without fitting.
@@ -159,3 +176,9 @@ class Prepared:
                 if name.partition(".")[0] in layout.regressions:
                     rows.append([name, index, *of_value])
         return rows
+
+
+def _link_of(block: Block) -> str:
+    if block.quantity is None or (block.quantity.low, block.quantity.high) == (0, 1):
+        return Link.LOGIT.value
+    return Link.LOG.value if block.quantity.low == 0 else ""

@@ -97,6 +97,7 @@ class Markov(LikelihoodModel):
             likelihood=log_likelihood,
             data=counts,
             tallies=tallies,
+            sample_size=len(starts_move),
             facts=facts,
             remarks=remarks,
             notes=notes,

@@ -23,8 +23,22 @@ from .. import LikelihoodModel, Matrix, Number
 from ..engines.cohorts import Cohorts, at_large
 from ..engines.counts import Counter, Counts, Family, check_counts, log_probability
 from ..engines.covariates import refuse_what_cannot_apply
+from ..engines.pearson import goodness_of_counts
 from ..engines.releases import release_days
-from ..kit import BASIS, CLASSES, TIME, Block, Declaration, ModelFacts, Offsets, Prepared, Problem, Section, compiled
+from ..kit import (
+    BASIS,
+    CLASSES,
+    PEARSON,
+    TIME,
+    Block,
+    Declaration,
+    ModelFacts,
+    Offsets,
+    Prepared,
+    Problem,
+    Section,
+    compiled,
+)
 
 
 class Options(Section):
@@ -94,6 +108,7 @@ class Popup(LikelihoodModel):
             notes.append(f"{silent:,} pop-up tags did not surface, and were left out.")
         unit = "each tag's pop-up" if family == "multinomial" else f"the pop-ups of {cohorts.shape[2]} cohorts"
         chances_of_draw = partial(_compiled_chances, data=arranged)
+        has_pearson = self.method == "mle" and "overdispersion" not in blocks
         return Prepared(
             blocks=blocks,
             likelihood=log_likelihood,
@@ -102,6 +117,8 @@ class Popup(LikelihoodModel):
             facts=ModelFacts(counts={"animals": len(data.popups)}, areas=len(areas), step_days=calendar.step_days),
             remarks={BASIS: f"{unit} by {calendar.steps} steps and {len(areas)} areas", "counts are": family},
             notes=notes,
+            goodness=partial(goodness_of_counts, arranged.counts, chances_of_draw) if has_pearson else None,
+            other_checks=[PEARSON] if has_pearson else [],
             check=partial(check_counts, arranged.counts, chances_of_draw, cohorts.groupings()),
             fish_are_independent="overdispersion" not in blocks,
         )

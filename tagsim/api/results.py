@@ -22,7 +22,8 @@ class Results(StudyResult):
         performance: Each measure of each value, such as its bias, with its Monte Carlo error.
         differences: The same of the differences between designs.
         power: A row for each question, case and design.
-        comparisons: How often each rival estimator is chosen.
+        comparisons: How often each rival estimator is chosen, and its mean weight.
+        averaged: As `performance`, for the estimates that are averaged over the rivals of each comparison.
         ranking: The bias that each case adds.
         finished: Whether the run has all of its replicates.
     """

@@ -136,16 +136,53 @@ def fit(
 
 def compare(
     folders: Annotated[list[Path], Argument(metavar="DIR...", help="Output folders of `tagsim fit` on the same data.")],
+    c_hat: Annotated[
+        str | None, Option(metavar="NUMBER", help="ĉ for QAICc: a number from 1 up, or 'estimate'. For fits by mle.")
+    ] = None,
+    criterion: Annotated[
+        str | None, Option(help="Whose weights average the estimates: qaicc, aicc, aic, loo, waic or dic.")
+    ] = None,
+    out: Annotated[Path | None, Option(help="A folder for comparison.csv and averaged.csv.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Rank rival fits by their information criteria."""
-    from .. import compare
-    from ..report.model_selection import compared_fits_table
+    """Rank rival fits by their information criteria, and average their estimates."""
+    from ..fitting.averaging import average
+    from ..fitting.comparison import compare, open_fits, read_c_hat
+    from ..fitting.shared_values import DifferentStepsError
+    from ..io.folders import writing
+    from ..io.text import write_csv
+    from ..report.model_selection import about_averages, about_comparison, compared_fits_table
+    from ..report.tables import estimates_table
     from .terminal import say, show_table
 
-    comparison = compare({str(folder): folder for folder in folders})
+    fits = open_fits({str(folder): folder for folder in folders})
+    inflation = read_c_hat(c_hat)
+    comparison = compare(fits, c_hat=inflation)
+    tables = {"comparison": comparison}
+    cautions = comparison.attrs["cautions"]
+    try:
+        tables["averaged"] = average(fits, criterion=criterion, c_hat=inflation)
+    except DifferentStepsError as error:  # Their likelihoods still compare.
+        cautions = [*cautions, f"Nothing is averaged: {error.cause}"]
+    if out:
+        used = tables.get("averaged", comparison).attrs
+        details = {"criterion": used.get("criterion"), "c_hat": used["c_hat"]}
+        with writing(out, "comparison", overwrite=overwrite, **details) as draft:
+            for name, table in tables.items():
+                write_csv(table, draft / f"{name}.csv")
+
     show_table(compared_fits_table(comparison))
-    for caution in comparison.attrs["cautions"]:
+    for line in about_comparison(comparison):
+        say(line)
+    if "averaged" in tables:
+        if len(tables["averaged"]):
+            show_table(estimates_table(tables["averaged"]), "Averaged estimates")
+        for line in about_averages(tables["averaged"], comparison):
+            say(line)
+    for caution in cautions:
         say(f"Caution: {caution}")
+    if out:
+        say(f"Tables: {out}")
 
 
 def export(

@@ -17,11 +17,12 @@ from ..api.results import Results
 from ..fitting.fit import FitResult
 from ..io.console import as_printed
 from ..parameters.units import days_in_words
+from ..report import goodness
 from ..report.advice.recommendation import Recommendation
 from ..report.answer import Answer, answers, title_of
 from ..report.case_ranking import has_ranking, ranking_table
 from ..report.model_checks import failed_checks_table, poor_fit_warning
-from ..report.model_selection import CRITERION_NAMES, wins_table
+from ..report.model_selection import CRITERION_NAMES, averaged_performance_table, wins_table
 from ..report.questions import goal, reply_to
 from ..report.stopping import stopping_note
 from ..report.tables import designs_table, estimates_table, headline_table, sweep_table
@@ -31,6 +32,7 @@ from ..scenario.questions import Question
 from ..study.findings import Findings
 
 _WIDEST_TABLE = 240
+_MOST_AVERAGED_ROWS = 16
 _MOST_LINES_OF_A_VALUE = 8
 
 
@@ -152,6 +154,9 @@ def _show_tables_of_study(findings: Findings) -> None:
         show_table(reply_to(findings, question).table, f"Power: {question.description or question.name}")
     for name, comparison in findings.model_selection.items():
         show_table(wins_table(comparison), f"Rival models: {name}")
+        averaged = averaged_performance_table(findings, name, most=_MOST_AVERAGED_ROWS)
+        if averaged.rows:
+            show_table(averaged, f"Averaged over the rivals: {name}")
     if len(findings.failed_checks):
         show_table(failed_checks_table(findings.failed_checks), "Checks of the model")
 
@@ -207,6 +212,7 @@ def show_fit(fit: FitResult) -> None:
     if log_likelihoods and log_likelihoods.note:
         say(f"Note: {log_likelihoods.note}")
 
+    _show_tests(fit)
     if fit.predictive_check.note:
         say(f"Note: {fit.predictive_check.note}")
     if poor_fit := poor_fit_warning(fit):
@@ -215,6 +221,16 @@ def show_fit(fit: FitResult) -> None:
         say("Warning: The fit did not converge.", "yellow")
     for warning in fit.warnings:
         say(f"Warning: {warning}", "yellow")
+
+
+def _show_tests(fit: FitResult) -> None:
+    if len(fit.tests):
+        show_table(goodness.totals_table(fit.goodness), "Tests of goodness of fit")
+        say(goodness.summary(fit.goodness))
+    for note in fit.goodness.notes:
+        say(f"Note: {note}")
+    for failure in goodness.failures(fit.goodness):
+        say(f"Warning: {failure}", "yellow")
 
 
 def _console(width: int | None = None) -> Console:

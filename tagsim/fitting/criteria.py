@@ -3,6 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+QAICC = "qaicc"  # It belongs to a comparison, since rivals share one ĉ.
+BEST_FIRST = (QAICC, "aicc", "aic", "loo", "waic", "dic")
+ESTIMATE = "estimate"  # In place of a number for ĉ.
+
 
 def aicc(
     log_likelihood: ArrayLike, parameters: ArrayLike, size: ArrayLike, c_hat: ArrayLike = 1.0

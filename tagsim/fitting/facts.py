@@ -92,6 +92,7 @@ class ModelFacts:
         classes: By parameter and then by `age` or `length`.
         pools: By parameter and then by dimension.
         timing: By parameter, what its values owe to the calendar.
+        links: By parameter, `logit` for a probability, `log` for a positive number, and nothing for any other.
         formulas: By parameter, for those that have one.
     """
 
@@ -109,6 +110,7 @@ class ModelFacts:
     classes: Mapping[str, Mapping[str, ClassBounds]] = field(default_factory=dict)
     pools: Mapping[str, Mapping[str, Pools]] = field(default_factory=dict)
     timing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    links: Mapping[str, str] = field(default_factory=dict)
     formulas: Mapping[str, FormulaFacts] = field(default_factory=dict)
 
     @classmethod
@@ -152,4 +154,4 @@ class ModelFacts:
 
 _COUNTS = ("animals", "returns", "tracks", "release_groups", "transitions")
 _NUMBERS = ("areas", "step_days", "grows", "lorenzen_length", "fixed_lorenzen_exponent", "moves_once_a_step")
-_BY_PARAMETER = ("classes", "pools", "timing")
+_BY_PARAMETER = ("classes", "pools", "timing", "links")

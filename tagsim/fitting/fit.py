@@ -22,6 +22,7 @@ from .checks import P_VALUES, PREDICTIVE, PredictiveCheck
 from .derivation.binding import Derivation
 from .derivation.delta import Errors, Rows, errors_from_covariance
 from .facts import ModelFacts
+from .goodness import GoodnessOfFit
 from .posterior_file import LogLikelihoods, as_netcdf, read_draws, stored_log_likelihoods
 
 if TYPE_CHECKING:
@@ -31,11 +32,11 @@ if TYPE_CHECKING:
 
 ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
 PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
-CRITERIA = ("dic", "waic", "loo", "aic")
+CRITERIA = ("dic", "waic", "loo", "aic", "aicc")
 PILOT = "pilot.json"
 DERIVED = "derived"  # The key of the diagnostics that says what each derived value is.
-_TEXT_COLUMNS = ("parameter", "index", "note", "check", "label")
-_TABLES = ("estimates", "pointwise", "checks")  # Each is a CSV file in a fit's folder.
+_TEXT_COLUMNS = ("parameter", "index", "note", "check", "label", "test", "group", "occasion", "method")
+_TABLES = ("estimates", "pointwise", "checks", "tests")  # Each is a CSV file in a fit's folder.
 _KINDS_WITH_P_AMONG_CRITERIA = ("tag-return", "popup")  # As they were released.
 
 # Given the fit's folder, it copies there any files that it needs, and gives some keys of pilot.json.
@@ -87,6 +88,10 @@ class FitResult:
     derivation: Derivation | None = field(default=None, init=False, repr=False, compare=False)
     assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
     check: Callable[[], PredictiveCheck] = field(default=PredictiveCheck, init=False, repr=False, compare=False)
+    test_goodness: Callable[[], GoodnessOfFit] = field(default=GoodnessOfFit, init=False, repr=False, compare=False)
+    find_fixed_values: Callable[[], dict[str, dict[str, float]]] = field(
+        default=dict, init=False, repr=False, compare=False
+    )
     # Of a fit without draws: by block, its cells at the estimates.
     cells: dict[str, NDArray[np.float64]] = field(default_factory=dict, init=False, repr=False, compare=False)
     # The data that were fitted, for the report's maps.
@@ -121,7 +126,7 @@ class FitResult:
 
     @property
     def criteria(self) -> dict[str, float]:
-        """DIC, WAIC and PSIS-LOO, or AIC, on the scale of deviance. They are worked out when first asked for."""
+        """DIC, WAIC and PSIS-LOO, or AIC and AICc, on the scale of deviance. They are worked out when asked for."""
         in_diagnostics = {name: self.diagnostics[name] for name in CRITERIA if name in self.diagnostics}
         criteria = in_diagnostics | self.assessment.criteria
         if self.posterior and self.diagnostics.get("kind") in _KINDS_WITH_P_AMONG_CRITERIA:
@@ -152,7 +157,24 @@ class FitResult:
         given = self.diagnostics.get(P_VALUES, {})
         if check == PREDICTIVE and check not in given:
             return self.predictive_check.p
-        return float(_null_as_nan(given.get(check)))
+        if check not in given:
+            return self.goodness.p_value(check)
+        return float(_null_as_nan(given[check]))
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The χ² tests of goodness of fit, such as 3.SR, for the models that have them."""
+        return self.goodness.table
+
+    @cached_property
+    def goodness(self) -> GoodnessOfFit:
+        """It is worked out when first asked for."""
+        return self.test_goodness()
+
+    @cached_property
+    def fixed_values(self) -> dict[str, dict[str, float]]:
+        """By parameter and index, the numbers that its model fixes, as far as they are known."""
+        return self.find_fixed_values()
 
     @cached_property
     def predictive_check(self) -> PredictiveCheck:
@@ -192,6 +214,8 @@ class FitResult:
         checked = summary.get("predictive_check", {"p": criteria.get("predictive_p")})
         checked["p"] = _null_as_nan(checked["p"])
         fit.predictive_check = PredictiveCheck(tables.pop("checks", pd.DataFrame()), **checked)
+        fit.goodness = GoodnessOfFit(tables.pop("tests", pd.DataFrame()), summary.get("notes_on_tests", ()))
+        fit.fixed_values = summary.get("fixed", {})
         fit.assessment = Assessment(criteria, **tables, log_likelihoods=stored_log_likelihoods(folder / "posterior.nc"))
         return fit
 
@@ -202,6 +226,7 @@ class FitResult:
             folder: One that exists.
         """
         tables = {"estimates": self.estimates, "pointwise": self.assessment.pointwise, "checks": self.checks}
+        tables["tests"] = self.tests
         for name, table in tables.items():
             if len(table.columns):
                 write_csv(table, folder / f"{name}.csv")
@@ -216,6 +241,10 @@ class FitResult:
         check = self.predictive_check
         if check.note or not math.isnan(check.p):
             summary["predictive_check"] = {"p": check.p, "simulations": check.simulations, "note": check.note}
+        if self.goodness.notes:
+            summary["notes_on_tests"] = self.goodness.notes
+        if self.fixed_values:
+            summary["fixed"] = self.fixed_values
         drafts.write_json(_as_json(summary), folder / "fit.json")
 
         draws = {}

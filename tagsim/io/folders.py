@@ -28,7 +28,7 @@ FORMAT = 1
 MANIFEST = "manifest.json"
 _PACKAGES = ("tagsim", "numpy", "scipy", "pandas", "simpy", "pyarrow", "jax", "blackjax")
 _TABLES_OF_A_RUN = "estimates fits draws counts occupancy repeats"
-_TABLES_WITH_CSV = "performance differences power comparisons ranking advice search"
+_TABLES_WITH_CSV = "performance differences power comparisons averaged ranking advice search"
 SUMMARIES = " ".join(
     [
         *(f"{name}.parquet" for name in f"{_TABLES_OF_A_RUN} {_TABLES_WITH_CSV}".split()),
@@ -43,12 +43,14 @@ _ALWAYS_WRITTEN = {
     "deployments.parquet",
     "preview": "advice.parquet search.parquet",
     "fit": "estimates.csv fit.json",
+    "comparison": "comparison.csv",
 }
 _SOMETIMES_WRITTEN = {
+    "comparison": "averaged.csv",
     "observations": "candidates.parquet .releases.parquet truth/fates.parquet truth/values.parquet "
     "truth/events.parquet quality/set-aside.parquet quality/set-aside.csv quality/summary.csv report.html",
     "preview": "advice.csv search.csv report.html",
-    "fit": "pointwise.csv checks.csv pilot.json posterior.nc report.html",
+    "fit": "pointwise.csv checks.csv tests.csv pilot.json posterior.nc report.html",
 }
 
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from ..fitting.fit import FitResult
 from ..study.map_layers import map_layers
+from . import goodness
 from .model_checks import worst_totals
 from .model_selection import criteria_table
 from .page import write_page
@@ -40,6 +41,7 @@ def write_fit_page(fit: FitResult, path: Path) -> None:
         checks=checks,
         check=fit.predictive_check,
         worst_totals=worst_totals(fit),
+        tests=goodness.for_the_page(fit.goodness),
         criteria=fit.criteria,
         table_of_criteria=criteria_table(fit.criteria),
         has_prior=bool(fit.estimates.prior_sd.notna().any()),

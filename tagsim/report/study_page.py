@@ -12,7 +12,7 @@ from .advice.recommendation import Recommendation
 from .answer import answers, title_of
 from .case_ranking import has_ranking, ranking_table
 from .model_checks import failed_checks_table
-from .model_selection import wins_table
+from .model_selection import averaged_performance_table, wins_table
 from .page import PlotAndTable, write_page
 from .plots.advice import budget_plot, calibration_plot, size_plot
 from .plots.change import change_plot
@@ -78,6 +78,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
         advice=advice,
         search=search,
         replies=replies,
+        averaged={name: averaged_performance_table(findings, name) for name in findings.model_selection},
         rival_models={name: wins_table(rows) for name, rows in findings.model_selection.items()},
         failed_checks=failed_checks_table(findings.failed_checks),
         designs=tables.designs_table(findings.about),

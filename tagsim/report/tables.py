@@ -231,7 +231,7 @@ def preview_table(predictions: pd.DataFrame) -> TextTable:
 
 def estimates_table(estimates: pd.DataFrame) -> TextTable:
     """The estimates of one fit, without the columns that its method leaves empty."""
-    columns = [column for column in _COLUMNS_OF_FIT if estimates[column].notna().any()]
+    columns = [column for column in _COLUMNS_OF_FIT if column in estimates and estimates[column].notna().any()]
     rows = []
     for row in estimates.to_dict("records"):
         figures = []

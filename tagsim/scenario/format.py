@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 from pydantic.json_schema import GenerateJsonSchema
 
 from ..io.errors import Problem, unknown
+from .comparisons import ComparisonSection
 from .fields import Days, Label, Name, Section
 from .model import Count, Model, check_areas
 from .questions import QuestionSection
@@ -59,7 +60,7 @@ class ScenarioFile(Frame, WorldSections):
     designs: Annotated[dict[Name, DesignSection], Field(min_length=1)]
     cases: dict[Name, Overrides | None] = {}
     estimators: dict[Name, Model] = {}
-    comparisons: dict[Name, Annotated[list[Name], Field(min_length=2)]] = Field(
+    comparisons: dict[Name, ComparisonSection] = Field(
         {}, description="Lists of rival estimators, to be compared by their information criteria."
     )
     questions: dict[Name, QuestionSection] = {}
@@ -72,9 +73,20 @@ class ScenarioFile(Frame, WorldSections):
     @model_validator(mode="after")
     def _estimators_are_known(self) -> "ScenarioFile":
         self._check_order_of_estimators()
-        for name, rivals in self.comparisons.items():
-            self._check_comparison(name, rivals)
+        for name, comparison in self.comparisons.items():
+            self._check_comparison(name, comparison)
         return self
+
+    @property
+    def rivals(self) -> set[str]:
+        """The estimators that are in some comparison."""
+        return {name for comparison in self.comparisons.values() for name in comparison.estimators}
+
+    @property
+    def rivals_with_c_hat(self) -> set[str]:
+        """Those from whose tests some comparison estimates ĉ."""
+        estimating = [comparison for comparison in self.comparisons.values() if comparison.c_hat == "estimate"]
+        return {name for comparison in estimating for name in comparison.estimators}
 
     def _check_order_of_estimators(self) -> None:
         """An estimator that gives a prior must be fitted before the one that takes it."""
@@ -85,7 +97,8 @@ class ScenarioFile(Frame, WorldSections):
                     cause = f"'{source}' must come before '{name}' under `estimators`. Move it up."
                     raise Problem(cause, "estimators", name, "parameters", parameter, "prior_from")
 
-    def _check_comparison(self, name: str, rivals: list[str]) -> None:
+    def _check_comparison(self, name: str, comparison: ComparisonSection) -> None:
+        rivals = comparison.estimators
         for position, rival in enumerate(rivals):
             if rival not in self.estimators:
                 raise Problem(unknown("estimator", rival, self.estimators), "comparisons", name, position)

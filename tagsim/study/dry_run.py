@@ -25,6 +25,7 @@ from ..observations.observations import Observations
 from ..scenario.scenario import Scenario
 from ..world.world import World
 from .analysis.broken_assumptions import Suspects, find_suspects
+from .analysis.comparison_plan import ComparisonPlan, plan_comparisons
 from .unfittable import UnfittableDesigns, require_inputs
 
 Description = dict[str, str]  # What an estimator says of each of its parameters.
@@ -40,6 +41,7 @@ class DryRun:
         suspects: The assumptions that each world breaks.
         unfittable: The designs that each estimator cannot fit.
         cautions: A sentence or a few for each warning about an estimator's model.
+        comparisons: Each of them, with its rivals' models.
     """
 
     descriptions: dict[str, Description]
@@ -47,6 +49,7 @@ class DryRun:
     suspects: Suspects
     unfittable: UnfittableDesigns
     cautions: list[str]
+    comparisons: dict[str, ComparisonPlan]
 
 
 @dataclass(frozen=True)
@@ -76,14 +79,16 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
     unfittable = UnfittableDesigns(scenario, estimators)
     described: dict[str, list[_Described]] = {name: [] for name in estimators}
     outlines: dict[str, list[Outline]] = {name: [] for name in estimators}
+    of_designs: dict[str, dict[str, Outline]] = {name: {} for name in estimators}
     tags_seen: set[frozenset[tuple[str, str]]] = set()
     for design, case in product(scenario.designs, scenario.cases):
         world = World(scenario, design=design, case=case, seed=seed)
         data = world.run()
         # An outline takes time. The facts that a report needs change only with the tags, as in a sweep they seldom do.
         tags = frozenset(zip(data.releases.tag_type, data.releases.kind, strict=True))
+        is_for_rivals = bool(scenario.sections.comparisons) and case == next(iter(scenario.cases))
         with blaming(f"in replicate 0 of design '{design}' in case '{case}'"):
-            look_of = _show(scenario, estimators, data, outline_all=tags not in tags_seen)
+            look_of = _show(scenario, estimators, data, outline_all=is_for_rivals or tags not in tags_seen)
         tags_seen.add(tags)
         unfittable.look(design, case, data)
 
@@ -92,6 +97,7 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
             described[name].append(_Described(design, look.description))
             if look.outline:
                 outlines[name].append(look.outline)
+                of_designs[name].setdefault(design, look.outline)
         _require_comparable_rivals(scenario, look_of)
     unfittable.require_a_possible_fit()
     require_inputs(scenario, estimators)
@@ -104,8 +110,9 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
             descriptions[name].setdefault(value, f"derived: {meaning}")
     _require_answerable_questions(scenario, outlines)
     _require_known_checks(scenario, estimators, outlines)
+    comparisons = plan_comparisons(scenario, of_designs)
     facts = {name: [outline.facts for outline in outlines[name]] for name in estimators}
-    return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines) + _unchecked(estimators))
+    return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines) + _unchecked(estimators), comparisons)
 
 
 def _cautions(outlines: Mapping[str, list[Outline]]) -> list[str]:
@@ -178,9 +185,9 @@ def _show(
 
 
 def _require_comparable_rivals(scenario: Scenario, look_of: Mapping[str, _Look]) -> None:
-    for name, rivals in scenario.sections.comparisons.items():
+    for name, comparison in scenario.sections.comparisons.items():
         try:
-            require_one_basis({rival: look_of[rival].description for rival in rivals})
+            require_one_basis({rival: look_of[rival].description for rival in comparison.estimators})
         except TagsimError as error:
             raise scenario.source.error(error.cause, "comparisons", name) from None
 

@@ -113,6 +113,7 @@ class Findings:
         ranking: The bias that each case adds.
         power: How often each design answers each question.
         comparisons: How often each rival estimator is chosen.
+        averaged: The performance of the estimates that are averaged over those rivals.
         counts: What each replicate observed, and what became of its fish.
         occupancy: The mean days that tagged fish spent in each area and season.
         data: Reads an observation table, as `Results.data` does.
@@ -130,6 +131,7 @@ class Findings:
     ranking: pd.DataFrame
     power: pd.DataFrame
     comparisons: pd.DataFrame
+    averaged: pd.DataFrame
     counts: pd.DataFrame
     occupancy: pd.DataFrame
     data: Callable[..., pd.DataFrame]

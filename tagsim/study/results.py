@@ -14,6 +14,7 @@ from ..observations.parquet import read_parquet
 from ..observations.tables import OBSERVED, TRUTH
 from .analysis.counts import count_from_data, with_every_fate
 from .analysis.failed_checks import failed_checks
+from .analysis.model_averaging import model_averaging
 from .analysis.model_selection import model_selection
 from .analysis.paired_comparisons import ranking
 from .analysis.performance import performance
@@ -58,6 +59,7 @@ class StudyResult:
         self.comparisons = self._table("comparisons", lambda: model_selection(self.fits, {}))
         if "weight" not in self.comparisons:  # An earlier release wrote it.
             self.comparisons = model_selection(self.fits, self._plan.comparisons)
+        self.averaged = self._table("averaged", lambda: model_averaging(self.estimates, self.fits, {}))
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -118,6 +120,7 @@ class StudyResult:
             ranking=self.ranking,
             power=self.power,
             comparisons=self.comparisons,
+            averaged=self.averaged,
             counts=with_every_fate(self._table("counts", lambda: count_from_data(self.data))),
             occupancy=self._table("occupancy", lambda: pd.DataFrame(columns=list(RESULT_COLUMNS["occupancy"]))),
             data=self.data,

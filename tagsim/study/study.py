@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,7 @@ from .summaries import Tables, summarise
 
 _MOST_TO_A_TARGET = 10_000  # Replicates of a run that stops at a Monte Carlo error, unless it is given a number.
 _ALWAYS_AS_CSV = ("performance", "differences")
-_AS_CSV_UNLESS_EMPTY = ("power", "comparisons", "ranking")
+_AS_CSV_UNLESS_EMPTY = ("power", "comparisons", "averaged", "ranking")
 
 # How a world and an estimator differ in when fish move, and what makes them agree.
 _TIMING_OF_MOVES = {
@@ -87,8 +87,8 @@ class BaseStudy:
             raise TagsimError("a study needs one replicate or more, and a seed of zero or more.")
         self._was_given_replicates = replicates is not None
         self._estimators = build_estimators(scenario)
-        self._plan = StudyPlan.of(scenario)
         self._dry_run = dry_run(scenario, self._estimators, self.seed)
+        self._plan = replace(StudyPlan.of(scenario), comparisons=self._dry_run.comparisons)
         self.suspects = self._dry_run.suspects
 
     def costs(self) -> pd.DataFrame:
@@ -152,7 +152,8 @@ class BaseStudy:
             "designs": [self._about_design(costs) for costs in self.costs().to_dict("records")],
             "cases": list(scenario.cases),
             "estimators": {name: self._about_estimator(name) for name in self._estimators},
-            "comparisons": sections.comparisons,
+            "comparisons": {name: comparison.rivals for name, comparison in self._plan.comparisons.items()},
+            "averaging": {name: asdict(comparison) for name, comparison in self._plan.comparisons.items()},
             "checks": sections.study.checks,
             "questions": [asdict(question) for question in scenario.questions.values()],
             "repeats": self._plan.repeats,

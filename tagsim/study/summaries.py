@@ -7,6 +7,7 @@ import pandas as pd
 
 from .analysis.codes import FitStatus
 from .analysis.counts import with_every_fate
+from .analysis.model_averaging import model_averaging
 from .analysis.model_selection import model_selection
 from .analysis.paired_comparisons import differences, ranking
 from .analysis.performance import performance
@@ -31,6 +32,7 @@ class Tables:
         repeats: The estimates from the cases that were played again with fresh fish, if any were.
         power: How often each design answers each question.
         comparisons: How often each rival estimator is chosen.
+        averaged: The performance of the estimates that are averaged over those rivals.
         ranking: The bias that each case adds.
         performance: Bias, RMSE, coverage and the other measures.
         differences: Of those measures between designs.
@@ -44,6 +46,7 @@ class Tables:
     repeats: pd.DataFrame | None
     power: pd.DataFrame
     comparisons: pd.DataFrame
+    averaged: pd.DataFrame
     ranking: pd.DataFrame
     performance: pd.DataFrame
     differences: pd.DataFrame
@@ -75,6 +78,7 @@ def summarise(store: Store, plan: StudyPlan, replicates: range) -> Tables:
         repeats=repeats,
         power=power(with_convergence(estimates, fits), plan.questions, plan.designs, replicates, repeats),
         comparisons=model_selection(fits, plan.comparisons),
+        averaged=model_averaging(estimates, fits, plan.comparisons),
         ranking=ranking(of_written_designs, plan.reference_case),
         performance=performance(estimates),
         differences=differences(of_written_designs),

@@ -60,7 +60,7 @@ def test_maximum_likelihood_is_the_share_of_moves():
     assert table.estimate["from=a,to=b"] == 0.25
     assert table.note[["from=a,to=c", "from=c,to=a"]].tolist() == ["on a boundary", "not identified"]
     assert found.log_likelihood == pytest.approx(3 * np.log(0.75) + np.log(0.25) + 2 * np.log(0.5))
-    assert found.criteria == {"aic": 2 * 4 - 2 * found.log_likelihood}
+    assert found.criteria["aic"] == 2 * 4 - 2 * found.log_likelihood
 
 
 def test_long_steps_use_each_last_position_but_not_an_unfinished_step():

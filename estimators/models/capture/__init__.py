@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -32,6 +33,7 @@ from .arrange import arrange
 from .checks import OccasionCheck
 from .continuous import prepare_in_continuous_time, tags_that_can_be_seen
 from .encounters import Encounters, StepLabels, from_file, from_tables
+from .goodness import CHECKS, goodness_in_continuous_time, goodness_of_histories
 from .likelihood import log_likelihood
 
 _BATTERIES_END = (
@@ -74,6 +76,7 @@ class Multistate(LikelihoodModel):
         if options.use_continuous_time(data, given):
             once_a_step = options.move_once_a_step(data, given)
             prepared = prepare_in_continuous_time(self, data, has_areas=self.has_areas, once_a_step=once_a_step)
+            prepared = replace(prepared, goodness=goodness_in_continuous_time)
             if options.survival_in == "origin":
                 return replace(prepared, notes=[*prepared.notes, _SURVIVAL_IS_WHERE_IT_IS])
             return prepared
@@ -121,6 +124,9 @@ class Multistate(LikelihoodModel):
             remarks=remarks,
             notes=encounters.notes,
             check=OccasionCheck(encounters, data, tallies),
+            goodness=partial(goodness_of_histories, encounters),
+            other_checks=CHECKS if areas == 1 else (),
+            sample_size=encounters.releases,
             fish_names=encounters.names,
             what_cannot_arise=encounters.in_words,
         )

@@ -67,6 +67,13 @@ class Encounters:
         return ", ".join(sightings)
 
     @property
+    def releases(self) -> float:
+        """The first of each animal, and one for each later capture that another occasion follows."""
+        is_seen = self.area >= 0
+        is_lost_early = (self.counts < 0) & ~is_seen[:, -1]
+        return float(np.abs(self.counts) @ (1 + is_seen[:, :-1].sum(axis=1) - is_lost_early))
+
+    @property
     def clock(self) -> Clock:
         """The steps. Detection has the labels of the occasions, and the other parameters those of the intervals."""
         if self.calendar:

@@ -89,6 +89,8 @@ class _LiveDeadModel(LikelihoodModel):
             likelihood=LogLikelihood(type(self).chances),
             data=data,
             tallies=tallies,
+            # The animals released alive at each occasion. With known fates, those are the ones followed from it.
+            sample_size=float(data.counts @ (data.is_seen_alive & data.is_at_large).sum(axis=0)),
             facts=ModelFacts(counts={"animals": int(animals.sum())}, areas=1, step_days=intervals.period_days),
             remarks={
                 "survival is over": days_in_words(intervals.period_days),

@@ -8,9 +8,11 @@ from tagsim import Fit, Observations, TagsimError
 
 from ... import LikelihoodModel
 from ...engines.counts import check_counts
+from ...engines.pearson import goodness_of_counts
 from ...kit import (
     BASIS,
     LASTING,
+    PEARSON,
     RESERVED_NAMES,
     YEAR,
     Block,
@@ -90,6 +92,9 @@ class TagReturn(LikelihoodModel):
             reporting_belongs_to_tag=True,
         )
         chances_of_draw = partial(_compiled_chances, data=data)
+        are_independent = "overdispersion" not in blocks and "process_error" not in blocks
+        has_counts_alone = data.by_kind is None and data.tracks is None and data.rereleases is None
+        has_pearson = self.method == "mle" and are_independent and has_counts_alone
         return Prepared(
             blocks=blocks,
             likelihood=log_likelihood,
@@ -99,7 +104,9 @@ class TagReturn(LikelihoodModel):
             remarks=remarks,
             notes=records.notes + arranged.notes,
             check=partial(check_counts, data.counts, chances_of_draw, arranged.cohorts.groupings()),
-            fish_are_independent="overdispersion" not in blocks and "process_error" not in blocks,
+            goodness=partial(goodness_of_counts, data.counts, chances_of_draw) if has_pearson else None,
+            other_checks=[PEARSON] if has_pearson else [],
+            fish_are_independent=are_independent,
         )
 
     def _blocks(self, records: Records, options: Options) -> dict[str, Block]:

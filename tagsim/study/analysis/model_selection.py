@@ -1,12 +1,14 @@
 """How often each of several rival estimators is chosen by an information criterion."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ...fitting.criteria import weights
+from ...fitting.criteria import ESTIMATE, QAICC, aicc, weights
 from ...fitting.fit import CRITERIA
+from .comparison_plan import ComparisonPlan
 from .monte_carlo import mcse_of_a_share
 
 _COLUMNS = {
@@ -38,7 +40,7 @@ class _Standing(NamedTuple):
     weight_mcse: float
 
 
-def model_selection(fits: pd.DataFrame, comparisons: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+def model_selection(fits: pd.DataFrame, comparisons: Mapping[str, ComparisonPlan]) -> pd.DataFrame:
     """A row for each comparison, design, case, criterion and rival.
 
     In each of the n replicates in which every rival has the criterion, a rival is behind the best by Δ ≥ 0. It scores
@@ -48,24 +50,60 @@ def model_selection(fits: pd.DataFrame, comparisons: Mapping[str, Sequence[str]]
 
     Args:
         fits: A study's table of that name.
-        comparisons: The rival estimators of each comparison.
+        comparisons: By name.
     """
     rows = []
-    for name, rivals in comparisons.items():
-        of_rivals = fits[fits.estimator.isin(rivals)]
+    for name, comparison in comparisons.items():
+        of_rivals = fits[fits.estimator.isin(comparison.rivals)]
         for (design, case), fits_here in of_rivals.groupby(["design", "case"], sort=False):
-            for criterion in CRITERIA:
-                values = fits_here.pivot(index="replicate", columns="estimator", values=criterion)
-                for standing in _standings(values[list(rivals)].dropna()):
+            for criterion, values in criteria_of(fits_here, comparison).items():
+                for standing in _standings(values):
                     rows.append((name, design, case, criterion, *standing))
     return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def criteria_of(fits: pd.DataFrame, comparison: ComparisonPlan) -> dict[str, pd.DataFrame]:
+    """Each criterion as [replicate, rival], for the replicates in which every rival has it, if there are any.
+
+    Args:
+        fits: Those of the rivals in one design and case.
+        comparison: What is asked for.
+    """
+    criteria = {name: _by_rival(fits, comparison, name) for name in CRITERIA if name in fits}
+    if comparison.c_hat is not None:
+        parts = [
+            _by_rival(fits, comparison, name) for name in ("log_likelihood", "identified_parameters", "sample_size")
+        ]
+        log_likelihood, parameters, size = parts
+        values = aicc(log_likelihood, parameters, size, c_hats(fits, comparison).to_numpy()[:, None])
+        criteria[QAICC] = pd.DataFrame(values, index=size.index, columns=size.columns)
+    whole = {name: values[np.isfinite(values).all(axis=1)] for name, values in criteria.items()}
+    return {name: values for name, values in whole.items() if len(values)}
+
+
+def c_hats(fits: pd.DataFrame, comparison: ComparisonPlan) -> pd.Series:
+    """The ĉ of each replicate. An estimated one is that of the rival with the most parameters, but at least 1.
+
+    Args:
+        fits: Those of the rivals in one design and case.
+        comparison: What is asked for.
+    """
+    parameters = _by_rival(fits, comparison, "identified_parameters")
+    if comparison.c_hat != ESTIMATE:
+        return pd.Series(comparison.c_hat or 1.0, index=parameters.index)
+    most_general = parameters.fillna(0).to_numpy().argmax(axis=1)
+    estimates = _by_rival(fits, comparison, "c_hat").to_numpy()[np.arange(len(parameters)), most_general]
+    return pd.Series(np.maximum(estimates, 1.0), index=parameters.index)
+
+
+def _by_rival(fits: pd.DataFrame, comparison: ComparisonPlan, column: str) -> pd.DataFrame:
+    table = fits.pivot(index="replicate", columns="estimator", values=column)
+    return table.reindex(columns=list(comparison.rivals))
 
 
 def _standings(values: pd.DataFrame) -> Iterator[_Standing]:
     """From one criterion as [replicate, rival]."""
     replicates = len(values)
-    if not replicates:
-        return
     behind = values.sub(values.min(axis=1), axis=0)
     is_best = behind == 0
     wins = is_best.div(is_best.sum(axis=1), axis=0)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...scenario.questions import Question
 from ...scenario.scenario import Scenario
+from .comparison_plan import ComparisonPlan
 from .repeats import repeated_cases
 
 
@@ -20,7 +21,7 @@ class StudyPlan:
         questions: What the study is to answer.
         swept_designs: Those that a sweep made, and the scenario does not write.
         repeats: The estimators to fit in each case that is played again with fresh fish, under its name in the store.
-        comparisons: The rival estimators of each comparison.
+        comparisons: The rival estimators of each, and how their estimates are averaged.
         checks: The names of the checks whose p values each fit is to give.
         focus: The parameter that the report's answer is about.
         reference_case: The case that the biases of the others are measured from.
@@ -32,14 +33,14 @@ class StudyPlan:
     questions: list[Question] = field(default_factory=list)
     swept_designs: list[str] = field(default_factory=list)
     repeats: Mapping[str, list[str]] = field(default_factory=dict)
-    comparisons: Mapping[str, list[str]] = field(default_factory=dict)
+    comparisons: Mapping[str, ComparisonPlan] = field(default_factory=dict)
     checks: list[str] = field(default_factory=list)
     focus: str | None = None
     reference_case: str | None = None
 
     @classmethod
     def of(cls, scenario: Scenario) -> "StudyPlan":
-        """The plan of a study that is still to be run.
+        """The plan of a study that is still to be run, but for its comparisons, which the dry run gives.
 
         Args:
             scenario: What it simulates and fits.
@@ -53,7 +54,6 @@ class StudyPlan:
             questions=questions,
             swept_designs=[design for design in scenario.designs if design not in scenario.content["designs"]],
             repeats=repeated_cases(questions),
-            comparisons=sections.comparisons,
             checks=sections.study.checks,
             focus=sections.study.focus,
             reference_case=sections.study.reference_case,
@@ -74,7 +74,10 @@ class StudyPlan:
             questions=[Question(**entry) for entry in manifest.get("questions", ())],
             swept_designs=[entry["design"] for entry in designs if entry.get("swept")],
             repeats=manifest.get("repeats", {}),
-            comparisons=manifest.get("comparisons", {}),
+            comparisons={
+                name: ComparisonPlan(**manifest.get("averaging", {}).get(name, {"rivals": rivals}))
+                for name, rivals in manifest.get("comparisons", {}).items()
+            },
             checks=manifest.get("checks", []),
             focus=manifest.get("focus"),
             reference_case=manifest.get("reference_case"),

@@ -63,7 +63,9 @@ def identity(scenario: Scenario, seed: int, *, events: bool = False) -> Identity
         parts[f"design '{design}' in case '{case}'"] = values
     for name in scenario.sections.estimators:
         values = flattener.values(_estimator_as_fitted(scenario, name))
-        values["being among `comparisons`"] = any(name in rivals for rivals in scenario.sections.comparisons.values())
+        values["being among `comparisons`"] = name in scenario.sections.rivals
+        if name in scenario.sections.rivals_with_c_hat:
+            values["the estimating of `c_hat`"] = True
         if checks := scenario.sections.study.checks:
             values["study.checks"] = ", ".join(sorted(checks))
         parts[f"estimator '{name}'"] = values

@@ -199,8 +199,10 @@ class Job:
 
     def _summary_of_fit(self, name: str, fit: FitResult, started: float) -> FitSummary:
         # Some criteria take time to compute, so only a rival in a comparison is asked for them all.
-        is_rival = any(name in rivals for rivals in self.scenario.sections.comparisons.values())
-        criteria = fit.criteria if is_rival else fit.diagnostics
+        criteria = fit.criteria if name in self.scenario.sections.rivals else fit.diagnostics
+        for_qaicc = {key: float(fit.diagnostics.get(key, np.nan)) for key in ("identified_parameters", "sample_size")}
+        if name in self.scenario.sections.rivals_with_c_hat:
+            for_qaicc["c_hat"] = fit.goodness.c_hat
         p_values = {check: fit.p_value(check) for check in self.scenario.sections.study.checks}
         return FitSummary(
             p_values=p_values,
@@ -209,7 +211,7 @@ class Job:
             message=" ".join(fit.warnings),
             log_likelihood=float(fit.log_likelihood),
             divergences=float(fit.diagnostics.get("divergences", np.nan)),
-            criteria={criterion: float(criteria.get(criterion, np.nan)) for criterion in CRITERIA},
+            criteria={criterion: float(criteria.get(criterion, np.nan)) for criterion in CRITERIA} | for_qaicc,
         )
 
 

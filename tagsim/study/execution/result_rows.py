@@ -44,6 +44,7 @@ RESULT_COLUMNS = {
         "divergences": "float64",
         **dict.fromkeys(CRITERIA, "float64"),
         "raised_by": "str",
+        **dict.fromkeys(("identified_parameters", "sample_size", "c_hat"), "float64"),
     },
     "draws": FIT_KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
     "counts": REPLICATE_KEYS | dict.fromkeys((*YIELDS, *FATES, *RARER_YIELDS), "int64"),
@@ -64,7 +65,7 @@ class FitSummary:
         message: Its warnings, or why it failed.
         log_likelihood: As the fit gives it.
         divergences: Of a sampler.
-        criteria: The information criteria that it has, by name.
+        criteria: The information criteria that it has, and what QAICc is made from, by name.
         raised_by: Where a user's code raised the error that ended it.
         p_values: Those of the checks that the study asks for, by name.
     """
