@@ -32,6 +32,7 @@ nav:
       - live-dead.md
       - space.md
       - inference.md
+      - derived.md
   - Evidence:
       - evidence.md
       - bluefin.md

@@ -278,7 +278,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         """That of the block's derived values, from the values of all these models, or None if it has none."""
         if not self.estimator_block.model.derived:
             return None
-        values = merged_values(model.model_values() for model in models)
+        values = merged_values(value for model in models for value in model.model_values())
         return self.estimator_block.derivation(values, models[-1].all_facts(), calendar)
 
     def _prepared_blocks(self, sample: Sample) -> list[Prepared]:

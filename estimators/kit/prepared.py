@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from tagsim.fitting.checks import PREDICTIVE
+from tagsim.fitting.derivation.arithmetic import Range
+from tagsim.fitting.derivation.model_values import ModelValue
 from tagsim.fitting.estimator import Outline
 from tagsim.fitting.facts import ModelFacts
 from tagsim.fitting.goodness import GoodnessOfFit
@@ -143,18 +145,19 @@ class Prepared:
         assumed = fixed.merge(priors, how="left")
         return Outline(estimates_table(self.layout(), {}), assumed, self.all_facts(), cautions, checks=checks)
 
-    def model_values(self) -> pd.DataFrame:
-        """Every value that a derived one may use. `fixed` is NaN for those that are estimated."""
+    def model_values(self) -> list[ModelValue]:
+        """Every value, estimated or fixed, that a derived one may use."""
         layout = self.layout()
         cells = layout.reported_cells(np.zeros(layout.size))
-        rows = []
+        values = []
         for name, block in layout.blocks.items():
-            numbers = np.ravel(cells[name]).tolist()
-            rows += [(name, index, number) for (index, _), number in zip(block.fixed_numbers(), numbers, strict=True)]
-        table = pd.DataFrame(rows, columns=["parameter", "index", "fixed"])
-        table.loc[layout.table.index, "fixed"] = np.nan
-        kinds = layout.table[["is_probability", "is_signed"]]
-        return table.join(kinds.reindex(table.index, fill_value=False))
+            for (index, _), number in zip(block.fixed_numbers(), np.ravel(cells[name]).tolist(), strict=True):
+                values.append(ModelValue(name, index, number, Range()))
+        table = layout.table
+        for place, is_probability, is_signed in zip(table.index, table.is_probability, table.is_signed, strict=True):
+            possible = Range(-np.inf if is_signed else 0.0, 1.0 if is_probability else np.inf)
+            values[place] = replace(values[place], fixed=np.nan, possible=possible)
+        return values
 
     def _prior_ranges(self) -> list[list[str | float]]:
         """The name and index of each free number, with its prior's median between the ends of its central 99%."""

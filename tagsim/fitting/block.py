@@ -5,8 +5,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ..io.errors import within
 from ..observations.fish_covariates import CovariateTable
 from ..observations.observations import Observations
@@ -16,7 +14,7 @@ from ..scenario.document import Source, plain
 from ..scenario.inputs import copy_inputs
 from ..scenario.model import Model
 from .derivation.binding import Derivation, bind
-from .derivation.model_values import ModelValues
+from .derivation.model_values import ModelValue, ModelValues
 from .facts import ModelFacts
 from .fit import FitResult
 
@@ -66,7 +64,7 @@ class EstimatorBlock:
         with self.source.locating(), within("fish_covariates", "table"):
             return CovariateTable.read(file_path(self.model.fish_covariates.table, self.source.folder))
 
-    def derivation(self, values: pd.DataFrame, facts: ModelFacts, calendar: Calendar | None) -> Derivation:
+    def derivation(self, values: Sequence[ModelValue], facts: ModelFacts, calendar: Calendar | None) -> Derivation:
         """The block's derived values, for a model with these `values`, `facts` and `calendar`.
 
         One that the model cannot give is an error. But in a study, where it may be meant for another design, and where

@@ -1,6 +1,7 @@
 """Adds an estimator's derived values to its fit: draw by draw where it has draws, and otherwise by the delta method."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from .derivation.arithmetic import Array, Term
 from .derivation.binding import Derivation, definitions
 from .derivation.delta import DeltaMethod, Note
 from .derivation.indexed import Indexed
+from .derivation.model_values import keys_of
 from .fit import DERIVED, PRIOR_COLUMNS, FitResult, draws_by_index, with_every_column
 
 if TYPE_CHECKING:
@@ -84,19 +86,21 @@ def _draws_of_inputs(dataset: "xr.Dataset | None", derivation: Derivation) -> di
     if dataset is None or not dataset:
         return None
     every_term = [term for value in derivation.values.values() for term in value.terms.values()]
-    used = derivation.model_values.iloc[derivation.arithmetic.rows_behind(every_term, estimated_only=False)]
     shape = dataset.sizes["chain"], dataset.sizes["draw"]
 
+    @cache
+    def draws_of(parameter: str) -> dict[frozenset[tuple[str, str]], Array]:
+        return {_labels(index): draws for index, draws in draws_by_index(dataset, parameter).items()}
+
     inputs = {}
-    for parameter, rows in used.groupby("parameter", sort=False):
-        draws = {_labels(index): of_index for index, of_index in draws_by_index(dataset, str(parameter)).items()}
-        for row, index, fixed in zip(rows.index, rows["index"], rows.fixed, strict=True):
-            if not np.isnan(fixed):
-                inputs[row] = np.broadcast_to(fixed, shape)
-            elif _labels(index) in draws:
-                inputs[row] = draws[_labels(index)].reshape(shape)
-            else:
-                return None
+    for row in derivation.arithmetic.rows_behind(every_term, estimated_only=False):
+        value = derivation.model_values[row]
+        if not np.isnan(value.fixed):
+            inputs[row] = np.broadcast_to(value.fixed, shape)
+        elif _labels(value.index) in draws_of(value.parameter):
+            inputs[row] = draws_of(value.parameter)[_labels(value.index)].reshape(shape)
+        else:
+            return None
     return inputs
 
 
@@ -153,13 +157,9 @@ def _by_the_delta_method(fit: FitResult, derivation: Derivation) -> pd.DataFrame
 
 
 def _warnings(rows: pd.DataFrame, least_ess: int) -> list[str]:
-    has_not_mixed = (rows.rhat > _MOST_RHAT) | (rows.ess < least_ess)
-    texts = [(rows.note == note, text) for note, text in _WARNINGS.items()]
+    notes = rows.note.to_numpy()
+    names = np.array([f"{parameter}[{index}]" if index else parameter for parameter, index in keys_of(rows)])
+    has_not_mixed = (rows.rhat.to_numpy() > _MOST_RHAT) | (rows.ess.to_numpy() < least_ess)
+    texts = [(notes == note, text) for note, text in _WARNINGS.items()]
     texts.append((has_not_mixed, "The chains have not mixed for these derived values: {}. Raise `sampler.draws`."))
-
-    warnings = []
-    for is_chosen, text in texts:
-        chosen = zip(rows.parameter[is_chosen], rows["index"][is_chosen], strict=True)
-        if names := [f"{parameter}[{index}]" if index else parameter for parameter, index in chosen]:
-            warnings.append(text.format(listing(names, most=8)))
-    return warnings
+    return [text.format(listing(names[is_chosen], most=8)) for is_chosen, text in texts if is_chosen.any()]

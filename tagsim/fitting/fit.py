@@ -21,6 +21,7 @@ from ..parameters.names import format_index
 from .checks import P_VALUES, PREDICTIVE, PredictiveCheck
 from .derivation.binding import Derivation
 from .derivation.delta import Errors, Rows, errors_from_covariance
+from .derivation.model_values import ModelValue
 from .facts import ModelFacts
 from .goodness import GoodnessOfFit
 from .posterior_file import LogLikelihoods, as_netcdf, read_draws, stored_log_likelihoods
@@ -84,7 +85,7 @@ class FitResult:
     # model declares with those that it fixes, and the arithmetic that gave the derived rows.
     errors_of: Callable[[Rows], Errors] | None = field(default=None, init=False, repr=False, compare=False)
     diagnose_draws: Callable[[Any], Any] | None = field(default=None, init=False, repr=False, compare=False)
-    model_values: pd.DataFrame | None = field(default=None, init=False, repr=False, compare=False)
+    model_values: Sequence[ModelValue] = field(default=(), init=False, repr=False, compare=False)
     derivation: Derivation | None = field(default=None, init=False, repr=False, compare=False)
     assess: Callable[[], Assessment] = field(default=Assessment, init=False, repr=False, compare=False)
     check: Callable[[], PredictiveCheck] = field(default=PredictiveCheck, init=False, repr=False, compare=False)

@@ -1,6 +1,6 @@
 """`Derivation`: an estimator's derived values, worked out down to the values of its model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,7 +20,7 @@ from ...parameters.expressions import (
 )
 from .arithmetic import Arithmetic, Array, Term
 from .indexed import Indexed
-from .model_values import ModelValues, keys_of
+from .model_values import ModelValue, ModelValues, keys_of
 from .ready import MEANINGS, ReadyValues
 
 
@@ -29,7 +29,7 @@ class Derivation:
     """The derived values of one model.
 
     Attributes:
-        model_values: The table of `ModelValues`, whose rows the arithmetic takes.
+        model_values: The rows that the arithmetic takes.
         arithmetic: The steps.
         values: By name, those that an estimate can move.
         constants: By name, the others.
@@ -37,7 +37,7 @@ class Derivation:
         problems: By name, why the model cannot give a value.
     """
 
-    model_values: pd.DataFrame
+    model_values: Sequence[ModelValue]
     arithmetic: Arithmetic
     values: dict[str, Indexed]
     constants: dict[str, Indexed]
@@ -54,7 +54,7 @@ class Derivation:
                     rows.append((name, index, term))
         return pd.DataFrame(rows, columns=["parameter", "index", "term"])
 
-    @property
+    @cached_property
     def terms(self) -> list[Term]:
         """That of each of the `rows`."""
         return self.rows.term.tolist()
@@ -74,13 +74,13 @@ class Derivation:
     def places_in(self, table: pd.DataFrame) -> list[int]:
         """For each of the model's values, its position in a `table` of estimates, or −1."""
         position_of = {key: position for position, key in enumerate(keys_of(table))}
-        return [position_of.get(key, -1) for key in keys_of(self.model_values)]
+        return [position_of.get(value.key, -1) for value in self.model_values]
 
     def inputs(self, table: pd.DataFrame, numbers: Array) -> Array:
         """The model's values, [value, ...]: the fixed ones, and `numbers` [row, ...] for the rows of a `table`."""
         places = np.array(self.places_in(table))
         inputs = np.empty((len(places), *numbers.shape[1:]))
-        inputs.T[...] = self.model_values.fixed.to_numpy()
+        inputs.T[...] = [value.fixed for value in self.model_values]
         inputs[places >= 0] = numbers[places[places >= 0]]
         return inputs
 
@@ -139,7 +139,7 @@ def bind(texts: Mapping[str, str], model: ModelValues) -> Derivation:
             constants[name] = value
         else:
             values[name] = value
-    return Derivation(model.table, model.arithmetic, values, constants, binder.ready.of_the_world, problems)
+    return Derivation(model.rows, model.arithmetic, values, constants, binder.ready.of_the_world, problems)
 
 
 def definitions(texts: Mapping[str, str]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
@@ -16,14 +17,34 @@ from ..facts import ModelFacts
 from .arithmetic import Arithmetic, Range, Term
 from .indexed import Indexed, combined, in_order
 
-COLUMNS = ["parameter", "index", "fixed", "is_probability", "is_signed"]
+
+@dataclass(frozen=True)
+class ModelValue:
+    """One number of a model.
+
+    Attributes:
+        parameter: Its name in the estimates.
+        index: Its index there.
+        fixed: What it is fixed at, or NaN if it is estimated.
+        possible: The range of an estimate of it.
+    """
+
+    parameter: str
+    index: str
+    fixed: float
+    possible: Range
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """Its parameter and index."""
+        return self.parameter, self.index
 
 
 class ModelValues:
     """What expressions are made of, and the ways to join them.
 
     Args:
-        table: A row for each value, with the `COLUMNS`. `fixed` is NaN for a value that is estimated.
+        rows: The values. The arithmetic knows each by its position here.
         facts: Those of the model.
         calendar: Its steps, if they are known.
 
@@ -32,12 +53,12 @@ class ModelValues:
         names: Those of the parameters.
     """
 
-    def __init__(self, table: pd.DataFrame, facts: ModelFacts, calendar: Calendar | None) -> None:
-        self.table = table
+    def __init__(self, rows: Sequence[ModelValue], facts: ModelFacts, calendar: Calendar | None) -> None:
+        self.rows = rows
         self.facts = facts
         self.calendar = calendar
         self.arithmetic = Arithmetic()
-        self.names: list[str] = list(table.parameter.unique())
+        self.names = list(dict.fromkeys(value.parameter for value in rows))
         self._parameters: dict[str, Indexed] = {}
 
     def parameter(self, name: str) -> Indexed:
@@ -76,18 +97,15 @@ class ModelValues:
         return value.reduced(dimensions, join)
 
     def _read(self, name: str) -> Indexed:
-        rows = self.table[self.table.parameter == name]
-        indexes = [parse_index(index) for index in rows["index"]]
+        rows = {row: value for row, value in enumerate(self.rows) if value.parameter == name}
+        indexes = [parse_index(value.index) for value in rows.values()]
         dimensions = list(indexes[0])
         if any(set(index) != set(dimensions) for index in indexes):
             raise Problem(f"the values of {name} do not all have the same dimensions, so they cannot be used here.")
 
         terms = {}
-        described = zip(rows.index, indexes, rows.fixed, rows.is_probability, rows.is_signed, strict=True)
-        for row, index, fixed, is_probability, is_signed in described:
-            possible = Range(-math.inf if is_signed else 0.0, 1.0 if is_probability else math.inf)
-            if not math.isnan(fixed):
-                possible = Range(fixed, fixed)
+        for (row, value), index in zip(rows.items(), indexes, strict=True):
+            possible = value.possible if math.isnan(value.fixed) else Range(value.fixed, value.fixed)
             terms[tuple(index[dimension] for dimension in dimensions)] = self.arithmetic.model_value(row, possible)
 
         classes = self.facts.classes.get(name, {})
@@ -103,35 +121,31 @@ class ModelValues:
         return Indexed(labels, terms, pools, frozenset(classes) & set(CLASSES) & set(labels))
 
 
-def values_behind(estimates: pd.DataFrame, declared: pd.DataFrame | None) -> pd.DataFrame:
-    """The table of `ModelValues` for a fit.
+def values_behind(estimates: pd.DataFrame, declared: Sequence[ModelValue]) -> list[ModelValue]:
+    """The values of a fit's model.
 
     Args:
-        estimates: The fit's. Only the catalogue tells the range of a value that is not declared.
-        declared: The same table from the model, if it declares its values.
+        estimates: The fit's. Only the catalogue tells the range of one that is not declared.
+        declared: The model's own list, if it has one.
     """
-    table = estimates[["parameter", "index"]].assign(fixed=math.nan)
-    ranges = [_range_in_catalogue(name) for name in table.parameter]
-    table["is_probability"] = [possible == (0, 1) for possible in ranges]
-    table["is_signed"] = [possible.low < 0 for possible in ranges]
-    if declared is None:
-        return table
-    estimated = set(keys_of(estimates))
-    is_estimated = pd.Series([key in estimated for key in keys_of(declared)], declared.index, dtype=bool)
-    return merged_values([declared[is_estimated | declared.fixed.notna()], table])
+    estimated = dict.fromkeys(keys_of(estimates))
+    usable = [value for value in declared if value.key in estimated or not math.isnan(value.fixed)]
+    of_the_fit = [ModelValue(name, index, math.nan, _range_in_catalogue(name)) for name, index in estimated]
+    return merged_values([*usable, *of_the_fit])
 
 
-def merged_values(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """The values of several `tables`, once each. One that any of them estimates is estimated."""
-    table = pd.concat(tables, ignore_index=True)
-    estimated = set(keys_of(table[table.fixed.isna()]))
-    is_overruled = table.fixed.notna() & pd.Series([key in estimated for key in keys_of(table)], dtype=bool)
-    return table[~is_overruled].drop_duplicates(["parameter", "index"]).reset_index(drop=True)
+def merged_values(values: Iterable[ModelValue]) -> list[ModelValue]:
+    """The `values` of several models, once each. One that any of them estimates is estimated."""
+    merged: dict[tuple[str, str], ModelValue] = {}
+    for value in values:
+        if value.key not in merged or not math.isnan(merged[value.key].fixed):
+            merged[value.key] = value
+    return list(merged.values())
 
 
 def keys_of(table: pd.DataFrame) -> list[tuple[str, str]]:
     """The parameter and index of each row of a `table`."""
-    return list(zip(table["parameter"], table["index"], strict=True))
+    return list(zip(table["parameter"].tolist(), table["index"].tolist(), strict=True))
 
 
 def _range_in_catalogue(name: str) -> Range:

@@ -78,14 +78,15 @@ def _of_model_values(
     of_estimates = _listed(of_table)
     truths = {row: of_estimates[places[row]] for row in rows if places[row] >= 0}
 
-    fixed = derivation.model_values.iloc[[row for row in rows if places[row] < 0]]
-    if fixed.empty:
+    fixed = {row: derivation.model_values[row] for row in rows if places[row] < 0}
+    if not fixed:
         return truths
-    of_fixed = _listed(_over_samples(fixed, samples, replace(samples[0][0].facts, formulas={})))
-    for row, name, number, truth in zip(fixed.index, fixed.parameter, fixed.fixed, of_fixed, strict=True):
-        parameter = parameter_of(name)
+    asked = pd.DataFrame([value.key for value in fixed.values()], columns=["parameter", "index"])
+    of_fixed = _listed(_over_samples(asked, samples, replace(samples[0][0].facts, formulas={})))
+    for (row, value), truth in zip(fixed.items(), of_fixed, strict=True):
+        parameter = parameter_of(value.parameter)
         is_only_given = np.isnan(truth.value) and (parameter is None or not parameter.truth)  # As effort is.
-        truths[row] = truth._replace(value=number) if is_only_given else truth
+        truths[row] = truth._replace(value=value.fixed) if is_only_given else truth
     return truths
 
 
