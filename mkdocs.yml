@@ -31,6 +31,7 @@ nav:
       - returns.md
       - live-dead.md
       - space.md
+      - formulas.md
       - inference.md
       - derived.md
   - Evidence:
