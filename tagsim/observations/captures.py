@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..io.text import column_key
 from ..parameters.covariates import RESERVED_NAMES, check_covariate_name
 from ..scenario.model import HistoriesSection
 from .counts_and_groups import CountReader, cautions_about_groups, group_of_each_row
-from .fish_covariates import FishCovariates
+from .fish_covariates import FishCovariates, joined_codes
 from .history_tables import NOT_SAMPLED, NOT_SEEN, named_column, read_codes, without_decimals, without_exponent
 from .mark import KNOWN_FATE, RECOVERY_MATRIX, MarkFile, Statement, read_mark_file
 from .odd_rows import error_at_lines, name_lines, require_equal
@@ -74,6 +75,11 @@ class Captures:
         return FishCovariates.of_histories(self.codes, self.covariate_cells, self.path, self.lines)
 
     @property
+    def is_capture(self) -> NDArray[np.bool_]:
+        """Whether the animal was seen, [history, occasion]."""
+        return (self.codes != NOT_SEEN) & (self.codes != NOT_SAMPLED)
+
+    @cached_property
     def states(self) -> list[str]:
         """The codes that stand for a capture, in alphabetical order."""
         codes = set(self.codes.ravel().tolist())
@@ -134,9 +140,10 @@ def read_captures(
         captures = _read_csv(read_table(path), how, in_pairs, in_formulas)
     if captures.codes.shape[1] < 2:
         raise TagsimError("a history needs at least two occasions.", path, captures.lines[0])
-    for codes, count, line in zip(captures.codes, captures.counts, captures.lines, strict=True):
-        if count and set(codes) <= {NOT_SEEN, NOT_SAMPLED}:
-            raise TagsimError("this animal was never captured, so it has no release. Remove the row.", path, line)
+    is_never_captured = (captures.counts != 0) & ~captures.is_capture.any(axis=1)
+    if is_never_captured.any():
+        line = captures.lines[is_never_captured.argmax()]
+        raise TagsimError("this animal was never captured, so it has no release. Remove the row.", path, line)
     if not captures.counts.any():
         raise TagsimError("every count is zero, so there are no animals.", path)
 
@@ -326,8 +333,7 @@ def _refuse_live_dead(captures: Captures, in_model: object, in_file: int | None,
         cause = f"{captures.path.name} has {width} characters a history. Give that number, or remove the key."
         raise Problem(cause, "occasions")
 
-    is_capture = np.isin(captures.codes, captures.states)
-    histories = ["".join(codes) for codes in np.where(is_capture, "1", captures.codes).tolist()]
+    histories = joined_codes(np.where(captures.is_capture, "1", captures.codes)).tolist()
     likeness = likeness_to_pairs(histories, captures.counts.tolist())
     say_live = f"If they are live recaptures, say `histories: {{occasions: {width}}}` in the model."
     but_for = ""
@@ -369,7 +375,7 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
     """A row has its history in one column, or has a column for each occasion."""
     path = table.path
     lines = table.lines.tolist()
-    if not table.rows:
+    if not len(table):
         raise TagsimError("the table has no rows. Give a header, then a row for each history.", path, table.header_line)
     if not isinstance(how.occasions, list | int | None):
         raise Problem("for a CSV file, list the columns of the occasions in order, or give their number.", "occasions")
@@ -381,7 +387,7 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
 
     counts = [1] * len(table)
     if count_column:
-        cells = [row[count_column] for row in table.rows]
+        cells = table.cells[count_column].to_pylist()
         reader = CountReader(path, cells)
         counts = [reader.read(cell, line) for cell, line in zip(cells, lines, strict=True)]
     group = group_of_each_row(table, group_column)
@@ -390,7 +396,7 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
 
     used = {*found.columns, count_column, group_column}
     further_columns = [name for name in table.columns if name not in used]
-    captures.covariate_cells = {name: table.text(name).tolist() for name in further_columns if name != "age"}
+    captures.covariate_cells = {name: table.cells[name].to_pylist() for name in further_columns if name != "age"}
     if "age" in in_formulas and "age" in further_columns:
         raise TagsimError(_AGE_IN_A_FILE, path, table.header_line)
     unused = [name for name in further_columns if name not in covariates]

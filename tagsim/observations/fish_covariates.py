@@ -5,6 +5,7 @@ A column is read only when a model names it, so a column of remarks or one with 
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..io.text import column_key
 from .origin import Origin
 from .tables import OBSERVED, PLACE
 
+_PLAIN_NUMBER = r"-?[0-9]{1,15}(\.[0-9]+)?"
 _TRAITS_OF_FISH = ("age", "length")  # At release. They are the usual columns that a formula may name too.
 
 
@@ -74,8 +76,7 @@ class FishCovariates:
         origin = Origin("histories", path, np.array(lines))
         row = np.arange(len(lines))
         columns = {name: _Column(pd.Series(written, dtype="str"), row, origin) for name, written in cells.items()}
-        histories = np.array(["".join(history) for history in codes.tolist()])
-        return cls(histories, "the history", columns)
+        return cls(joined_codes(codes), "the history", columns)
 
     @property
     def names(self) -> list[str]:
@@ -205,6 +206,11 @@ class CovariateTable:
         return self.cells.fish
 
 
+def joined_codes(codes: NDArray[np.str_]) -> NDArray[np.str_]:
+    """Each history as one text, from its `codes` [history, occasion]."""
+    return reduce(np.char.add, codes.T)
+
+
 def further_columns(releases: pd.DataFrame) -> list[str]:
     """The columns of some `releases` beyond the usual ones."""
     return [name for name in releases.columns if name not in OBSERVED["releases"] and name not in PLACE]
@@ -217,7 +223,11 @@ def _numbers_or_words(name: str, column: _Column, rows: NDArray[np.intp]) -> NDA
         numbers = cells.to_numpy(dtype=float, na_value=np.nan)
         return np.where(np.isfinite(numbers), numbers, np.nan)
 
-    text_of_row, distinct = pd.factorize(cells.astype("str").fillna("").str.strip())
+    written = cells.astype("str").fillna("").str.strip()
+    if written.str.fullmatch(_PLAIN_NUMBER).all():
+        return written.astype("float64[pyarrow]").to_numpy(dtype=float)  # The usual case, which needs no loop.
+
+    text_of_row, distinct = pd.factorize(written)
     texts: list[str] = distinct.tolist()
 
     def error(cause: str, text: int) -> TagsimError:

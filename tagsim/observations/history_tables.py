@@ -79,8 +79,10 @@ def without_decimals(histories: list[str]) -> tuple[list[str], list[str]]:
     Args:
         histories: All those of a file, as they are written.
     """
-    with_decimals = [history for history in histories if _ZERO_DECIMALS.search(history)]
-    is_seen_after_dot = any(re.search(r"\.0*[^0.]", history) for history in histories if "+" not in history)
+    distinct = set(histories)
+    ending_in_zeros = set(filter(_ZERO_DECIMALS.search, distinct))
+    with_decimals = [history for history in histories if history in ending_in_zeros]
+    is_seen_after_dot = any(re.search(r"\.0*[^0.]", history) for history in distinct if "+" not in history)
     if 2 * len(with_decimals) <= len(histories) or is_seen_after_dot:
         return list(histories), []
     note = (
@@ -101,9 +103,11 @@ def without_exponent(history: str) -> str:
 
 def _whole_histories(table: Table, column: str) -> tuple[list[str], list[str]]:
     """The histories, as they were before any program took them for numbers, and remarks."""
-    cells = [row[column].removeprefix("'") for row in table.rows]  # An apostrophe keeps a spreadsheet's cell as text.
+    cells = [cell.removeprefix("'") for cell in table.cells[column].to_pylist()]  # It keeps a spreadsheet's cell text.
     histories, notes = without_decimals(cells)
     for position, cell in enumerate(cells):
+        if cell.isdigit():
+            continue
         with table.locating(position), within(column):
             # In a history of two occasions, NA may be the states N and A.
             if is_missing(cell, na_is_a_name=len(cell) == len(cells[0]) == len(cells[-1])):
@@ -142,11 +146,11 @@ def _plain_code(cell: str) -> str:
 
 def _check_codes(codes: list[list[str]], table: Table) -> None:
     """A cell without a value could be either not seen or not sampled. A dot is always the latter, as in MARK."""
-    distinct = {code for history in codes for code in history} - {NOT_SAMPLED}
+    distinct = set().union(*codes) - {NOT_SAMPLED}
     wrong = {code for code in distinct if is_missing(code) or not re.fullmatch(r"\w[\w\u0300-\u036f .'-]*", code)}
     wrong |= {code for code in distinct if re.fullmatch(r"\d+\.\d*", code)}
-    rows = [row for row, history in enumerate(codes) if wrong.intersection(history)]
-    if rows:
+    if wrong:
+        rows = [row for row, history in enumerate(codes) if wrong.intersection(history)]
         first = next(code for code in codes[rows[0]] if code in wrong)
         cause = f"an occasion holds '{first}'. Write the area, 0 for not seen, or . for not sampled."
         raise error_at_lines(cause, table.path, table.lines[rows].tolist())

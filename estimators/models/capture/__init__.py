@@ -29,13 +29,16 @@ from ...kit import (
     variables_in,
     within,
 )
-from .arrange import arrange
+from .arrange import arrange, cells_of_strata
 from .checks import OccasionCheck
 from .continuous import prepare_in_continuous_time, tags_that_can_be_seen
 from .encounters import Encounters, StepLabels, from_file, from_tables
 from .goodness import CHECKS, goodness_in_continuous_time, goodness_of_histories
 from .likelihood import log_likelihood
+from .one_by_one import arrange_one_by_one, log_likelihood_one_by_one, suits
 
+# With a covariate of each of many animals, every start of the search for the peak is costly, and rival peaks are rare.
+_MANY_HISTORIES, _FEW_STARTS = 1000, 3
 _BATTERIES_END = (
     "of the tags reach their `tag_life` within the study. This model counts that as death, so survival will be too "
     "low. Use telemetry, or end the model's `time` sooner."
@@ -104,7 +107,9 @@ class Multistate(LikelihoodModel):
         blocks = self._blocks(encounters)
         survival_in = SurvivalIn(self._options().survival_in or default_survival_in)
         tallies = Tallies(np.abs(encounters.counts))
-        data = arrange(encounters, blocks, survival_in, tallies)
+        cells = cells_of_strata(encounters, blocks, survival_in)
+        one_by_one = suits(encounters, blocks, cells)
+        data = arrange_one_by_one(encounters, cells, tallies) if one_by_one else arrange(encounters, cells, tallies)
 
         steps, areas = encounters.listening.shape
         facts = ModelFacts(counts={"animals": encounters.animals}, areas=areas, step_days=encounters.period_days)
@@ -117,16 +122,17 @@ class Multistate(LikelihoodModel):
         remarks[BASIS] = f"each animal's live recaptures in {steps} steps and {areas} areas"
         return Prepared(
             blocks=blocks,
-            likelihood=log_likelihood,
+            likelihood=log_likelihood_one_by_one if one_by_one else log_likelihood,
             data=data,
             tallies=tallies,
             facts=facts,
             remarks=remarks,
             notes=encounters.notes,
-            check=OccasionCheck(encounters, data, tallies),
             goodness=partial(goodness_of_histories, encounters),
             other_checks=CHECKS if areas == 1 else (),
             sample_size=encounters.releases,
+            check=OccasionCheck(encounters, cells),
+            starts=_FEW_STARTS if one_by_one and len(encounters.counts) >= _MANY_HISTORIES else None,
             fish_names=encounters.names,
             what_cannot_arise=encounters.in_words,
         )

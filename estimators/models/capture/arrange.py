@@ -1,5 +1,7 @@
 """Capture histories arranged for the likelihood."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Int
 from numpy import ndarray
@@ -12,14 +14,22 @@ from .encounters import UNSAMPLED, UNSEEN, Encounters, StepLabels
 from .likelihood import CaptureData
 
 
-def arrange(encounters: Encounters, blocks: dict[str, Block], survival_in: SurvivalIn, tallies: Tallies) -> CaptureData:
-    """The arrays of the likelihood.
+class Cells(NamedTuple):
+    """Which of each parameter's values applies where."""
+
+    stratum: Int[ndarray, "history"]
+    survival: Int[ndarray, "step from #to #stratum"]
+    detection: Int[ndarray, "step area #stratum"]
+    movement: Int[ndarray, "step from #stratum"] | None
+
+
+def cells_of_strata(encounters: Encounters, blocks: dict[str, Block], survival_in: SurvivalIn) -> Cells:
+    """Sort the histories into strata, and find their cells.
 
     Args:
         encounters: The histories.
         blocks: The parameters. Detection is fixed at zero where no receiver listens.
         survival_in: The area whose survival applies to an animal that moves.
-        tallies: With a unit for each history.
     """
     steps, areas = encounters.listening.shape
     traits = encounters.covariates.added_to(encounters.traits, blocks.values())
@@ -39,27 +49,43 @@ def arrange(encounters: Encounters, blocks: dict[str, Block], survival_in: Survi
     movement_cells = None
     if "movement" in blocks:
         movement_cells = cells_of("movement", encounters.interval_labels)
+    return Cells(strata.of_fish, survival_cells, detection_cells, movement_cells)
 
-    step = np.arange(steps)
-    is_seen = encounters.area >= 0
-    last_seen = np.where(is_seen, step, encounters.first[:, None] - 1).max(axis=1)
+
+def last_steps(encounters: Encounters) -> tuple[Int[ndarray, "history"], Int[ndarray, "history"]]:
+    """The last step that each animal of the `encounters` is known to outlive, and the last that tells of it."""
+    step = np.arange(len(encounters.periods))
+    last_seen = np.where(encounters.area >= 0, step, encounters.first[:, None] - 1).max(axis=1)
     is_lost = encounters.counts < 0
+    return last_seen, np.where(is_lost, last_seen, step[-1])
+
+
+def arrange(encounters: Encounters, cells: Cells, tallies: Tallies) -> CaptureData:
+    """The arrays of the likelihood.
+
+    Args:
+        encounters: The histories.
+        cells: Those of the parameters.
+        tallies: With a unit for each history.
+    """
+    step = np.arange(len(encounters.periods))
+    last_seen, last = last_steps(encounters)
     first_periods, entry = np.unique(encounters.first_periods, return_inverse=True)
     histories = Histories(
         first=encounters.first,
-        last=np.where(is_lost, last_seen, steps - 1),
+        last=last,
         origin=encounters.origin,
-        stratum=strata.of_fish,
-        cut=is_seen,
+        stratum=cells.stratum,
+        cut=encounters.area >= 0,
         closed=step <= last_seen[:, None],
         traits={"area": encounters.area.clip(UNSEEN), "sampled": encounters.area != UNSAMPLED},
         release_traits={"entry": entry},
     )
     return CaptureData(
         tree=grow_tree(histories, tallies),
-        survival_cells=survival_cells,
-        detection_cells=detection_cells,
-        movement_cells=movement_cells,
+        survival_cells=cells.survival,
+        detection_cells=cells.detection,
+        movement_cells=cells.movement,
         listening=encounters.listening,
         periods=encounters.periods,
         first_periods=first_periods,

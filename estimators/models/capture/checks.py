@@ -20,9 +20,9 @@ from ...engines.continuous.receivers import NEVER, Receivers
 from ...engines.continuous.simulation import TagLives, simulate_lives
 from ...engines.panels import NONE, Design, choose, panels_of_sightings
 from ...engines.releases import Released
-from ...kit import Batch, Draw, Panels, PredictiveCheck, Tallies, check_by_simulation, too_large_to_check
+from ...kit import Batch, Draw, Panels, PredictiveCheck, check_by_simulation, too_large_to_check
+from .arrange import Cells
 from .encounters import UNSAMPLED, Encounters
-from .likelihood import CaptureData
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,11 @@ class OccasionCheck:
 
     Attributes:
         encounters: The histories.
-        data: The arrays of the likelihood.
-        tallies: Which made their counts.
+        cells: Those of the parameters.
     """
 
     encounters: Encounters
-    data: CaptureData
-    tallies: Tallies
+    cells: Cells
 
     def __call__(self, draws: list[Draw], random: np.random.Generator) -> PredictiveCheck:
         encounters = self.encounters
@@ -59,9 +57,8 @@ class OccasionCheck:
     def _sightings(
         self, values: Batch, history: Int[ndarray, "animal"], random: np.random.Generator
     ) -> Int[ndarray, "data_set animal step"]:
-        encounters, data = self.encounters, self.data
-        releases = data.tree.releases
-        stratum = releases.stratum[self.tallies.places(releases.counts)][history]
+        encounters = self.encounters
+        stratum = self.cells.stratum[history]
         first = encounters.first[history]
         draw = np.arange(values["survival"].shape[-1])[:, None]
         shape = len(draw), len(history)
@@ -74,20 +71,20 @@ class OccasionCheck:
 
         area = np.broadcast_to(encounters.origin[history], shape)
         is_alive = np.ones(shape, dtype=bool)
-        seen_in = np.full((*shape, len(data.periods)), NONE, dtype=np.int16)
-        for step, periods in enumerate(data.periods):
+        seen_in = np.full((*shape, len(encounters.periods)), NONE, dtype=np.int16)
+        for step, periods in enumerate(encounters.periods):
             is_released = first <= step
             destination = area
-            if data.movement_cells is not None:
-                chances = values["movement"][cell(data.movement_cells[step], area), :, draw]
+            if self.cells.movement is not None:
+                chances = values["movement"][cell(self.cells.movement[step], area), :, draw]
                 destination = np.where(is_released, choose(chances, random), area)
             periods_at_risk = np.where(first == step, encounters.first_periods[history], periods) * is_released
-            survival = values["survival"][cell(data.survival_cells[step], area, destination), draw]
+            survival = values["survival"][cell(self.cells.survival[step], area, destination), draw]
             is_alive &= random.random(shape) < survival**periods_at_risk
             area = destination
 
-            is_sought = is_released & data.listening[step, area] & (encounters.area[history, step] != UNSAMPLED)
-            detection = values["detection"][cell(data.detection_cells[step], area), draw]
+            is_sought = is_released & encounters.listening[step, area] & (encounters.area[history, step] != UNSAMPLED)
+            detection = values["detection"][cell(self.cells.detection[step], area), draw]
             is_seen = is_alive & is_sought & (random.random(shape) < detection)
             seen_in[..., step] = np.where(is_seen, area, NONE)
             if share_lost[step]:

@@ -159,7 +159,9 @@ def from_file(
         notes += data.cautions_about_rare_states()
     areas, position = _areas_of_codes(data, areas or data.states, has_areas=has_areas)
     position |= {NOT_SEEN: UNSEEN, NOT_SAMPLED: UNSAMPLED}
-    state: Int[ndarray, "history occasion"] = np.vectorize(position.get)(data.codes)
+    state: Int[ndarray, "history occasion"] = np.select(
+        [data.codes == code for code in position], list(position.values())
+    )
     steps = state.shape[1] - 1
 
     years = _years_between_occasions(data, calendar, intervals)
@@ -177,6 +179,7 @@ def from_file(
     if not keep.any():
         raise TagsimError("no animal was released before the last occasion, so there is nothing to fit.", data.path)
     state, first = state[keep], first[keep]
+    covariates = data.covariates.of_fish(keep)
     is_before_release = np.arange(steps) < first[:, None]
     return Encounters(
         areas=areas,
@@ -191,12 +194,12 @@ def from_file(
         occasion_labels=occasion_labels,
         traits={"group": np.array(data.group)[keep]},
         trait_levels={"group": data.groups},
-        covariates=OfFish(data.covariates.of_fish(keep), first, years, np.abs(data.counts[keep])),
+        covariates=OfFish(covariates, first, years, np.abs(data.counts[keep])),
         listening=np.ones((steps, len(areas)), dtype=bool),
         calendar=calendar,
         first_year=data.years[0] if data.years else 1,
         animals=int(np.abs(data.counts).sum()),
-        names=["".join(codes) for codes in data.codes[keep]],
+        names=covariates.fish.tolist(),
         notes=notes,
     )
 
