@@ -29,17 +29,17 @@ def write_histories(folder, histories, counts, mass, sex):
     return path
 
 
-def live_recaptures(folder, states):
+def live_recaptures(folder, states, occasions=5):
     random, mass, sex = animals()
-    seen = random.integers(1, states + 1, (FISH, 5)) * (random.random((FISH, 5)) < 0.4)
+    seen = random.integers(1, states + 1, (FISH, occasions)) * (random.random((FISH, occasions)) < 0.4)
     seen[np.arange(FISH), random.integers(0, 3, FISH)] = 1
     counts = random.choice([1, 1, 3, -1], FISH)
     path = write_histories(folder, ["".join(map(str, row)) for row in seen], counts, mass, sex)
-    years = [1, 0.5, 2, 1]
+    years = np.resize([1, 0.5, 2, 1], occasions - 1).tolist()
     by_area = " + area" if states > 1 else ""
     model = {
         "kind": "multistate" if states > 1 else "cjs",
-        "histories": {"intervals": years, "occasions": 5},
+        "histories": {"intervals": years, "occasions": occasions},
         "parameters": {
             "survival": {"formula": f"~ mass + sex + years_since_release{by_area}"},
             "detection": {"formula": f"~ mass + {SINCE}"},
@@ -65,6 +65,14 @@ def live_recaptures(folder, states):
 
 def cjs(folder):
     return live_recaptures(folder, states=1)
+
+
+def cjs_of_many_occasions(folder):
+    return live_recaptures(folder, states=1, occasions=15)
+
+
+def cjs_by_the_tree_of_histories(folder):
+    return live_recaptures(folder, states=1, occasions=51)
 
 
 def multistate(folder):
@@ -245,6 +253,8 @@ def cjs_of_tables(_):
 
 CASES = [
     cjs,
+    cjs_of_many_occasions,
+    cjs_by_the_tree_of_histories,
     cjs_of_tables,
     cjs_in_continuous_time,
     multistate,

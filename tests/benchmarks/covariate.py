@@ -75,7 +75,9 @@ def by_scipy(path):
             is_known_alive = (first <= interval) & (interval < last)
             chance = survival * np.where(seen[:, interval + 1], detection, 1 - detection)
             total += np.log(chance[is_known_alive]).sum()
-            never_again = np.where(interval >= last, 1 - survival + survival * (1 - detection) * never_again, never_again)
+            never_again = np.where(
+                interval >= last, 1 - survival + survival * (1 - detection) * never_again, never_again
+            )
         return -total - np.log(never_again).sum()
 
     beta = minimize(minus_log_likelihood, np.zeros(3), method="BFGS").x

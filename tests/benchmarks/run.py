@@ -1,12 +1,13 @@
 """tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
 
 Usage: python tests/benchmarks/run.py [PART ...]
-The parts are fit, gradient, continuous, first, world, start, workers, memory, study, design, grid, returns, space,
-import and long.
+The parts are fit, gradient, continuous, covariate, first, world, start, workers, memory, study, design, grid, returns,
+space, import and long.
 """
 
 import importlib.util
 import json
+import math
 import os
 import shutil
 import subprocess
@@ -99,6 +100,21 @@ def continuous():
         print(f"{name}: {own} seconds a finished fit; ratio {own['continuous'] / own['surveys']:.2f}")
 
 
+def covariate():
+    """Against R's marked, or else a plain SciPy fit. The first fit of a process includes tagsim's compilation."""
+    probe = ["Rscript", "-e", "library(marked)"]
+    has_marked = shutil.which("Rscript") and not subprocess.run(probe, capture_output=True, check=False).returncode
+    name = "marked" if has_marked else "scipy"
+    measure("write", SCRATCH.name, file="covariate.py")
+    own, other = (measure(fitter, SCRATCH.name, file="covariate.py") for fitter in ("tagsim", name))
+    for ours, theirs in zip(own["estimates"], other["estimates"], strict=True):
+        if not math.isclose(ours, theirs, rel_tol=5e-3):
+            raise SystemExit(f"the estimates differ: tagsim has {own['estimates']}, and {name} {other['estimates']}")
+    for fitter, found in (("tagsim", own), (name, other)):
+        print(f"{fitter}: {found['fit_s']:.3f} s a fit of 5,000 animals, and {found['first_s']:.2f} s for the first")
+    print(f"the estimates agree, and tagsim takes {own['fit_s'] / other['fit_s']:.2f} times as long as {name}")
+
+
 def first():
     for name in ("two-bays", "four-tags"):
         took = seconds(run_study(name, "--replicates", 10, cache=f"first-{name}")[0])
@@ -182,6 +198,7 @@ PARTS = {
     "fit": fit,
     "gradient": gradient,
     "continuous": continuous,
+    "covariate": covariate,
     "first": first,
     "world": world,
     "start": startup,
