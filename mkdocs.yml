@@ -20,6 +20,7 @@ nav:
       - from-mark.md
   - Reference:
       - scenarios.md
+      - effects.md
       - tables.md
       - parameters.md
       - world.md
