@@ -34,6 +34,7 @@ nav:
       - space.md
       - formulas.md
       - inference.md
+      - model-choice.md
       - derived.md
   - Evidence:
       - evidence.md

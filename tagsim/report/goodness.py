@@ -26,8 +26,8 @@ _TITLES = {OVERALL: "All four", PEARSON: "Pearson"}
 _METHODS = {"chi-square": "χ²", "fisher": "Fisher"}
 _TRANSIENTS = (
     "newly marked animals are seen again less often than the others. Some may be passing through, or die of "
-    "marking, so survival will be too low. Give the first interval its own survival, with "
-    'formula: "~ I(steps_since_release == 0)".'
+    "marking, so survival will be too low unless the first interval has its own, as with the formula "
+    "“~ I(steps_since_release == 0)”."
 )
 _NEW_AND_OLD_DIFFER = (
     "newly marked animals are not seen again as often as the others, and not as transients would explain. Look at the "
@@ -135,6 +135,12 @@ def summary(goodness: GoodnessOfFit) -> str:
     parts.append(f"ĉ = χ² / df is {goodness.c_hat:.2f}.")
     if goodness.c_hat > _MOST_PLAUSIBLE_C_HAT:
         parts.append("So large a value suggests a wrong model, which QAICc does not mend.")
+    if goodness.p_value("transience") < POOR_FIT:
+        rest = totals.loc[OVERALL, ["statistic", "df"]] - totals.loc["3.SR", ["statistic", "df"]]
+        if rest.df:
+            parts.append(
+                f"Without 3.SR, as suits models that allow for transients, it is {rest.statistic / rest.df:.2f}."
+            )
     if OVERALL in totals.index:
         parts.append(
             "The tests let survival and detection differ by occasion and group, and by nothing else, whatever model "

@@ -88,6 +88,13 @@ def test_an_occasion_without_a_search_is_passed_over(tmp_path):
     assert found[0].df["2.CT"] == 1
 
 
+def test_a_word_that_the_model_varies_by_parts_the_groups(tmp_path):
+    path = tmp_path / "histories.csv"
+    path.write_text("ch,sex\n111,f\n110,f\n011,m\n010,m\n")
+    model = {"kind": "cjs", "method": "mle", "parameters": {"survival": {"formula": "~ sex"}}}
+    assert set(Estimator.load(model).prepare_file(path).goodness({}, 0).table.group) == {"", "f", "m"}
+
+
 def test_what_cannot_be_tested_is_said(tmp_path):
     assert "for one state" in goodness(histories(tmp_path, "120 5; 211 5;"), "multistate").notes[0]
     assert "too few" in summary(goodness(histories(tmp_path, "11 5; 10 5;")))

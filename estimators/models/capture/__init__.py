@@ -128,7 +128,7 @@ class Multistate(LikelihoodModel):
             facts=facts,
             remarks=remarks,
             notes=encounters.notes,
-            goodness=partial(goodness_of_histories, encounters),
+            goodness=partial(goodness_of_histories, encounters, blocks),
             other_checks=CHECKS if areas == 1 else (),
             sample_size=encounters.releases,
             check=OccasionCheck(encounters, cells),

@@ -14,7 +14,7 @@ and their degrees of freedom add. The signed statistic of k components is Σ ±�
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ from numpy import ndarray
 from scipy.special import chdtrc, ndtr
 
 from ...engines.contingency import Table, homogeneity
-from ...kit import HISTORY_TESTS, OVERALL, SIGNED_TESTS, TEST_COLUMNS, GoodnessOfFit
+from ...kit import CLASSES, HISTORY_TESTS, OVERALL, SIGNED_TESTS, TEST_COLUMNS, Block, GoodnessOfFit
 from .encounters import UNSAMPLED, Encounters
 
 CHECKS = (*HISTORY_TESTS, OVERALL, *SIGNED_TESTS)
@@ -53,11 +53,12 @@ class _Row(NamedTuple):
     method: str
 
 
-def goodness_of_histories(encounters: Encounters, *_: object) -> GoodnessOfFit:
-    """The four tests of each group. They depend on the data alone, and not on the fit.
+def goodness_of_histories(encounters: Encounters, blocks: Mapping[str, Block], *_: object) -> GoodnessOfFit:
+    """The four tests of each group. They do not depend on the estimates.
 
     Args:
         encounters: The histories.
+        blocks: The parameters. Any word of a fish that they vary by, such as its sex, parts the groups further.
     """
     if len(encounters.areas) > 1:
         note = (
@@ -74,7 +75,7 @@ def goodness_of_histories(encounters: Encounters, *_: object) -> GoodnessOfFit:
     is_at_large &= (encounters.counts > 0)[:, None] | (np.arange(steps) < last_seen[:, None])
     is_unsought = (encounters.area == UNSAMPLED) & is_at_large
     is_late = encounters.first_periods < _LEAST_OF_FIRST_STEP * encounters.periods[encounters.first]
-    group = _group_of_each(encounters)
+    group = _group_of_each(encounters, blocks)
 
     by_group = {}
     is_left_out = np.zeros(histories, dtype=bool)
@@ -126,9 +127,15 @@ def table_of_tests(by_group: dict[str, Sightings]) -> pd.DataFrame:
     return pd.DataFrame(totals + components).astype(TEST_COLUMNS)
 
 
-def _group_of_each(encounters: Encounters) -> Shaped[ndarray, "history"]:
-    dimension = next(name for name in _GROUPS if name in encounters.traits)
-    return np.asarray(encounters.traits[dimension]).astype(str)
+def _group_of_each(encounters: Encounters, blocks: Mapping[str, Block]) -> Shaped[ndarray, "history"]:
+    columns = [np.asarray(encounters.traits[name]) for name in _GROUPS if name in encounters.traits]
+    for name in dict.fromkeys(name for block in blocks.values() for name in block.value.by):
+        if name in encounters.covariates and name not in CLASSES:
+            columns.append(encounters.covariates.of_rows(name))
+    varying = [column.astype(str) for column in columns if (column != column[0]).any()]
+    if not varying:
+        return np.full(len(encounters.counts), "all")
+    return np.array([", ".join(labels) for labels in zip(*varying, strict=True)])
 
 
 def _tables(sightings: Sightings) -> Iterator[tuple[str, int, Table]]:
