@@ -110,6 +110,9 @@ def _earlier_coefficients(block: Block, earlier: FormulaFacts | None, fit: FitRe
         raise Problem("a random effect cannot be carried from one fit to another. Give a `prior` by coefficient.")
     if earlier.steps[:1] != block.predictor.steps[:1]:
         raise Problem(f"in '{source}' `trend` counts from another step. Give both models the same `time`.")
+    if not fit.posterior and "method" not in fit.diagnostics:  # Before a study, an outline stands in for the fit.
+        count = len(earlier.coefficients)
+        return EarlierDraws(source, dict(zip(earlier.coefficients, 1e-6 * np.eye(count, count + 1), strict=True)))
     if not fit.posterior:
         raise Problem(
             f"coefficients are correlated, and '{source}' has no draws to show how. Fit it by nuts or laplace."

@@ -10,7 +10,7 @@ from making import content
 from scipy.special import expit, xlogy
 from shared_files import SHARED, needs_shared
 
-from tagsim import Estimator, Scenario, TagsimError
+from tagsim import Estimator, Scenario, Study, TagsimError
 from tagsim.fitting.facts import ModelFacts
 from tagsim_estimators.inference.regression import share_coefficients
 
@@ -133,6 +133,18 @@ def test_priors_by_coefficient_and_from_an_earlier_fit_are_conjugate():
     by_row = matrix @ [first.posterior[f"level.{term}"].values.ravel() for term in ("intercept", "x")]
     logs = -(((rows.seen.to_numpy()[:, None] - by_row) / 0.5) ** 2) / 2
     assert first.criteria["p_waic"] == pytest.approx(logs.var(axis=1, ddof=1).sum())
+
+
+def test_a_study_can_carry_a_formula_from_one_estimator_to_the_next():
+    survival = {"formula": "~ trend"}
+    estimators = {
+        "first": {"kind": "cjs", "tags": ["tag"], "parameters": {"survival": survival}},
+        "next": {"kind": "cjs", "tags": ["other"], "parameters": {"survival": survival | {"prior_from": "first"}}},
+    }
+    releases = [{"date": "2030-01-01", "area": "a", "fish": 5, "tags": [tag]} for tag in ("tag", "other")]
+    tags = {"tag": {"kind": "acoustic"}, "other": {"kind": "acoustic"}}
+    sections = {"designs": {"only": {"releases": releases}}, "receivers": {"array": {"area": "a", "detection": 0.5}}}
+    assert len(Study(Scenario(content(tags=tags, estimators=estimators, **sections))).costs()) == 1
 
 
 def test_a_tie_shares_the_coefficients():
