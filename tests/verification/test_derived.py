@@ -40,7 +40,10 @@ def test_size(tmp_path):
 def test_optimize(tmp_path):
     """The variance is least where each option's fish are in proportion to √((1 − p) / p)."""
     advice = tagsim.optimize(Scenario(two_returns.content()), tmp_path / "best", budget=1000, finalists=1, **QUIETLY)
-    print(advice.table.T, advice.recommendation)
+    best = advice.table.iloc[0]
+    weights = np.sqrt((1 - two_returns.RETURNED) / two_returns.RETURNED)
+    assert best.fish_small == pytest.approx(1000 * weights[0] / weights.sum(), rel=0.02)
+    assert best.predicted_sd == pytest.approx(two_returns.sd_of_ratio(best.fish_small, best.fish_large), rel=0.01)
 
 
 def test_calibration(tmp_path):
