@@ -79,7 +79,8 @@ class SharedParameters:
 
     def values(self, point: Vector) -> tuple[pd.DataFrame, Vector]:
         """Every model's reported values at a `point`, once each, and their Jacobian, [value, coordinate]."""
-        tables, jacobians, prior_draws = [], [], []
+        tables: list[pd.DataFrame] = []
+        jacobians, prior_draws = [], []
         for target, places in zip(self._targets, self._places, strict=True):
             layout = target.layout
             position = self._position(point)[places]

@@ -127,19 +127,19 @@ def _with_draws(dataset: "xr.Dataset", derivation: Derivation, inputs: Mapping[i
             is_taken = dimension in dataset.sizes and dataset[dimension].values.tolist() != list(labels)
             axes[f"{name}_{dimension}" if is_taken else dimension] = list(labels)
         terms: list[Term] = list(value.terms.values())
-        draws = _as_array(value, derivation.arithmetic.evaluate(terms, inputs), dataset.sizes["chain"])
+        draws = _as_array(value, derivation.arithmetic.evaluate(terms, inputs))
         dataset = dataset.assign_coords(axes).assign({name: (["chain", "draw", *axes], draws)})
     return dataset
 
 
-def _as_array(value: Indexed, of_cells: Array, chains: int) -> Array:
+def _as_array(value: Indexed, of_cells: Array) -> Array:
     """From [cell, chain, draw] to [chain, draw, an axis for each dimension], with NaN where there is no cell."""
     lengths = [len(labels) for labels in value.labels.values()]
-    array = np.full((chains, of_cells.shape[-1], *lengths), np.nan)
+    array = np.full((*lengths, *of_cells.shape[1:]), np.nan)
     for cell, draws in zip(value.terms, of_cells, strict=True):
         position = [labels.index(label) for labels, label in zip(value.labels.values(), cell, strict=True)]
-        array[:, :, *position] = draws
-    return array
+        array[tuple(position)] = draws
+    return np.moveaxis(array, (-2, -1), (0, 1))
 
 
 def _by_the_delta_method(fit: FitResult, derivation: Derivation) -> pd.DataFrame:

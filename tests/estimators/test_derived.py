@@ -158,6 +158,14 @@ def test_the_delta_method_uses_a_covariance_and_a_scale_that_suits_each_value():
     assert rows.sd.exploitation_rate == pytest.approx(sd(by_total, by_total - 2 * math.expm1(-0.5)))
 
 
+def test_a_sum_of_moves_from_one_area_is_a_probability():
+    shares = np.array([0.9, 0.09, 0.01])
+    estimates = table_of({"movement": {f"from=a,to={area}": share for area, share in zip("abc", shares, strict=True)}})
+    fit = Fit(estimates=estimates, covariance=(np.diag(shares) - np.outer(shares, shares)) / 100)
+    row = with_derived(fit, {"near": "sum(movement[from=a], to=a|b)"}).estimates.iloc[-1]
+    assert row.upper == pytest.approx(special.expit(special.logit(0.99) + Z / math.sqrt(0.99)))
+
+
 def test_without_draws_or_a_covariance_it_says_so():
     estimates = table_of({"natural_mortality": 0.2, "fishing_mortality": 0.3}).assign(sd=0.05, lower=0.1, upper=0.4)
     fit = with_derived(Fit(estimates=estimates), {"total_mortality": None, "it": "exp(-natural_mortality)"})

@@ -1,7 +1,7 @@
 """Arithmetic on a model's values, as a list of steps. Each step has a value, a gradient and a range."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from ...io.errors import Problem
 Array = NDArray[np.float64]
 Term = int  # The position of a step.
 MOST_STEPS = 30_000
+_MOST_ADDENDS = 200
 TOO_LARGE = "this has too many values. Choose some labels, as in survival[time=1..3]."
 
 
@@ -70,11 +71,13 @@ class Arithmetic:
 
     Attributes:
         ranges: That of each term, which follows from the ranges of the model's values.
+        row_of_probabilities: For each term that is an entry of a row which sums to 1, something that names the row.
     """
 
     def __init__(self) -> None:
         self._steps: list[_Step] = []
         self.ranges: list[Range] = []
+        self.row_of_probabilities: dict[Term, Hashable] = {}
 
     def number(self, number: float) -> Term:
         """A new term for a `number`."""
@@ -183,6 +186,8 @@ class Arithmetic:
         """Most operations only rise or only fall in each argument, so their extremes are at the ends of the ranges."""
         ranges = np.array([self.ranges[argument] for argument in arguments])  # [argument, end]
         function = _OPERATIONS[operation].value
+        if operation == "+" and self.row_of_probabilities and self._are_of_one_row(arguments):
+            return ranges[:, 0].sum(), min(ranges[:, 1].sum(), 1.0)
         if operation in ("+", "min", "max"):
             return function(*ranges[:, 0]), function(*ranges[:, 1])
         if operation == "/" and self._is_a_share(*arguments):
@@ -208,13 +213,24 @@ class Arithmetic:
 
     def _is_a_share(self, part: Term, whole: Term) -> bool:
         """As a / (a + b) is, where neither can be negative."""
-        addends = []
-        waiting = [whole]
-        while waiting and len(addends) < MOST_STEPS:
+        addends = self._addends([whole], kept_whole=part)
+        can_be_negative = any(self.ranges[term].low < 0 for term in addends)
+        return part in addends and not can_be_negative and self.ranges[part].high > 0
+
+    def _are_of_one_row(self, terms: Sequence[Term]) -> bool:
+        """Whether their sum is that of different entries of one row of probabilities."""
+        addends = self._addends(terms)
+        rows = {self.row_of_probabilities.get(term) for term in addends}
+        return len(rows) == 1 and None not in rows and len(set(addends)) == len(addends)
+
+    def _addends(self, terms: Sequence[Term], kept_whole: Term | None = None) -> list[Term]:
+        """The terms, with sums taken apart, up to a limit."""
+        addends: list[Term] = []
+        waiting = list(terms)
+        while waiting and len(addends) < _MOST_ADDENDS:
             term = waiting.pop()
-            if term != part and self._steps[term].operation == "+":
+            if term != kept_whole and self._steps[term].operation == "+":
                 waiting += self._steps[term].arguments
             else:
                 addends.append(term)
-        can_be_negative = any(self.ranges[term].low < 0 for term in addends)
-        return part in addends and not waiting and not can_be_negative and self.ranges[part].high > 0
+        return addends + waiting

@@ -20,6 +20,7 @@ Rows = NDArray[np.intp]  # Positions in a table of estimates.
 _Z = float(ndtri(0.975))
 _ALONG_A_RIDGE = 1e-2  # The share of a value's gradient that must lie along flat directions, as for a parameter.
 _LARGEST_LINK_SE = 0.5  # As for a parameter, which then has a profile interval.
+_ROUNDING = 1e-8
 _POINTS = 41  # At which a function of one value is seen to rise or to fall.
 
 
@@ -108,7 +109,9 @@ class DeltaMethod:
             return Summary(self._estimate, note=Note.NO_COVARIANCE)
 
         uses_a_boundary = Note.ON_A_BOUNDARY in self._notes
-        variance = self._gradient @ errors.covariance @ self._gradient
+        variance = float(self._gradient @ errors.covariance @ self._gradient)
+        if not np.isfinite(self._gradient).all() and not uses_a_boundary:
+            return Summary(self._estimate, note=Note.UNDEFINED)
         if not math.isfinite(variance):
             return Summary(self._estimate, note=Note.USES_A_BOUNDARY if uses_a_boundary else Note.NO_COVARIANCE)
         sd = math.sqrt(max(variance, 0.0))
@@ -144,6 +147,8 @@ class DeltaMethod:
         value that way, as the root of a sum of squares.
         """
         estimate = self._estimate
+        if sd < _ROUNDING * abs(estimate) and not uses_a_boundary:  # As the sum of a whole row of movement is.
+            return Summary(estimate, 0.0, estimate, estimate)
         possible = self._arithmetic.ranges[self._term]
         link_se = _link_se(estimate, sd, possible)
         lower, upper = _wald_interval(estimate, link_se, possible)

@@ -17,6 +17,8 @@ from ..facts import ModelFacts
 from .arithmetic import Arithmetic, Range, Term
 from .indexed import Indexed, combined, in_order
 
+_ROWS_OF_PROBABILITIES = (Form.MATRIX, Form.OFFSETS)
+
 
 @dataclass(frozen=True)
 class ModelValue:
@@ -108,6 +110,11 @@ class ModelValues:
             possible = value.possible if math.isnan(value.fixed) else Range(value.fixed, value.fixed)
             terms[tuple(index[dimension] for dimension in dimensions)] = self.arithmetic.model_value(row, possible)
 
+        if name in CATALOGUE and CATALOGUE[name].form in _ROWS_OF_PROBABILITIES:
+            for term, index in zip(terms.values(), indexes, strict=True):
+                of_row = frozenset(labelled for labelled in index.items() if labelled[0] not in ("to", "steps"))
+                self.arithmetic.row_of_probabilities[term] = name, of_row
+
         classes = self.facts.classes.get(name, {})
         pools = {dimension: of_it for dimension, of_it in self.facts.pools.get(name, {}).items() if of_it}
         label_map = LabelMap.of_estimates(indexes, classes, pools)
@@ -150,7 +157,7 @@ def keys_of(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _range_in_catalogue(name: str) -> Range:
     parameter = CATALOGUE.get(name)
-    if parameter and parameter.form in (Form.MATRIX, Form.OFFSETS):
+    if parameter and parameter.form in _ROWS_OF_PROBABILITIES:
         return Range(0.0, 1.0)
     if parameter and parameter.quantity:
         return Range(parameter.quantity.low, parameter.quantity.high)

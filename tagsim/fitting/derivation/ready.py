@@ -194,7 +194,7 @@ class ReadyValues:
                 if year in self._whole_years()
             }
 
-        years = {}
+        years: dict[Cell, list[tuple[dict[str, str], float]]] = {}
         for year in self._whole_years():
             steps = np.flatnonzero(calendar.labels["year"] == year)
             shares = calendar.lengths[steps] / calendar.lengths[steps].sum()
