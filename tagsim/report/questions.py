@@ -15,7 +15,7 @@ from .verdicts import cause_in_words, different_things, faults_in_words
 from .words import MISSING, joined, joined_by, label, money, number, quoted, sentence, unit, with_error
 
 _FEW_FOR_A_PERCENTILE = 200
-_KEYS_OF_NATURE = ("population", "fleets", "cases")  # What a sweep changes under these cannot be bought.
+_KEYS_OF_NATURE = ("covariates", "population", "fleets", "cases")  # What a sweep changes under these cannot be bought.
 _TITLES_OF_PRECISION = {"cv": "Median CV", "rmse": "Typical error", "interval_width": "Median interval width"}
 
 _BY_PERCENTILE = (

@@ -15,14 +15,15 @@ def warm_water(slope, folder):
     scenario = Scenario.load("warm-water")
     scenario.content["population"]["natural_mortality"]["effects"]["temperature"] = slope
     results = Study(Scenario(scenario.content), replicates=REPLICATES).run(folder, workers=1, progress=False)
-    print(f"\n{results.performance.round(3).to_string()}\n{results.power.round(3).to_string()}")
+    print(f"\n{results.power.round(3).to_string()}")
     return results
 
 
 def test_the_intervals_of_a_slope_hold_its_truth(tmp_path):
-    performance = warm_water(0.1, tmp_path).performance.set_index("parameter")
-    assert performance.truth[SLOPE] == pytest.approx(0.1)
-    assert performance.coverage[SLOPE] == pytest.approx(0.95, abs=2 * MONTE_CARLO_ERROR)
+    performance = warm_water(0.1, tmp_path).performance
+    measures = performance[performance.parameter == SLOPE].set_index("measure").value
+    assert measures["truth"] == pytest.approx(0.1)
+    assert measures["coverage"] == pytest.approx(0.95, abs=2 * MONTE_CARLO_ERROR)
 
 
 def test_a_slope_of_zero_raises_false_alarms_at_the_stated_rate(tmp_path):

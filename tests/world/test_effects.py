@@ -3,13 +3,17 @@
 from pathlib import Path
 from typing import Any
 
+import jsonschema
 import numpy as np
 import pytest
+from manual import blocks
 from scipy import stats
 from scipy.special import expit, logit
 
 from tagsim import Scenario, TagsimError, World
 from tagsim.scenario.describe import describe_world
+from tagsim.scenario.format import json_schema
+from tagsim.study.execution.identity import changes, identity
 
 TEMPERATURE = {"by": "season", "values": {1: -5, 2: 1, 3: 6, 4: -2}}
 MASS_AND_SEX = {"mass": {"normal": {"mean": 50, "sd": 10}}, "sex": {"female": 0.6, "male": 0.4}}
@@ -142,6 +146,17 @@ def test_four_seasons_of_a_covariate_are_quarters_with_monthly_steps():
     assert "quarters" in scenario.notes[0]
     with pytest.raises(TagsimError, match="no value is given for season=5"):
         scenario_with({}, time=monthly | {"seasons": 12})
+
+
+def test_a_study_with_other_covariates_is_another_study():
+    before = identity(scenario_with({}), seed=1)
+    after = identity(scenario_with({}, covariates={"temperature": 3}), seed=1)
+    assert "covariates.temperature" in changes(before, after)[0]
+
+
+def test_the_example_in_the_manual_fits_the_schema(tmp_path: Path):
+    (tmp_path / "example.yaml").write_text(blocks("effects.md", "yaml")[0])
+    jsonschema.Draft202012Validator(json_schema()).validate(Scenario.load(tmp_path / "example.yaml").content)
 
 
 def test_the_description_has_the_effects():

@@ -19,7 +19,17 @@ Value = str | float | bool
 Values = dict[str, Value]  # By path, such as `population.natural_mortality`.
 Identity = dict[str, Values]  # For the study, each design in each case, and each estimator.
 
-_SECTIONS_OF_THE_WORLD = ("time", "areas", "space", "population", "fleets", "receivers", "tags", "designs")
+_SECTIONS_OF_THE_WORLD = (
+    "time",
+    "areas",
+    "space",
+    "covariates",
+    "population",
+    "fleets",
+    "receivers",
+    "tags",
+    "designs",
+)
 _PRICES = ("cost", "reward")
 # Runs store these keys and marks in parts/identity.json, so they must stay as they are.
 _STUDY = "the study"
