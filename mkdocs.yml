@@ -35,6 +35,7 @@ nav:
       - formulas.md
       - inference.md
       - model-choice.md
+      - model-checks.md
       - derived.md
   - Evidence:
       - evidence.md

@@ -16,6 +16,7 @@ def test_list_new_and_check_work_in_any_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
     expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 broken-assumptions estuary-budget high-reward"
+    expected += " atlantic-bluefin-2022-priors"
     assert names == sorted(
         [*expected.split(), *EXAMPLES, "four-tags", "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"]
     )

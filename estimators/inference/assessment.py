@@ -25,6 +25,7 @@ from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import total_error
 from tagsim.fitting.fit import Assessment
 from tagsim.fitting.posterior_file import LogLikelihoods
+from tagsim.io.errors import TagsimError
 
 from .compilation import compiled
 from .layout import Layout
@@ -84,7 +85,12 @@ def check_fit(layout: Layout, check: Check, posterior: xr.Dataset | None, at_est
     if posterior:
         draws, _ = _draws_and_mean(layout, posterior, _chosen_draws(posterior))
         draws = draws[:: math.ceil(len(draws) / MOST_SIMULATIONS)]
-    return check(draws, np.random.default_rng(0))
+    if not all(np.isfinite(cells).all() for cells in draws[0].values()):
+        return PredictiveCheck(note="Some estimates are not finite, so no data were simulated to check the model.")
+    try:
+        return check(draws, np.random.default_rng(0))
+    except TagsimError as error:  # A check may read rows of the data that the likelihood does not.
+        return PredictiveCheck(note=f"The model was not checked against simulated data: {error}")
 
 
 def pointwise(
