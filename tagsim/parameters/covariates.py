@@ -61,7 +61,8 @@ def check_covariate_name(name: object) -> None:
 def number_or_word(written: object) -> float | str:
     """One value of a covariate. True and false are 1 and 0."""
     if not isinstance(written, str | int | float):
-        raise Problem(f"expected a number or a word; found {written!r:.60}. A covariate is known, so it is not drawn.")
+        remark = " Only a covariate of the fish can be drawn." if isinstance(written, dict) else ""
+        raise Problem(f"expected a number or a word; found {written!r:.60}.{remark}")
     try:
         number = float(written)
     except ValueError:

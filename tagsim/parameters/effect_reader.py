@@ -201,12 +201,12 @@ class _TermReader:
             value = parse_varying(node, parse_cell, allowed, self._context, partial=True, drawable=True)
         except Problem as problem:
             raise (problem if as_written else Problem(problem.cause, *problem.path[1:])) from None
+        if all(cell is None for cell in value.cells.flat):
+            raise Problem("none of these labels is in the study, so the effect would do nothing. Correct them.")
         cells = value.cells.copy()
         for position, cell in enumerate(cells.flat):
             if cell is None:
                 cells.flat[position] = 0.0
-        if not value.by and value.cells[()] is None:
-            raise Problem("this effect has no value. Give one, or remove it.")
         return replace(value, cells=cells)
 
 

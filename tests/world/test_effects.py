@@ -182,6 +182,7 @@ def test_the_description_has_the_effects():
         (mortality(effects={"mass": 1}), "could reach"),
         (mortality(effects={"fleet": {"net": 1}}), "cannot vary by fleet"),
         (mortality(effects={"mass:sex": {"male": 0.01}, "sex:mass": {"male": 0.01}}), "given twice"),
+        (mortality(effects={"year": {1999: 1}}), "would do nothing"),
         (mortality(random={"temperature": 0.1}), "needs labels"),
         (mortality(random={"year": -1}), "zero or more"),
         (mortality(centre={"mass": 3}), "needs no centre"),
