@@ -33,6 +33,7 @@ nav:
       - live-dead.md
       - space.md
       - formulas.md
+      - covariates.md
       - inference.md
       - model-choice.md
       - model-checks.md

@@ -251,6 +251,21 @@ def cjs_of_tables(_):
     return own, sum(of_fish(*fish) for fish in each_fish(data))
 
 
+def popup(_):
+    """Only `by` can give a matrix a covariate. Every tag surfaces when it is due, in its third step."""
+    tags = {"tag": {"kind": "popup", "programmed": "250 days"}}
+    population = {"movement": {"per": "step", "matrix": {"a": {"a": 0.6, "b": 0.4}, "b": {"a": 0.3, "b": 0.7}}}}
+    data = World(Scenario(making.content(fish=FISH, tags=tags, population=population))).run()
+    data.releases["sex"] = animals()[2]
+    own, values = at_some_values({"kind": "popup", "parameters": {"movement": {"by": "sex"}}}, data)
+    total = 0.0
+    for fish in data.popups.merge(data.releases[["tag", "sex"]]).itertuples():
+        movement = [[values[f"movement[sex={fish.sex},from={a},to={b}]"] for b in "ab"] for a in "ab"]
+        is_there = np.linalg.matrix_power(movement, 3)[0, "ab".index(fish.area)]
+        total += math.log(is_there * values["steps_early[steps=0]"])
+    return own, total
+
+
 CASES = [
     cjs,
     cjs_of_many_occasions,
@@ -261,6 +276,7 @@ CASES = [
     known_fate,
     live_dead,
     tag_return,
+    popup,
     telemetry_by_surveys,
     telemetry_in_continuous_time,
 ]

@@ -35,12 +35,14 @@ class OfFish(Mapping[str, ndarray]):
         first: The step of each row's release.
         years: The length of each step.
         animals: How many each row stands for, if not one. A mean is over the animals.
+        fish_of_row: If the rows are tags, the position of each one's fish in `given`.
     """
 
     given: FishCovariates
     first: Int[ndarray, "fish"]
     years: Float[ndarray, "step"]
     animals: Int[ndarray, "fish"] | None = None
+    fish_of_row: Int[ndarray, "fish"] | None = None
     _read: dict[str, ndarray] = field(default_factory=dict, init=False)
 
     def __iter__(self) -> Iterator[str]:
@@ -66,7 +68,9 @@ class OfFish(Mapping[str, ndarray]):
             raise Problem(f"the name '{name}' already has a meaning in tagsim. Give this covariate another.")
         if name not in self._read:
             self._read.update(self.given.read([name]))
-        return self._read[name]
+        if self.fish_of_row is None:
+            return self._read[name]
+        return self._read[name][self.fish_of_row]
 
     def of_some(self, is_kept: Bool[ndarray, "fish"]) -> "OfFish":
         """Those of the fish for which `is_kept` holds."""
@@ -76,7 +80,7 @@ class OfFish(Mapping[str, ndarray]):
         """Some `traits` of the fish, and whatever else the `blocks` read of them: [fish] or [fish, step]."""
         traits = dict(traits)
         for block in blocks:
-            refuse_what_cannot_apply(block, self)
+            _refuse_what_cannot_apply(block, self)
             for name in block.variables:
                 if name in SINCE_RELEASE:
                     traits |= since_release(self.first, self.years)
@@ -98,17 +102,10 @@ def since_release(first: Int[ndarray, "fish"], years: Float[ndarray, "step"]) ->
     return {"steps_since_release": (step - first[:, None]).clip(min=0), "years_since_release": elapsed.clip(min=0)}
 
 
-def refuse_what_cannot_apply(block: Block, covariates: Mapping[str, ndarray] | None = None) -> None:
-    """Refuse a formula that names something which the likelihoods would pass over.
-
-    Args:
-        block: A parameter.
-        covariates: Those of the fish, if the model has any.
-    """
-    if not block.predictor:
-        return
+def _refuse_what_cannot_apply(block: Block, covariates: OfFish) -> None:
+    """Refuse a parameter that varies by something which the likelihoods would pass over."""
     for name in block.variables:
-        is_of_fish = name in block.numbers_of_fish or name in (covariates or {})
+        is_of_fish = name in block.numbers_of_fish or name in covariates
         if is_of_fish and block.name in _OF_NO_FISH:
             why = "has one value for all the fish"
         elif name in SINCE_RELEASE and block.name in _AT_RELEASE:
@@ -117,5 +114,5 @@ def refuse_what_cannot_apply(block: Block, covariates: Mapping[str, ndarray] | N
             why = "stays the same for as long as a tag is on"
         else:
             continue
-        cause = f"{block.name} {why} in this model, so it cannot depend on {name}. Remove that from the formula."
-        raise Problem(cause, block.same_as or block.name, "formula")
+        cause = f"{block.name} {why} in this model, so it cannot depend on {name}. Remove that."
+        raise Problem(cause, block.same_as or block.name, "formula" if block.predictor else "by")

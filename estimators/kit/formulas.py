@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from .declaration import Declaration
 from .scalars import Scalar
 from .timing import Clock
 
+Declared = TypeVar("Declared", bound=Declaration)
 Labels = dict[str, NDArray[np.str_]]  # By dimension, the label of each cell of a block, flat.
 
 
@@ -72,8 +73,11 @@ class Covariates:
 
 
 def variables_in(given: Mapping[str, ParameterSection]) -> set[str]:
-    """Every name in the formulas of the parameters that are `given`."""
-    return {name for section in given.values() if section.formula for name in parse_formula(section.formula).variables}
+    """Every name in the formulas of the parameters that are `given`, and every covariate in their `by`."""
+    names = set()
+    for section in given.values():
+        names.update(parse_formula(section.formula).variables if section.formula else covariates_in_by(section))
+    return names
 
 
 def cautions_about_unused(given: Mapping[str, ParameterSection], used: Collection[str]) -> list[str]:
@@ -104,7 +108,7 @@ def block_with_formula(
     with within("formula"):
         if not isinstance(declaration, Scalar):
             raise Problem(_takes_no_formula(declaration))
-        declaration = _with_words_of_fish(declaration, formula, covariates)
+        declaration = with_words_of_fish(declaration, formula.variables, covariates)
         labelled = declaration.with_own_levels(context)
         needs = {name: _dimensions_of(name, declaration, given, labelled, covariates) for name in formula.variables}
     _refuse_unused_keys(given, formula)
@@ -144,14 +148,26 @@ def _takes_no_formula(declaration: Declaration) -> str:
     return f"{cause} Use `by`." if declaration.dimensions else f"{cause} Remove the formula."
 
 
-def _with_words_of_fish(declaration: Scalar, formula: Formula, covariates: Covariates) -> Scalar:
-    """A word of a fish, such as its sex, is one more label that the parameter may vary by."""
+def with_words_of_fish(declaration: Declared, names: Iterable[str], covariates: Covariates) -> Declared:
+    """A word of a fish, such as its sex, is one more label that the parameter may vary by.
+
+    Args:
+        declaration: The parameter.
+        names: Those in its formula, or in its `by`.
+        covariates: Those of the data.
+    """
     levels = {}
-    for name in formula.variables:
+    for name in names:
         values = covariates.of_fish.get(name)
         if values is not None and is_text(values) and name not in declaration.dimensions:
             levels[name] = tuple(np.unique(values.astype(str)).tolist())
     return replace(declaration, may_vary_by=(*declaration.dimensions, *levels), levels={**declaration.levels, **levels})
+
+
+def covariates_in_by(section: ParameterSection) -> list[str]:
+    """The names in the `by` of a `section` that are none of tagsim's own labels."""
+    names = section.by if isinstance(section.by, list) else [section.by]
+    return [name for name in names if isinstance(name, str) and name not in DIMENSIONS]
 
 
 def _dimensions_of(

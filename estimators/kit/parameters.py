@@ -4,12 +4,15 @@ from collections.abc import Iterable, Mapping
 
 from tagsim.io.errors import Problem, unknown, within
 from tagsim.parameters.context import Context
+from tagsim.parameters.formula_parts import is_text
 from tagsim.scenario.model import ParameterSection
 
 from ..inference.blocks import Block
 from .curves import Curve
 from .declaration import Declaration
-from .formulas import Covariates, block_with_formula
+from .formulas import Covariates, block_with_formula, covariates_in_by, with_words_of_fish
+from .matrices import Matrix
+from .scalars import Scalar
 from .timing import Clock
 
 # By parameter, values for some of the keys of its block, such as `by`.
@@ -47,9 +50,21 @@ def resolve(
             if name in given and given[name].formula:
                 blocks[name] = block_with_formula(declaration, given[name], context, clock, covariates)
                 continue
-            for block in declaration.blocks(given.get(name), context):
+            for block in _by_words_of_fish(declaration, given.get(name), covariates).blocks(given.get(name), context):
                 blocks[block.name] = block
     return blocks
+
+
+def _by_words_of_fish(declaration: Declaration, given: ParameterSection | None, covariates: Covariates) -> Declaration:
+    """`by` may name a word of the fish, as in `movement: {by: stock}`."""
+    names = [name for name in covariates_in_by(given) if name not in declaration.dimensions] if given else []
+    if not names or not isinstance(declaration, Scalar | Matrix):
+        return declaration
+    for name in names:
+        if name in covariates.of_fish and not is_text(covariates.of_fish[name]):
+            remedy = f'For a slope give the formula "~ {name}". For classes, write them as words.'
+            raise Problem(f"{name} is a number, and `by` takes labels. {remedy}", "by")
+    return with_words_of_fish(declaration, names, covariates)
 
 
 def with_default_keys(given: Mapping[str, ParameterSection], defaults: DefaultKeys) -> dict[str, ParameterSection]:

@@ -22,7 +22,7 @@ from tagsim import Fit, Observations, TagsimError
 from .. import LikelihoodModel, Matrix, Number
 from ..engines.cohorts import Cohorts, at_large
 from ..engines.counts import Counter, Counts, Family, check_counts, log_probability
-from ..engines.covariates import refuse_what_cannot_apply
+from ..engines.covariates import OfFish
 from ..engines.pearson import goodness_of_counts
 from ..engines.releases import release_days
 from ..kit import (
@@ -30,7 +30,9 @@ from ..kit import (
     CLASSES,
     PEARSON,
     TIME,
+    YEAR,
     Block,
+    Covariates,
     Declaration,
     ModelFacts,
     Offsets,
@@ -77,6 +79,7 @@ class _Tags(NamedTuple):
     day: Float[ndarray, "tag"]  # Of release.
     first: Int[ndarray, "tag"]  # The step of release.
     due: Int[ndarray, "tag"]  # The step in which it is programmed to surface.
+    covariates: OfFish  # Of its fish.
 
 
 class Popup(LikelihoodModel):
@@ -152,10 +155,7 @@ class Popup(LikelihoodModel):
         if family == "negative-binomial":
             parameters.append(Number("overdispersion"))
         levels = data.calendar.levels() | {"area": data.areas}
-        blocks = self.resolve_parameters(parameters, levels, data.calendar)
-        for block in blocks.values():
-            refuse_what_cannot_apply(block)
-        return blocks
+        return self.resolve_parameters(parameters, levels, data.calendar, covariates=Covariates(tags.covariates))
 
 
 def _popup_tags(data: Observations) -> _Tags:
@@ -166,12 +166,16 @@ def _popup_tags(data: Observations) -> _Tags:
     table = releases[is_popup]
     day = release_days(data, is_popup)[is_popup]
     due = np.floor(calendar.position(day + table.programmed.to_numpy())).astype(int)
-    return _Tags(table, day, calendar.step_of(day), due)
+    first = calendar.step_of(day)
+    fish_of_tag, fish = pd.factorize(pd.factorize(releases.fish)[0][is_popup])
+    of_fish = data.fish_covariates().of_fish(fish)
+    return _Tags(table, day, first, due, OfFish(of_fish, first, calendar.lengths / YEAR, fish_of_row=fish_of_tag))
 
 
 def _cohorts(data: Observations, tags: _Tags, blocks: dict[str, Block]) -> Cohorts:
     calendar = data.calendar
     traits = {"age": calendar.ages(tags.table.age.to_numpy(), tags.day), "length": tags.table.length.to_numpy()}
+    traits = tags.covariates.added_to(traits, blocks.values())
     origin = pd.Index(data.areas).get_indexer(tags.table.area)
     return Cohorts.of(blocks.values(), traits, calendar.labels, data.areas, tags.first, origin, tags.due)
 

@@ -46,8 +46,8 @@ def arrange(
     """
     fish, calendar = records.fish, space.calendar
     group = _group_of_fish(fish, options)
-    covariates = records.covariates.added_to({}, [block for block in blocks.values() if block.predictor])
-    covariates = {name: of_fish for name, of_fish in covariates.items() if name not in CLASSES}  # Those grow.
+    traits = records.covariates.added_to({name: fish[name].to_numpy() for name in CLASSES}, blocks.values())
+    covariates = {name: of_fish for name, of_fish in traits.items() if name not in CLASSES}  # Those grow.
     cohort = _cohort_of_fish(fish, group, covariates, blocks, options)
     _, example = np.unique(cohort, return_index=True)
     releases = fish.groupby(group).agg({"tick": "first", "most_age": "first", "x": "mean", "y": "mean"})
