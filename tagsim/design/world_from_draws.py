@@ -12,7 +12,7 @@ from ..fitting.facts import ModelFacts, SurvivalIn
 from ..io.errors import Problem, listing
 from ..parameters.catalogue import parameter_of, quantity_of
 from ..parameters.entries import Form, Parameter, Part, TruthRule
-from ..parameters.labels import LabelMap
+from ..parameters.labels import DIMENSIONS, LabelMap
 from ..parameters.lifetimes import LIFETIMES
 from ..parameters.names import format_index, parse_index
 from ..parameters.units import DURATION, INTERNAL_UNITS, RATE, YEAR, Quantity
@@ -67,6 +67,7 @@ class DrawnWorld:
         values = dict(values)
         able = [name for name in self._facts.formulas if self._takes_effects(name, values)]
         self._effects = take_effects(values, self._facts, able)
+        _refuse_words_of_fish({name: cells for name, cells in values.items() if name not in self._facts.formulas})
         self._of_survival = "survival" in self._effects
         if self._of_survival:
             self._effects["natural_mortality"] = self._effects.pop("survival")
@@ -478,3 +479,12 @@ def _require_one_receiver_a_place(
         where = "a pair of areas" if is_of_gates else "an area"
         unlike = listing(dict.fromkeys(unfit))
         raise Problem(f"{parameter} is one value for {where}, so it needs one receiver there, unlike {unlike}.")
+
+
+def _refuse_words_of_fish(values: Mapping[str, Cells]) -> None:
+    """In a world, only an effect can differ by a covariate such as sex, and only a formula gives effects."""
+    for name, cells in values.items():
+        words = {label for index in cells for label in parse_index(index)} - {*DIMENSIONS, "from", "to", "at", "steps"}
+        if words and "." not in name and parameter_of(name):
+            cause = f"{name} is by {listing(sorted(words))}, which a world can take only from a formula."
+            raise Problem(cause)

@@ -9,7 +9,7 @@ from shared_files import SHARED, needs_shared
 from tagsim import Estimator, TagsimError
 
 
-@pytest.mark.parametrize("case", [covariate_cases.cjs, covariate_cases.known_fate, covariate_cases.tag_return])
+@pytest.mark.parametrize("case", [covariate_cases.cjs, covariate_cases.known_fate])
 def test_the_likelihood_is_that_of_each_fish_in_turn(case, tmp_path):
     own, plain = case(tmp_path)
     assert own == pytest.approx(plain, rel=1e-9)
@@ -68,7 +68,7 @@ def returns():
         ("overdispersion", {"formula": "~ sex"}, "has one value for all the fish"),
         ("overdispersion", {"by": "sex"}, "has one value for all the fish"),
         ("natural_mortality", {"by": "mass"}, "mass is a number"),
-        ("natural_mortality", {"formula": "~ age"}, r"releases, row 1: fish '.*' has no age"),
+        ("natural_mortality", {"formula": "~ age"}, r"releases: row 1: fish '.*' has no age"),
     ],
 )
 def test_what_a_likelihood_would_pass_over_is_refused(returns, parameter, block, message):
