@@ -243,7 +243,7 @@ class FitResult:
         if check.note or not math.isnan(check.p):
             summary["predictive_check"] = {"p": check.p, "simulations": check.simulations, "note": check.note}
         if self.goodness.notes:
-            summary["notes_on_tests"] = self.goodness.notes
+            summary["notes_on_tests"] = list(self.goodness.notes)
         if self.fixed_values:
             summary["fixed"] = self.fixed_values
         drafts.write_json(_as_json(summary), folder / "fit.json")

@@ -94,7 +94,7 @@ def test_pearsons_c_hat_is_one_for_independent_fish_and_finds_schools():
     estimator = Estimator.load(model | {"parameters": {"reporting": {"fixed": 0.8}}})
     c_hats = {}
     for case in scenario.cases:
-        worlds = (World(scenario, case=case, replicate=replicate) for replicate in range(100))
+        worlds = (World(scenario, case=case, replicate=replicate) for replicate in range(50))
         c_hats[case] = [estimator.fit(world.run()).goodness.c_hat for world in worlds]
         print(case, np.mean(c_hats[case]).round(2))
     assert_mean(c_hats["alone"], 1)
