@@ -329,3 +329,13 @@ def test_a_question_brings_its_ready_value_and_so_changes_the_fits():
     content["questions"]["total"] = {"parameter": "total_mortality", "index": {"length": 0}, "cv": 0.2}
     assert "derived" in Study(Scenario(content)).about()["estimators"]["returns"]["parameters"]["total_mortality"]
     assert identity(Scenario(content), seed=1) != before
+
+
+def test_a_value_that_only_some_designs_can_give_is_left_out_of_the_others():
+    content = two_returns.content(fish=20) | {"questions": {}}
+    content["tags"]["gold"] = {"kind": "conventional"}
+    content["designs"]["gold"] = {"releases": [content["designs"]["darts"]["releases"][0] | {"tags": ["gold"]}]}
+    model = content["estimators"]["returns"]
+    model["parameters"]["reporting"] = {"by": "tag_type"}
+    model["derived"] = {"unreported": "1 - reporting[tag_type=gold]"}
+    assert "unreported is left out" in " ".join(Study(Scenario(content)).about()["assumptions"])
