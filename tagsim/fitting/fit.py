@@ -231,7 +231,7 @@ class FitResult:
         for name, table in tables.items():
             if len(table.columns):
                 write_csv(table, folder / f"{name}.csv")
-        summary = {
+        summary: dict[str, Any] = {
             "format": folders.FORMAT,
             "status": "ok" if self.converged else "unconverged",
             "log_likelihood": self.log_likelihood,
