@@ -25,7 +25,7 @@ def predictive_checks_plot(checks: pd.DataFrame) -> Figure:
         shades = np.where(is_inside, INK, ALERT).tolist()
         axis.scatter(positions, rows.observed, s=16, c=shades, zorder=3, clip_on=False)
         every = math.ceil(len(rows) / _MOST_TICKS)
-        axis.set_xticks(positions[::every], rows.label[::every])
+        axis.set_xticks(positions[::every], rows.label[::every].str.replace(", ", ",\n"))
         p_value = f" (p = {rows.p.iloc[0]:.3f})" if "p" in rows else ""
         axis.set(title=f"Tags {check}{p_value}", xlim=(-0.6, len(rows) - 0.4), ylim=(0, None))
     return figure
