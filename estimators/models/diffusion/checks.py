@@ -124,7 +124,7 @@ class DiffusionCheck:
         ends, placed = self.data.endings, self._placed
         root = np.linalg.cholesky(expected.belief.covariance[placed] + 1e-6 * np.eye(2))
         normal = random.standard_normal((len(placed), _CANDIDATES, 2))
-        candidates = expected.belief.mean[placed, None] + normal @ root.swapaxes(1, 2)
+        candidates = np.asarray(expected.belief.mean)[placed, None] + normal @ root.swapaxes(1, 2)
 
         rate = np.zeros(candidates.shape[:2])
         for number, fleet in enumerate(self.fleets):
@@ -138,7 +138,7 @@ class DiffusionCheck:
             is_sea = self.space.is_sea(candidates) & is_within_reach
             weight *= np.where(is_sea, 1.0, 1e-9)
         chosen = candidates[np.arange(len(placed)), choose(weight, random)]
-        return chosen + expected.error[placed] * random.standard_normal(chosen.shape)
+        return chosen + np.asarray(expected.error)[placed] * random.standard_normal(chosen.shape)
 
     def _panels(self, returns: Int[ndarray, "data_set leg cohort"], places: ndarray) -> Panels:
         return self._panels_of_returns(returns) | self._panels_of_places(places)

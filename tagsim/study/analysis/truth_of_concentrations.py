@@ -38,6 +38,8 @@ def truth_of_concentrations(setting: Setting, facts: ModelFacts, indexes: Sequen
             else:
                 found.add(None)
         concentration = found.pop()
-        is_known = concentration and not found
-        truths.append(NO_TRUTH._replace(value=concentration, exposure=1.0) if is_known else NO_TRUTH)
+        if concentration and not found:
+            truths.append(Pooled(concentration, is_mean=False, exposure=1.0))
+        else:
+            truths.append(NO_TRUTH)
     return truths
