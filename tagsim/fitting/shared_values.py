@@ -169,8 +169,8 @@ def _why_unshared(parameter: str, rivals: Sequence[Rival], cells: Sequence[_Cell
     formulas = [rival.facts.formulas.get(family) for rival in rivals]
     if part and any(formulas):
         meanings = [
-            formula and (formula.coefficients, formula.formula.random, of_rival.pools, of_rival.classes)
-            for formula, of_rival in zip(formulas, cells, strict=True)
+            formula and (formula.coefficients, formula.formula.random, formula.ranges, each.pools, each.classes)
+            for formula, each in zip(formulas, cells, strict=True)
         ]
         if not _are_equal(meanings):
             return Unshared.COEFFICIENT

@@ -10,7 +10,10 @@ from scipy import optimize, special, stats
 from shared_files import SHARED, needs_shared
 
 from tagsim import Estimator, Fit, Scenario, Study, TagsimError, average, compare
+from tagsim.fitting.facts import FormulaFacts
 from tagsim.fitting.shared_values import Unshared
+from tagsim.parameters.entries import Link
+from tagsim.parameters.formulas import Coefficient
 from tagsim.study.analysis.comparison_plan import ComparisonPlan
 from tagsim.study.analysis.model_averaging import model_averaging
 from tagsim.study.analysis.model_selection import model_selection
@@ -137,9 +140,10 @@ def test_values_that_differ_in_meaning_are_not_averaged():
     assert left_out(*places) == {"survival": Unshared.MEANING}
 
     def with_formula(term):
-        stored = {"formula": f"~ {term}", "link": "logit", "coefficients": [["intercept", ""], [term, ""]]}
+        coefficients = (Coefficient("intercept"), Coefficient(term))
+        facts = FormulaFacts(text=f"~ {term}", link=Link.LOGIT, coefficients=coefficients)
         values = {"survival.intercept": 0.1, f"survival.{term}": 0.2, "survival[time=1]": 0.5}
-        return fit(values, formulas={"survival": stored | {"at": {}, "steps": []}})
+        return fit(values, formulas={"survival": facts.as_stored()})
 
     assert list(halfway(with_formula("flood"), with_formula("heat"))) == ["survival[time=1]"]
     assert len(halfway(with_formula("flood"), with_formula("flood"))) == 3
