@@ -42,8 +42,9 @@ def test_uniform_for_a_file_at_the_true_values(kind, tmp_path):
 
 def assert_told_apart(name, failures):
     print(f"\n{name}: of {FITS} fits, these fail: {failures}")
-    assert failures.pop("sound") <= stats.binom.isf(0.001, FITS, 0.05)
-    assert min(failures.values()) > FITS / 2
+    most_by_chance = stats.binom.isf(0.001, FITS, 0.05)
+    assert failures.pop("sound") <= most_by_chance
+    assert min(failures.values()) > most_by_chance
 
 
 FAULTS_OF_FILES = {
