@@ -74,7 +74,7 @@ class Covariates:
 
 def variables_in(given: Mapping[str, ParameterSection]) -> set[str]:
     """Every name in the formulas of the parameters that are `given`, and every covariate in their `by`."""
-    names = set()
+    names: set[str] = set()
     for section in given.values():
         names.update(parse_formula(section.formula).variables if section.formula else covariates_in_by(section))
     return names

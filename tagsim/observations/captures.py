@@ -82,8 +82,8 @@ class Captures:
     @cached_property
     def states(self) -> list[str]:
         """The codes that stand for a capture, in alphabetical order."""
-        codes = set(self.codes.ravel().tolist())
-        return sorted(codes - {NOT_SEEN, NOT_SAMPLED})
+        codes = set(self.codes[self.is_capture].tolist())
+        return sorted(codes)
 
     def cautions_about_rare_states(self) -> list[str]:
         """A caution for each state that stands on only one of many lines, since it may be a slip."""
@@ -332,6 +332,8 @@ def _refuse_live_dead(captures: Captures, in_model: object, in_file: int | None,
     if in_model is not None and in_model != pairs:
         cause = f"{captures.path.name} has {width} characters a history. Give that number, or remove the key."
         raise Problem(cause, "occasions")
+    if width % 2:
+        return
 
     histories = joined_codes(np.where(captures.is_capture, "1", captures.codes)).tolist()
     likeness = likeness_to_pairs(histories, captures.counts.tolist())
@@ -392,7 +394,7 @@ def _read_csv(table: Table, how: HistoriesSection, in_pairs: bool, in_formulas: 
         counts = [reader.read(cell, line) for cell, line in zip(cells, lines, strict=True)]
     group = group_of_each_row(table, group_column)
     groups = sorted(set(group))
-    captures = Captures(path, np.array(found.codes), np.array(counts), group, lines, groups, found.years, found.notes)
+    captures = Captures(path, found.codes, np.array(counts), group, lines, groups, found.years, found.notes)
 
     used = {*found.columns, count_column, group_column}
     further_columns = [name for name in table.columns if name not in used]

@@ -78,7 +78,11 @@ class Dataset:
         return covariates
 
     def with_covariate_table(self, table: CovariateTable) -> Self:
-        """The same data, with the covariates in a model's `table`."""
+        """The same data, with further covariates of their fish.
+
+        Args:
+            table: That which a model names under `fish_covariates`.
+        """
         joined = copy.copy(self)
         joined.releases = table.with_traits(self.releases)
         cells = table.cells.assign(fish=table.fish_of_rows(self.releases))  # A fish keeps them without that tag.

@@ -1,8 +1,11 @@
 """The codes in a table of capture histories, which has a column for each occasion or one for the whole history."""
 
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, listing, unknown, within
 from ..io.tabular.labels import plain_label
@@ -25,13 +28,13 @@ class CodesInTable(NamedTuple):
     """What happened to each animal.
 
     Attributes:
-        codes: [row][occasion]
+        codes: [row, occasion]
         columns: The columns that hold them.
         years: The year of each occasion, if the headers give them.
         notes: Remarks on how they were read.
     """
 
-    codes: list[list[str]]
+    codes: NDArray[np.str_]
     columns: list[str]
     years: list[int] | None
     notes: list[str]
@@ -48,13 +51,14 @@ def read_codes(table: Table, listed: object, covariates: Container[str] = ()) ->
     history_column = table.first_of(_HISTORY_COLUMNS)
     if history_column and not isinstance(listed, list):
         histories, notes = _whole_histories(table, history_column)
-        found = CodesInTable([list(history) for history in histories], [history_column], None, notes)
-    else:
-        columns = _occasion_columns(table, listed, covariates)
-        years, notes = _years_in_headers(columns)
-        found = CodesInTable(_codes_by_occasion(table, columns), columns, years, notes)
-    _check_codes(found.codes, table)
-    return found
+        _check_codes(histories, table)
+        characters = np.array(histories).view("U1").reshape(len(histories), -1)  # They are all of one length.
+        return CodesInTable(characters, [history_column], None, notes)
+    columns = _occasion_columns(table, listed, covariates)
+    years, notes = _years_in_headers(columns)
+    codes = _codes_by_occasion(table, columns)
+    _check_codes(codes, table)
+    return CodesInTable(np.array(codes), columns, years, notes)
 
 
 def named_column(table: Table, written: object, key_in_model: str) -> str:
@@ -117,7 +121,7 @@ def _whole_histories(table: Table, column: str) -> tuple[list[str], list[str]]:
     remedy = "A spreadsheet may have dropped leading zeros."
     require_equal(occasions, "occasions", table.path, table.lines.tolist(), remedy)
 
-    ends = {history[_DIGITS_IN_A_SPREADSHEET:] for history in histories}
+    ends = {history[_DIGITS_IN_A_SPREADSHEET:] for history in set(histories)}
     may_be_numbers = all(history.isdigit() and history[0] != "0" for history in histories)
     if may_be_numbers and set("".join(ends)) == {NOT_SEEN}:
         notes.append(
@@ -144,7 +148,7 @@ def _plain_code(cell: str) -> str:
     return cell if cell.isalnum() and number != 0 else str(number)
 
 
-def _check_codes(codes: list[list[str]], table: Table) -> None:
+def _check_codes(codes: Sequence[Sequence[str]], table: Table) -> None:
     """A cell without a value could be either not seen or not sampled. A dot is always the latter, as in MARK."""
     distinct = set().union(*codes) - {NOT_SAMPLED}
     wrong = {code for code in distinct if is_missing(code) or not re.fullmatch(r"\w[\w\u0300-\u036f .'-]*", code)}

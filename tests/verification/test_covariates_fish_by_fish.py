@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from continuous_worlds import example
 from covariate_cases import CASES
+from scipy.special import expit
 
 from tagsim import Estimator, Scenario, World
 
@@ -44,8 +45,12 @@ def test_a_covariate_with_two_values_is_as_two_classes_of_length(name, kind, par
     is_heavy = np.random.default_rng(2).random(len(data.releases))[pd.factorize(data.releases.fish)[0]] < 0.5
     data.releases = data.releases.assign(mass=1.0 * is_heavy, length=np.where(is_heavy, 80.0, 40.0))
 
+    others = {"battery": {"fixed": "500 days"}} if (name, kind) == ("real-receivers", "telemetry") else {}
+
     def with_block(block):
-        return log_likelihood_and_values(Estimator.load({"kind": kind, "parameters": {parameter: block}}), data)
+        return log_likelihood_and_values(
+            Estimator.load({"kind": kind, "parameters": others | {parameter: block}}), data
+        )
 
     own, values = with_block({"formula": "~ mass", "prior": {"mass": {"normal": {"mean": 0.7, "sd": 1}}}})
     light = math.exp(values[f"{parameter}.intercept"])
@@ -53,3 +58,25 @@ def test_a_covariate_with_two_values_is_as_two_classes_of_length(name, kind, par
     by_class, _ = with_block({"fixed": {"by": "length", "values": rates}})
     assert math.isfinite(own)
     assert own == pytest.approx(by_class, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("survival", "detection"),
+    [("~ mass", "~ mass"), ("~ time + poly(mass, 2)", "~ time"), ("~ time * mass", "~ trend")],
+)
+def test_with_many_animals_one_start_finds_the_peak_that_twenty_do(survival, detection, tmp_path):
+    random = np.random.default_rng(3)
+    mass = random.normal(50, 8, 1300)
+    first, occasion = random.integers(0, 4, (1300, 1)), np.arange(5)
+    survives = random.random((1300, 5)) < expit(-1.5 + 0.04 * mass)[:, None]
+    is_alive = (survives | (occasion <= first)).cumprod(axis=1) & (occasion >= first)
+    is_seen = is_alive & ((random.random((1300, 5)) < 0.4) | (occasion == first))
+    path = tmp_path / "histories.csv"
+    pd.DataFrame({"ch": ["".join(map(str, row)) for row in is_seen], "mass": mass}).to_csv(path, index=False)
+
+    parameters = {"survival": {"formula": survival}, "detection": {"formula": detection}}
+    model = {"kind": "cjs", "method": "mle", "parameters": parameters}
+    by_default = Estimator.load(model).fit(path)
+    from_twenty = Estimator.load(model | {"sampler": {"starts": 20}}).fit(path)
+    assert by_default.diagnostics["starts"] == 1
+    assert by_default.log_likelihood == pytest.approx(from_twenty.log_likelihood, abs=1e-3)

@@ -38,7 +38,7 @@ from .likelihood import log_likelihood
 from .one_by_one import arrange_one_by_one, log_likelihood_one_by_one, suits
 
 # With a covariate of each of many animals, every start of the search for the peak is costly, and rival peaks are rare.
-_MANY_HISTORIES, _FEW_STARTS = 1000, 3
+_MANY_HISTORIES = 1000
 _BATTERIES_END = (
     "of the tags reach their `tag_life` within the study. This model counts that as death, so survival will be too "
     "low. Use telemetry, or end the model's `time` sooner."
@@ -132,7 +132,7 @@ class Multistate(LikelihoodModel):
             other_checks=CHECKS if areas == 1 else (),
             sample_size=encounters.releases,
             check=OccasionCheck(encounters, cells),
-            starts=_FEW_STARTS if one_by_one and len(encounters.counts) >= _MANY_HISTORIES else None,
+            starts=1 if one_by_one and len(encounters.counts) >= _MANY_HISTORIES else None,
             fish_names=encounters.names,
             what_cannot_arise=encounters.in_words,
         )

@@ -208,6 +208,8 @@ def _areas_of_codes(data: Captures, areas: Sequence[str], *, has_areas: bool) ->
     """The areas, and the position among them of each code in the file. The `areas` may rename codes 1, 2, 3."""
     codes = data.states
     if not has_areas:
+        if len(codes) == 1:
+            return ["all"], {codes[0]: 0}
         usual = max(codes, key=lambda code: len(data.lines_with([code])))
         others = [code for code in codes if code != usual]
         cause = f"cjs takes one state, and these histories have {listing(codes)}. Use multistate"
