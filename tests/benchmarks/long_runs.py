@@ -132,7 +132,7 @@ def read_with_pandas(folder):
 
 def importing(folder):
     started = time.perf_counter()
-    summary = tagsim.import_files({"files": sorted(Path(folder).glob("*.csv"))}, Path(folder) / "out", overwrite=True)
+    summary = tagsim.import_files({"files": sorted(Path(folder).glob("*.csv"))}, Path(tempfile.mkdtemp(dir=folder)))
     assert summary.rows[summary.holds == "detections"].sum() == 10_000_000
     return {
         "seconds": round(time.perf_counter() - started, 1),

@@ -15,6 +15,7 @@ import tempfile
 import time
 from functools import cache
 from pathlib import Path
+from statistics import median
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))
@@ -27,12 +28,24 @@ from tagsim.study.execution.process import SINGLE_THREADED  # noqa: E402
 CORES = sorted(os.sched_getaffinity(0))
 SCRATCH = tempfile.TemporaryDirectory()
 PEERS = SHARED / "peers"
+FIRST_RELEASE = "9dbc1bd"
 
 
-def start(command, core=None, cache="cache", **options):
-    environment = (
-        os.environ | SINGLE_THREADED | {"PYTHONPATH": str(HERE.parent), "TAGSIM_CACHE": f"{SCRATCH.name}/{cache}"}
-    )
+@cache
+def first_release():
+    """A folder with the source of the first release, from this clone's history."""
+    folder = tempfile.mkdtemp(dir=SCRATCH.name)
+    archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=HERE.parents[1], capture_output=True, check=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    for name in ("estimators", "scenarios"):
+        Path(folder, name).rename(Path(folder, f"tagsim_{name}"))
+    return folder
+
+
+def start(command, core=None, cache="cache", source=None, **options):
+    """`source` is a folder whose tagsim takes the place of the installed one."""
+    path = os.pathsep.join(filter(None, [source, str(HERE.parent)]))
+    environment = os.environ | SINGLE_THREADED | {"PYTHONPATH": path, "TAGSIM_CACHE": f"{SCRATCH.name}/{cache}"}
     pinned = [] if core is None else ["taskset", "-c", str(core)]
     return subprocess.Popen(
         [*pinned, *map(str, command)], env=environment, stdout=subprocess.PIPE, text=True, **options
@@ -46,9 +59,9 @@ def finish(process):
     return output
 
 
-def measure(name, *arguments, file="measurements.py", core=CORES[0], cache="cache"):
+def measure(name, *arguments, file="measurements.py", core=CORES[0], cache="cache", source=None):
     """Run a function of that file in a fresh process, by default on one core."""
-    return json.loads(finish(start([sys.executable, HERE / file, name, *arguments], core, cache)))
+    return json.loads(finish(start([sys.executable, HERE / file, name, *arguments], core, cache, source)))
 
 
 def seconds(*processes):
@@ -169,8 +182,18 @@ def space():
 
 def importing():
     folder = tempfile.mkdtemp(dir=SCRATCH.name)
-    for name in ("write_detections", "read_with_pandas", "importing"):
+    for name in ("write_detections", "read_with_pandas"):
         print(f"{name}: {measure(name, folder, file='long_runs.py')}")
+    sources = {"now": None, FIRST_RELEASE: first_release()}
+    took = {name: [] for name in sources}
+    for _ in range(3):  # They take turns, since the machine's own speed drifts.
+        for name, source in sources.items():
+            found = measure("importing", folder, file="long_runs.py", source=source)
+            print(f"import, {name}: {found}")
+            took[name].append(found["seconds"])
+    print(
+        f"an import takes {median(took['now']) / median(took[FIRST_RELEASE]):.2f} times as long as at {FIRST_RELEASE}"
+    )
 
 
 def long():

@@ -224,14 +224,18 @@ class Table:
         return row_error(cause, self.path, int(self.lines[row]), is_line=bool(self.header_line))
 
     def refuse(self, wrong: ArrayLike, cause: str) -> None:
-        """Raise an error at the first wrong row, if there is one.
+        """Raise an error at the first wrong row, if there is one, which lists the others.
 
         Args:
             wrong: Whether each row has the fault.
             cause: What is wrong, and what to do about it.
         """
-        if np.any(wrong):
-            raise self.error(cause, int(np.argmax(wrong)))
+        rows = np.flatnonzero(wrong)
+        if len(rows) > 1:
+            places = "lines" if self.header_line else "rows"
+            cause += f" Other {places} with this fault: {listing(self.lines[rows[1:]], most=19)}."
+        if len(rows):
+            raise self.error(cause, int(rows[0]))
 
     @contextmanager
     def locating(self, row: int) -> Iterator[None]:
