@@ -60,7 +60,8 @@ def test_the_tag_return_example_is_valid(tmp_path):
 
 @pytest.mark.usefixtures("no_pictures")
 def test_a_synthetic_pilot_goes_from_its_files_to_a_sample_size(tmp_path):
-    model, plan = blocks("field-data.md", "yaml")
+    (model,) = blocks("field-data.md", "yaml")
+    (plan,) = blocks("field-files.md", "yaml")
     (tmp_path / "model.yaml").write_text(model)
     for line in blocks("field-data.md", "sh")[0].splitlines():
         done = commands.tagsim(*shlex.split(line)[1:], cwd=tmp_path)

@@ -42,11 +42,22 @@ def read_table(path: Path) -> Table:
     Args:
         path: A text file, a workbook or a Parquet file, which may be compressed.
     """
-    sheets = open_sheets(path)
+    sheet = only_sheet(path)
+    sheet.refuse_units()
+    return sheet.read()
+
+
+def only_sheet(path: Path) -> "Sheet":
+    """The one table in a file, for a reader that uses its `units`.
+
+    Args:
+        path: A text file, a workbook or a Parquet file, which may be compressed.
+    """
+    sheets = _sheets_in(path, encoding=None, worksheet=None)
     if len(sheets) > 1:
         names = listing(sheet.path.name for sheet in sheets)
         raise TagsimError(f"this holds several tables: {names}. Give one.", path)
-    return sheets[0].read()
+    return sheets[0]
 
 
 def open_sheets(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> list["Sheet"]:
@@ -57,11 +68,17 @@ def open_sheets(path: Path, *, encoding: str | None = None, sheet: str | None = 
         encoding: The encoding of its text. By default it is detected.
         sheet: The name of the worksheet, if the file is a workbook with several.
     """
+    sheets = _sheets_in(path, encoding, sheet)
+    for opened in sheets:
+        opened.refuse_units()
+    return sheets
+
+
+def _sheets_in(path: Path, encoding: str | None, worksheet: str | None) -> list["Sheet"]:
     members: Sequence[str | None] = _tables_in_archive(path) if path.suffix.lower() == ".zip" else [None]
-    sheets = [Sheet(path, member, encoding, sheet) for member in members]
+    sheets = [Sheet(path, member, encoding, worksheet) for member in members]
     for opened in sheets:
         opened.refuse_repeats(opened.headers)
-        opened.refuse_units()
     return sheets
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...io.errors import Problem, listing
+from ...io.tabular.sheets import Sheet
 from ...io.tabular.table import Table
 from ...io.text import column_key
 from ...parameters.calendar import Calendar
@@ -27,15 +28,16 @@ _LEVELS = ("depth", "zlev", "lev", "level", *_HEIGHTS)
 _WITH_UNIT = re.compile(r"(.+?)_?\((.*)\)")
 
 
-def field_in_table(table: Table, request: Request) -> FieldInFile:
+def field_in_table(sheet: Sheet, request: Request) -> FieldInFile:
     """Read a field. A fault of the file as a whole is raised as a `Problem`.
 
     Args:
-        table: With a row for each cell, time and depth.
+        sheet: With a row for each cell, time and depth.
         request: What the study needs of it.
     """
+    table = sheet.read()
     column_of = _columns_of_axes(table)
-    table, units = _without_units(table, column_of["longitude"])
+    units = _units_in_headers(table) | sheet.units
     if not len(table):
         raise Problem("the table has no rows. Give a row for each cell.")
     value_column, level_column = _value_and_level_columns(table, column_of, request.variable)
@@ -88,17 +90,13 @@ def _columns_of_axes(table: Table) -> dict[str, str]:
     return column_of
 
 
-def _without_units(table: Table, longitude_column: str) -> tuple[Table, dict[str, str]]:
-    """The rows of data, and the unit of each column. ERDDAP gives those in the first row, or in the headers."""
+def _units_in_headers(table: Table) -> dict[str, str]:
+    """ERDDAP gives the unit of each column in its header, or else in a row of units."""
     units = {}
     for column in table.columns:
         if match := _WITH_UNIT.fullmatch(column):
             units[column] = re.sub(r"_(?=\d)", "-", match[2]).replace("_", " ")  # A header has lost its hyphens.
-    is_first = np.arange(len(table)) == 0
-    for first_row in table.take(is_first).rows:
-        if first_row[longitude_column].lower().startswith("deg"):
-            return table.take(~is_first), units | first_row
-    return table, units
+    return units
 
 
 def _value_and_level_columns(table: Table, column_of: dict[str, str], variable: str | None) -> tuple[str, str | None]:

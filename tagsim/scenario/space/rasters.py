@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...io.errors import Problem, TagsimError
-from ...io.tabular.sheets import read_table
+from ...io.tabular.sheets import only_sheet
 from ...parameters.calendar import Calendar
 from .field_in_file import Request
 from .field_tables import field_in_table
@@ -93,7 +93,7 @@ def read_raster(path: Path, request: Request) -> Raster:
     """
     plane, effort = request.plane, request.is_effort
     try:
-        field = field_in_netcdf(path, request) if is_netcdf(path) else field_in_table(read_table(path), request)
+        field = field_in_netcdf(path, request) if is_netcdf(path) else field_in_table(only_sheet(path), request)
         cautions = list(field.cautions)
         if not effort:
             cautions += _blank_unmarked_fills(field.values)
