@@ -109,8 +109,9 @@ def import_(
         say(line)
     for subject, count in summary.attrs["counts"].items():
         say(f"{subject.capitalize()}: {count}.")
-    for caution in summary.attrs["cautions"]:
-        say(f"Caution: {caution}")
+    for remark in summary.attrs["cautions"]:
+        label = "Note" if remark in summary.attrs["notes"] else "Caution"
+        say(f"{label}: {remark}")
     say(f"Report: {out / 'report.html'}")
 
 

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ..io.errors import Problem, TagsimError, listing, unknown
+from .dates_and_times import DAY_ZERO, shows_times_of_day
 from .fields import FIELDS, TIME_FIELDS
 from .headers import Column, Headers
 from .layouts import Layout, Places, Stated, letters_and_digits
 from .plan import FileSection
+from .zones import without_zone
 
 
 @dataclass(frozen=True)
@@ -110,12 +112,13 @@ def _with_time_of_day(column: Column, headers: Headers) -> Column:
     if len(column.parts) != 1 or column.rule:
         return column
     [date_key] = column.keys
-    header = letters_and_digits(headers.sheet.headers[date_key]).removesuffix("utc")
+    header = letters_and_digits(without_zone(headers.sheet.headers[date_key])).removesuffix("utc")
     time_key = headers.key(header.replace("date", "time")) if "date" in header else None
     if time_key is None:
         return column
-    has_times_already = any(":" in cell for cell in headers.sheet.examples(date_key))
-    has_dates_too = any(re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in headers.sheet.examples(time_key))
+    has_times_already = shows_times_of_day(headers.sheet, date_key)
+    times = [re.sub(DAY_ZERO, "", cell) for cell in headers.sheet.examples(time_key)]
+    has_dates_too = any(re.search(r"\d[-/.]\w+[-/.]\d", cell) for cell in times)
     if has_times_already and header != "date":
         return column
     return headers.column_of([time_key] if has_dates_too else [date_key, time_key])

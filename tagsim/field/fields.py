@@ -26,7 +26,7 @@ REQUIRED_FIELDS = {
 # `deployment`. A `site_type` says whether a station holds a receiver or is a release site.
 _IDENTITY = ("code_space", "fish", "serial")
 _PLACE = ("area", "station", "longitude", "latitude")
-_STATED_RELEASE = ("released", "release_station", "release_longitude", "release_latitude", "end")
+_STATED_RELEASE = ("released", "release_station", "release_longitude", "release_latitude", "end", "length")
 _TAG_AND_FISH = ("tag_type", "kind", "age", "length", "tag_life", "programmed")
 _OPTIONAL_FIELDS = {
     "releases": (*_IDENTITY, "other_codes", "tag_deployment", *_PLACE, *_TAG_AND_FISH, "end"),

@@ -10,9 +10,11 @@ from pathlib import Path
 import pandas as pd
 
 from ..io.errors import listing
+from ..io.tabular.logs import LIKE_DETECTIONS
 from .contents import PassedOver
 from .input_files import InputFile
 from .inventory import Inventory
+from .row_remarks import cautions_about_remarks
 from .unused_columns import what_it_looks_like
 
 USED, PASSED_OVER, NAMED_AGAIN = "used", "passed over", "named again"
@@ -68,6 +70,7 @@ def account_for_files(inventory: Inventory, receivers_heard: Collection[str]) ->
             *_cautions_about_files(doubtful, names),
             *_cautions_about_columns(column_table),
             *_cautions_about_rows(inventory, names),
+            *(text for file in inventory.files for text in cautions_about_remarks(file, names[str(file.sheet.path)])),
             *(
                 f"{count:,} rows of {names[path]} are other events than the option asks for, and were not used. "
                 "Name the file without an option to read them all."
@@ -170,12 +173,17 @@ def _cautions_about_rows(inventory: Inventory, names: dict[str, str]) -> list[st
     cautions = []
     for file in (*inventory.files, *inventory.supplements):
         name = names[str(file.sheet.path)]
-        for field, lines in file.unread_measures.items():
+        for what, lines in file.unread_cells.items():
             if lines:
                 cautions.append(
-                    f"{len(lines):,} rows of {name} have a {field} that is not a number in a known unit, and count as "
-                    f"having none. The first is at line {lines[0]}."
+                    f"{len(lines):,} rows of {name} have {what}, and count as having none. "
+                    f"The first is at line {lines[0]}."
                 )
+        if unread := file.sheet.other_lines[LIKE_DETECTIONS]:
+            cautions.append(
+                f"{unread:,} lines of {name} look like detections, but their columns are not as the maker writes "
+                "them, and they were not used. Import the file as it was first exported."
+            )
         if unread := file.sheet.other_lines["DET_SENS lines"]:
             cautions.append(
                 f"{unread:,} DET_SENS lines of {name} have other columns than its DET lines, and were not used. "

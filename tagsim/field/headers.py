@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ..io.tabular.sheets import Sheet
 from ..io.tabular.table import NO_VALUE, Table, is_missing
 from .layouts import Derived, Joined, Layout, Places, Stated, choices, first_value, letters_and_digits
+from .zones import without_zone
 
 # A header may end in help for the typist, as `DEPLOY_DATE_TIME (yyyy-mm-ddThh:mm:ss)` does.
 _REMARK = re.compile(r"[(\[][^(\[]*(yy|hh|etc|degree|y/n)[^(\[]*[)\]]\s*$", re.IGNORECASE)
@@ -71,18 +72,19 @@ class Headers:
             self._key_of_header.setdefault(letters_and_digits(header), key)
         for key, header in sheet.headers.items():
             self._key_of_header.setdefault(letters_and_digits(_REMARK.sub("", header)), key)
+        self._key_without_zone = {letters_and_digits(without_zone(name)): key for key, name in sheet.headers.items()}
 
     def key(self, header: str) -> str | None:
         """The key of a column in the sheet, or None if there is no such column.
 
         Args:
-            header: Its header, which the file may follow with "UTC" or "GMT".
+            header: Its header, which the file may follow with a time zone.
         """
         wanted = letters_and_digits(header)
         for ending in ("", "utc", "gmt"):
             if wanted + ending in self._key_of_header:
                 return self._key_of_header[wanted + ending]
-        return None
+        return self._key_without_zone.get(wanted)
 
     def column_of(self, keys: Sequence[str]) -> Column:
         """One column of the sheet, or several joined by spaces.

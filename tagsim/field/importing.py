@@ -67,8 +67,9 @@ def run_import(
         add_to_folder: Called with the result and the draft of the folder, to write more files into it.
 
     Returns:
-        The count of each file's rows by outcome. Its `attrs["cautions"]` lists the cautions and notes, and its
-        `attrs["counts"]` says in words how many receivers, recaptures, dead finds and pop-ups there are of each sort.
+        The count of each file's rows by outcome. Its `attrs["cautions"]` lists the cautions and notes, its
+        `attrs["notes"]` the notes alone, and its `attrs["counts"]` says in words how many receivers, recaptures, dead
+        finds and pop-ups there are of each sort.
     """
     folder = Path(out)
     checked_plan, source = read_plan(plan, keys)
@@ -96,7 +97,7 @@ def run_import(
             add_to_folder(result, draft)
         bar.advance(task)
 
-    summary.attrs = {"cautions": ledger.cautions + ledger.notes, "counts": dict(result.counts)}
+    summary.attrs = {"cautions": ledger.cautions + ledger.notes, "notes": ledger.notes, "counts": dict(result.counts)}
     return summary
 
 

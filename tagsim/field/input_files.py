@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,17 +13,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from ..io.tabular.labels import is_rounded
+from ..io.tabular.numerals import Numerals, number_and_unit
 from ..io.tabular.table import NO_VALUE, Table, is_missing
 from .columns import find_columns
+from .dates_and_times import has_only_midnights, with_times_of_day, without_midnights
+from .degrees import decimal_degrees
 from .fields import DEGREE_FIELDS, NUMBER_FIELDS, TIME_FIELDS
 from .headers import Headers
 from .layouts import IN_ANOTHER_ROLE, Layout, letters_and_digits
-from .measures import MEASURED_FIELDS, NUMBER_AND_UNIT, scale_of, unit_in_header
+from .measures import MEASURED_FIELDS, scale_of, unit_in_header
 from .plan import FileSection, Plan
 from .words import WORD_FIELDS, vocabulary, why_refused, word_key
-from .zones import zone_named
+from .zones import without_zone, zone_named, zone_of_header
 
 _MAY_BE_NAMED_NA = ("tag", "area", "station", "array", "receiver")  # Elsewhere, NA is how R writes a missing value.
+# Taken for a name, such a word would make one fish of all the rows that have it.
+_NO_IDENTITY = r"(?i)(no|not|un)[ _-]?(tag|tagged|id|code|known|read|readable|recorded)|none|unk|missing|lost|tbd|\?+"
 _MIDNIGHT = r"[T ]0?0:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)?$"
 
 
@@ -41,7 +48,7 @@ class InputFile:
         rows_read: How many rows `blocks` has given so far.
         rows_passed_over: How many other rows it has met, by the layout's reason.
         rows_of_other_roles: How many rows it has left to the other roles of its table.
-        unread_measures: For each length or life, the lines at which a network's file has none that can be read.
+        unread_cells: The lines of the cells that count as empty though they are not, under words for what they hold.
     """
 
     def __init__(self, headers: Headers, layout: Layout, section: FileSection, plan: Plan) -> None:
@@ -55,7 +62,7 @@ class InputFile:
         self.rows_read = 0
         self.rows_passed_over: Counter[str] = Counter()
         self.rows_of_other_roles = 0
-        self.unread_measures: dict[str, list[int]] = {}
+        self.unread_cells: dict[str, list[int]] = {}
         self._plan = plan
 
     @property
@@ -125,16 +132,41 @@ class InputFile:
         column = keys[0] if keys else field
         is_as_written = keys and not self.found.fields[field].rule
         order_in_file = block.date_order_in_file if is_as_written else None
-        table = Table(block.path, {column: self._cells(block, field)}, block.lines, block.header_line, order_in_file)
+        table = Table(block.path, {column: self.cells(block, field)}, block.lines, block.header_line, order_in_file)
         if field in TIME_FIELDS:
             return self._times(table, column, field, block)
         if field in MEASURED_FIELDS:
             return self._measures(table, column, field, block)
+        if field in DEGREE_FIELDS:
+            return pd.Series(_degrees(table, column, field, self.sheet.headers.get(column, "")))
         if field in NUMBER_FIELDS:
-            return pd.Series(table.numbers(column, small=True) if field in DEGREE_FIELDS else _amounts(table, column))
+            return pd.Series(_amounts(table, column))
         if field in WORD_FIELDS:
             return self._meanings(table, column, field)
+        if field == "serial":  # The import can do without it, as it cannot without a tag's code.
+            serials = table.text(column)
+            is_lost = serials.isin([serial for serial in serials.unique() if is_rounded(serial)])
+            self._count_as_empty(table, is_lost, "a serial number that a spreadsheet has rounded")
+            table = _with_cells(table, column, serials.mask(is_lost, ""))
         return _text(table, column, field)
+
+    def _count_as_empty(self, table: Table, is_unread: pd.Series, what: str) -> None:
+        self.unread_cells.setdefault(what, []).extend(table.lines[is_unread.to_numpy(bool)])
+
+    @cached_property
+    def _fields_of_dates(self) -> set[str]:
+        """The times whose column has nothing but midnights, which is how many programs store dates.
+
+        In text, only those of a catch, a pop-up or a tag's end count. A deployment may be meant to end at midnight.
+        """
+        fields = set()
+        for field in TIME_FIELDS:
+            keys = self.columns.get(field, [])
+            is_of_fish = self.role in ("recaptures", "popups") or (self.role, field) == ("releases", "end")
+            may_be_dates = len(keys) == 1 and (is_of_fish or not self.sheet.is_text)
+            if may_be_dates and has_only_midnights(self.sheet, keys[0]):
+                fields.add(field)
+        return fields
 
     def _rows_of_role(self, block: Table) -> Table:
         if not self.found.passes_over:
@@ -147,12 +179,23 @@ class InputFile:
                 self.rows_passed_over[f"rows {count['values']}"] += count["counts"]
         return block.take(pc.equal(reasons, "").to_numpy(zero_copy_only=False))
 
-    def _cells(self, block: Table, field: str) -> pa.Array:
-        """The text of a field, and the plan's value wherever it has none."""
+    def cells(self, block: Table, field: str) -> pa.Array:
+        """The text of a field, and the plan's value wherever it has none.
+
+        Args:
+            block: Some rows of the file.
+            field: A field of this file's role.
+        """
         default = self.section.values.get(field, "")
         if field not in self.found.fields:
             return pa.repeat(default, len(block))
-        cells = self.found.fields[field].cells(block)
+        column = self.found.fields[field]
+        if field in TIME_FIELDS and len(column.keys) == 2 and not column.rule:
+            cells = with_times_of_day(*(block.cells[key] for key in column.keys))
+        else:
+            cells = column.cells(block)
+        if field in self._fields_of_dates:
+            cells = without_midnights(cells)
         if default:
             blanks = [word for word in NO_VALUE if is_missing(word, na_is_a_name=field in _MAY_BE_NAMED_NA)]
             cells = pc.if_else(pc.is_in(cells, pa.array(blanks)), default, cells)
@@ -180,7 +223,7 @@ class InputFile:
         return pd.concat(parts).sort_index().reset_index(drop=True)
 
     def _is_date(self, block: Table, field: str) -> NDArray[np.bool_]:
-        cells = self._cells(block, field)
+        cells = self.cells(block, field)
         if self.layout.midnight_is_a_date:
             cells = pc.replace_substring_regex(cells, _MIDNIGHT, "")
         return ~pc.match_substring_regex(cells, r"\d:\d|\dT\d").to_numpy(zero_copy_only=False)
@@ -193,6 +236,9 @@ class InputFile:
         for key in keys:
             if zone := zone_named(self.sheet.units.get(key, "")):
                 return zone
+            header = self.sheet.headers[key]
+            if without_zone(header) != header:
+                return zone_of_header(header, self._plan.time_zone)
         if self.layout.is_utc:
             return UTC
         says_utc = any(re.search("(utc|gmt)$|^utc", letters_and_digits(key)) for key in keys)
@@ -203,22 +249,25 @@ class InputFile:
     def _measures(self, table: Table, column: str, field: str, block: Table) -> pd.Series:
         """A length in centimetres, a life in days, or an age in years."""
         cells = table.text_or_blank(column)
-        in_cell = cells.str.extract(NUMBER_AND_UNIT)
-        numbers = in_cell.number.fillna(cells)
-        units = in_cell.unit.fillna(self._units(field, column, block))
+        if field == "age":
+            cells = cells.str.removesuffix("+")  # A fish of age 1+ is in its second year.
+        in_cell = pd.DataFrame(map(number_and_unit, cells.tolist()), columns=["number", "unit"], dtype="str")
+        numbers = in_cell.number
+        units = in_cell.unit.mask(in_cell.unit == "", self._units(field, column, block))
         scales = units.map(lambda unit: scale_of(field, unit)).astype(float)
 
         has_unknown_unit = scales.isna() & (cells != "")
         if not self.layout.is_typed_by_hand and field not in self.section.columns:
             # A network's records are not the user's to repair, and the import can do without these.
-            is_unread = has_unknown_unit | ~numbers.str.fullmatch(r"[\d.,]*\d([eE][-+]?\d+)?|")
-            self.unread_measures.setdefault(field, []).extend(table.lines[is_unread.to_numpy()])
+            numerals = Numerals(numbers.unique())
+            amounts = [text for text in numbers.unique() if numerals.is_number(text) and numerals.number(text) >= 0]
+            is_unread = has_unknown_unit | ~numbers.isin(["", *amounts])
+            self._count_as_empty(table, is_unread, f"a {field} that is not a number in a known unit")
             numbers = numbers.mask(is_unread, "")
         elif has_unknown_unit.any():
             cause = f"column {column}: '{units[has_unknown_unit].iloc[0]}' is not a known unit of {field}. Correct it."
             table.refuse(has_unknown_unit, cause)
-        table = replace(table, cells={column: pa.array(numbers.tolist(), pa.string())})
-        return _amounts(table, column) * scales
+        return _amounts(_with_cells(table, column, numbers), column) * scales
 
     def _units(self, field: str, column: str, block: Table) -> pd.Series:
         """The plan takes precedence, then the row's own unit, a row of units, the header and the layout."""
@@ -240,9 +289,11 @@ class InputFile:
         meaning_of_word = {}
         for word in words.unique():
             key = word_key(re.sub(r"^([01])\.0+$", r"\1", word))
-            if key not in known and (word == "?" or not is_missing(word)):  # A blank has a meaning, and a doubt none.
+            if key not in known and not is_missing(word):
                 table.refuse(words == word, why_refused(field, word))
             meaning_of_word[word] = known.get(key, "")
+        if "?" not in known and field != "outcome":  # Any missing outcome gets a caution.
+            self._count_as_empty(table, words == "?", f"a question mark for their {field}")
         return words.map(meaning_of_word).astype("str")
 
     def _check_positions(self, rows: pd.DataFrame, block: Table, columns: list[str]) -> None:
@@ -264,6 +315,21 @@ def _without_values(field: str, rows: int) -> pd.Series:
     return pd.Series(pa.repeat("", rows), dtype="str")
 
 
+def _with_cells(table: Table, column: str, cells: pd.Series) -> Table:
+    return replace(table, cells={column: pa.array(cells.tolist(), pa.string())})
+
+
+def _degrees(table: Table, column: str, field: str, header: str) -> NDArray[np.float64]:
+    cells = table.cells[column]
+    if pc.any(pc.match_substring_regex(cells.unique(), "[NSEW°º]")).as_py():
+        is_latitude = field.endswith("latitude")
+        plain = table.text(column).map(lambda text: decimal_degrees(text, is_latitude=is_latitude))
+        table = _with_cells(table, column, plain)
+    degrees = table.numbers(column, small=True)
+    is_west_or_south = re.search(r"(?i)[\W_](w|s|west|south)\W?$", header)  # As in `Longitude (W)`.
+    return -np.abs(degrees) if is_west_or_south else degrees
+
+
 def _amounts(table: Table, column: str) -> NDArray[np.float64]:
     numbers = table.numbers(column)
     table.refuse(numbers < 0, f"column {column}: expected a number, zero or more.")
@@ -272,6 +338,8 @@ def _amounts(table: Table, column: str) -> NDArray[np.float64]:
 
 def _text(table: Table, column: str, field: str) -> pd.Series:
     text = table.identifiers(column, na_is_a_name=field in _MAY_BE_NAMED_NA)
+    if field in ("tag", "fish", "serial"):
+        text = text.mask(text.str.fullmatch(_NO_IDENTITY), "")
     # `write_csv` puts an apostrophe before a cell that a spreadsheet would take for a formula.
     return text.str.replace(r"^'([=+\-@])", r"\1", regex=True)
 

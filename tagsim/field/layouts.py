@@ -117,6 +117,7 @@ class Layout:
         is_utc: Whether a time without an offset or a zone is in UTC. If not, the user must give the time zone.
         is_typed_by_hand: Whether people type such files and add columns, so that the usual headers count too.
         is_of_pit_tags: Whether its tags are PIT tags.
+        is_of_acoustic_tags: Whether its tags are all acoustic, unless a column says otherwise.
         zero_is_no_position: Whether a longitude and a latitude that are both 0 stand for an unknown position.
         midnight_is_a_date: Whether a date without a time of day is written as 00:00:00.
     """
@@ -135,6 +136,7 @@ class Layout:
     is_utc: bool = True
     is_typed_by_hand: bool = False
     is_of_pit_tags: bool = False
+    is_of_acoustic_tags: bool = False
     zero_is_no_position: bool = False
     midnight_is_a_date: bool = False
 

@@ -11,10 +11,10 @@ _CENTIMETRES_IN = {
     **dict.fromkeys(["in", "inch", "inche"], 2.54),
 }
 _DAYS_IN = {
-    **dict.fromkeys(["h", "hour"], 1 / 24),
+    **dict.fromkeys(["h", "hr", "hour"], 1 / 24),
     **dict.fromkeys(["d", "day"], 1.0),
-    "week": 7.0,
-    "month": YEAR / 12,
+    **dict.fromkeys(["wk", "week"], 7.0),
+    **dict.fromkeys(["mo", "mth", "month"], YEAR / 12),
     **dict.fromkeys(["y", "yr", "year"], YEAR),
 }
 #: For each field that has a unit, what one of each unit is in the tables' own: centimetres, days or years.
@@ -25,8 +25,7 @@ _SCALES = {
     "age": {unit: days / YEAR for unit, days in _DAYS_IN.items()},
 }
 MEASURED_FIELDS = tuple(_SCALES)
-#: A number with its unit, such as `1338 days`.
-NUMBER_AND_UNIT = r"^(?P<number>[\d.,]*\d) *(?P<unit>[A-Za-z]+)$"
+_UNIT_AFTER_NAME = re.compile(r"(?:length|life|span|battery|age|programmed|^[tfs]l)([a-z]+)$")
 
 
 def scale_of(field: str, unit: str) -> float | None:
@@ -41,6 +40,15 @@ def scale_of(field: str, unit: str) -> float | None:
     return _SCALES[field].get(unit.lower().removesuffix("s"))
 
 
+def units_of(field: str) -> list[str]:
+    """Every spelling of the units of a field.
+
+    Args:
+        field: One of `MEASURED_FIELDS`.
+    """
+    return [unit + ending for unit in _SCALES[field] for ending in ("", "s") if len(unit) > 1 or not ending]
+
+
 def unit_in_header(field: str, header: str) -> str:
     """The unit that a header ends in, as `Length (mm)` does, or "" if there is none.
 
@@ -51,6 +59,9 @@ def unit_in_header(field: str, header: str) -> str:
     last_word = "".join(re.findall("[A-Z]?[a-z]+|[A-Z]+", header)[-1:])
     if scale_of(field, last_word) is not None:
         return last_word
+    run_together = _UNIT_AFTER_NAME.search(last_word.lower())
+    if run_together and scale_of(field, run_together[1]) is not None:
+        return run_together[1]
     if field == "length":
         return "mm" if last_word.lower().endswith("mm") else ""
     return ""

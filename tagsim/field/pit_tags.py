@@ -88,6 +88,8 @@ def with_antennas(
     if not has_antennas or any(file.role == "deployments" and file.rows_read for file in ledger.files):
         return deployments
     sites = matched.locations_used()
+    if "tags" not in sites:  # A tag history may hold only marks and recaptures.
+        return deployments
     if deployments.empty and len(sites):
         deployments = deployed_throughout(sites, start)
         deployments = deployments.assign(last_detection=deployments.end)

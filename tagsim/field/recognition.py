@@ -3,18 +3,28 @@
 import re
 from dataclasses import replace
 
+from ..io.tabular.archives import path_of
 from ..io.tabular.sheets import Sheet
 from .fields import FIELDS, REQUIRED_FIELDS
 from .headers import Headers
 from .known_layouts import KNOWN_LAYOUTS, USELESS_TABLES
 from .layouts import Layout, choices
+from .measures import units_of
 
 
 def _with_units(names: list[str], units: list[str]) -> list[str]:
     return [f"{name} {unit}".strip() for name in names for unit in units]
 
 
-_DURATIONS = ["", "days", "d", "months", "years"]
+_DURATIONS = ["", *units_of("tag_life")]
+_LIVES = [
+    "tag life",
+    "est tag life",
+    "estimated tag life",
+    "battery life",
+    "est battery life",
+    "estimated battery life",
+]
 _USUAL_HEADERS = {
     "tag": ["tag", "transmitter", "tag id", "transmitter id", "tag code", "tag number", "tag no", "signal", "ptt"],
     "code_space": ["code space"],
@@ -34,9 +44,12 @@ _USUAL_HEADERS = {
     "area": ["area", "section"],
     "longitude": ["longitude", "lon", "long"],
     "latitude": ["latitude", "lat"],
-    "length": _with_units(["length", "total length", "fork length"], ["cm", "mm", "m", "in", ""]),
-    "age": ["age", "age years"],
-    "tag_life": _with_units(["tag life", "est tag life", "estimated tag life", "battery life"], _DURATIONS),
+    "length": [
+        *_with_units(["length", "total length", "fork length"], ["cm", "mm", "m", "in", "", *units_of("length")]),
+        *_with_units(["tl", "fl", "standard length", "sl"], units_of("length")),
+    ],
+    "age": _with_units(["age"], _DURATIONS),
+    "tag_life": [*_with_units(_LIVES, _DURATIONS), *_with_units(["battery"], units_of("tag_life"))],
     "programmed": _with_units(["programmed"], _DURATIONS),
     "tag_deployment": ["tag deployment", "tag deployment id"],
     "start": ["start", "deployed", "deploy date", "deploy date time"],
@@ -98,8 +111,13 @@ _ROLE_OF_WORD = {
 # With one of these words, a name such as `tags recovered` no longer tells the role, nor does `false detections`.
 _DOUBTS_ABOUT_OTHER_WORDS = re.compile(
     r"recap|recover|return|caught|harvest|lost|shed|dead|mort|sync|sentinel|range|beacon|invent|order|spare|unused"
+    r"|(?<![a-z])(test|dummy|ref|calibrat|purchas|available|fail|not(?![a-z]))"
 )
 _DOUBTS_ABOUT_ANY_WORD = ("false", "rejected", "removed", "excluded", "deleted", "planned", "proposed", "template")
+
+# The name of such a worksheet says nothing against that of its workbook.
+_PLAIN_WORKSHEET = re.compile(r"(sheet|ark|blad|tabelle|feuille|feuil|hoja|foglio|planilha|data|all|fish)?[\W\d_]*")
+_SIDE_WORKSHEET = re.compile(r"(?<![a-z])(old|copy|backup|summary|example|pivot)")
 
 
 def known_layouts(headers: Headers, role: str | None = None) -> list[Layout]:
@@ -145,12 +163,16 @@ def role_by_name(headers: Headers, *, is_one_of_several: bool) -> str | None:
 
     Args:
         headers: The table's headers. If the name tells several roles, these choose among them.
-        is_one_of_several: Whether it is one of several worksheets, which the name of their file does not describe.
+        is_one_of_several: Whether it is one of several worksheets, which the name of their file may not describe.
     """
     sheet = headers.sheet
     roles = roles_in_name(sheet.worksheet or "")
     if not roles and not is_one_of_several:
         roles = roles_in_name(sheet.path.name) or _role_of_folder(sheet)
+    elif not roles:
+        roles = [
+            role for role in roles_in_name(path_of(sheet.file, sheet.member).name) if _is_main_sheet(headers, role)
+        ]
     fitting = [role for role in roles if not headers.missing_fields(usual_layout(role))]
     return max(fitting or roles, key=lambda role: len(REQUIRED_FIELDS[role]), default=None)
 
@@ -191,6 +213,16 @@ def roles_in_name(name: str) -> list[str]:
     return roles
 
 
+def _is_main_sheet(headers: Headers, role: str) -> bool:
+    """Whether one of several worksheets holds what its workbook is named for. Any list may have tags and dates."""
+    name = (headers.sheet.worksheet or "").lower()
+    is_doubtful = _DOUBTS_ABOUT_OTHER_WORDS.search(name) or any(word in name for word in _DOUBTS_ABOUT_ANY_WORD)
+    if is_doubtful or _SIDE_WORKSHEET.search(name) or headers.missing_fields(usual_layout(role)):
+        return False
+    own_times = _USUAL_HEADERS_BY_ROLE.get(role, {}).get("time", [])
+    return bool(_PLAIN_WORKSHEET.fullmatch(name) or role in ("detections", "deployments") or headers.find(own_times))
+
+
 def _role_of_folder(sheet: Sheet) -> list[str]:
     """Only detections come in many files, each named for its receiver."""
     is_doubtful = any(word in sheet.path.name.lower() for word in _DOUBTS_ABOUT_ANY_WORD)
@@ -204,6 +236,8 @@ def _with_usual_headers(layout: Layout) -> Layout:
     for field in FIELDS[layout.role]:
         if layout.role == "detections" and field == "end":
             continue  # Such a column may be the end of a visit, and this field is the end of the tag.
+        if layout.role == "detections" and field == "length":
+            continue  # That may be the length at a later capture, and this field is the length at release.
         headers[field] = [
             *choices(layout.headers.get(field, [])),
             *usual_in_role.get(field, []),

@@ -137,6 +137,7 @@ def _first_sightings(sightings: pd.DataFrame) -> pd.DataFrame:
 
     by_tagging = sightings.groupby("tagging")
     first["tag_type"] = by_tagging.tag_type.max()
+    first["length"] = by_tagging["length"].first()
     first["end"] = by_tagging.end.max()
     first["end_is_date"] = by_tagging.end_is_date.any()
     first["time"] = first.release_time

@@ -22,6 +22,8 @@ _OTHER_NAMES = {
     "dst": "archival",
     "acousticarchival": "acoustic",
 }
+_CONVENTIONAL_TYPE = r"\b(?:floy|hallprint|spaghetti|anchor|t[ -]?bar|dart|carlin|disc|streamer|pit|conventional)\b"
+_ACOUSTIC_CODE = r"(?:A\d+-\d{4}|[RS]\d+[KM]?|OPI|OPS)-\d+"
 
 
 def standard_kinds(written: pd.Series) -> pd.Series:
@@ -79,11 +81,18 @@ def with_kinds(
     kinds = kinds.mask(kinds == "", shown)
     kinds = kinds.mask(kinds == "", _kinds_shown_by_same_type(shown, tag_types))
 
-    guessed = int((kinds == "").sum())
-    if guessed:
+    is_external = (kinds == "") & tag_types.str.contains(_CONVENTIONAL_TYPE, case=False)
+    if is_external.any() and (has_receivers or is_in["popups"].any()):
+        names = listing(tag_types[is_external].unique())
+        ledger.notes.append(f"These types of tag have no `kind`, and count as conventional by their names: {names}.")
+        kinds = kinds.mask(is_external, "conventional")
+
+    if has_receivers:
+        kinds = kinds.mask((kinds == "") & _is_plainly_acoustic(releases, ledger), "acoustic")
+    if (kinds == "").any():
         likeliest = _likeliest_kind(has_receivers, has_popups=is_in["popups"].any())
+        _remark_on_guess(releases[kinds == ""], releases[is_in["detections"]], likeliest, ledger)
         kinds = kinds.mask(kinds == "", likeliest)
-        ledger.notes.append(f"{guessed:,} tags have no `kind` and no data that show it. They count as {likeliest}.")
 
     may_be_pit = _is_named_by(deployments, tag_types) | (tag_types.map(_standard_name) == "conventional")
     doubtful_types = tag_types[may_be_pit & (releases.kind == "") & (kinds == "acoustic")].unique()
@@ -99,6 +108,28 @@ def with_kinds(
         cause = f"tag '{{tag}}' is of kind {{kind}}, and has {name}. Correct its kind, or give each tag a row."
         ledger.refuse(releases, is_in[name] & ~kinds.isin(possible_kinds), cause)
     return releases
+
+
+def _is_plainly_acoustic(releases: pd.DataFrame, ledger: Ledger) -> pd.Series:
+    files = [file.number for file in ledger.files if file.layout.is_of_acoustic_tags]
+    return releases.input.isin(files) | releases.tag.str.match(_ACOUSTIC_CODE)
+
+
+def _remark_on_guess(guessed: pd.DataFrame, heard: pd.DataFrame, kind: str, ledger: Ledger) -> None:
+    """Some transmitters are never heard. But a tag that is unlike all those heard may be one that cannot be."""
+    is_unlike = guessed.tag_type != ""
+    if heard.tag.str.match(_ACOUSTIC_CODE).all():
+        is_unlike |= ~guessed.tag.str.fullmatch(r"\d+(#\d+)?")
+    unlike = guessed[is_unlike & (len(heard) > 0)]
+    if len(unlike):
+        names = listing(unlike.tag_type.mask(unlike.tag_type == "", unlike.tag).unique(), 4)
+        ledger.cautions.append(
+            f"{len(unlike):,} tags have no `kind`, and no tag of their type or with such a code was heard: {names}. "
+            "They count as acoustic. If no receiver could hear them, survival will be too low: add a column `kind` "
+            "to the release sheet, with `conventional` for them."
+        )
+    if others := len(guessed) - len(unlike):
+        ledger.notes.append(f"{others:,} tags have no `kind` and no data that show it. They count as {kind}.")
 
 
 def _is_named_by(deployments: pd.DataFrame, names: pd.Series) -> pd.Series:

@@ -14,6 +14,7 @@ _TIME = re.compile(r"date\b|\bdate|time\b|timestamp|time ?zone|\b(utc|gmt|tz)\b"
 _UNIT = re.compile(r"\bunits?\b")
 _UNIT_OF_NO_FIELD = re.compile(r"sensor|weight|mass|depth|temp")
 _BEARER = r"(tag|transmitter|fish|animal|individual|pit|floy|dart|ptt|signal|receiver)"
+_SENSOR_CODE = re.compile(r"\b(sensor|alt\w*|second\w*)\b.*\b(id|code|codes)\b")
 _IDENTITY = re.compile(
     rf"\b{_BEARER}\b.*\b(id|code|codes|sn|no|nr|number)\b|\bserial\b|^(\w+ )?{_BEARER}( \d)?$|^(id|code)$"
 )
@@ -21,6 +22,14 @@ _IS_NO_IDENTITY = re.compile(r"^(n|number|count|has|of) |project|species")
 _NOT_A_MOMENT = re.compile(r"surgery|ana?esth|handling|holding|recovery time|soak|fight|duration|\b(s|sec|min|mins)$")
 _A_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.](\d{4}|\d\d)\b")
 _ROWS_SURELY_IN_HEAD = 150
+# In a table of the user's own, these matter if no other column gives the field.
+_LOOK_OF_FIELD = {
+    "tag_life": ("a tag's life", r"\b(life|lifespan|lifetime|battery|longevity)\b|taglife"),
+    "length": ("a length", r"length|^(tl|fl|sl|len)\b"),
+    "age": ("an age", r"^age\b"),
+    "longitude": ("a position", r"\b(longitude|lon|lng|easting)\b|^long\b"),
+    "latitude": ("a position", r"\b(latitude|lat|northing)\b"),
+}
 
 
 def what_it_looks_like(file: InputFile, key: str) -> str | None:
@@ -31,9 +40,9 @@ def what_it_looks_like(file: InputFile, key: str) -> str | None:
         key: The key of a column that it does not use.
     """
     header = file.sheet.headers[key]
-    if _is_known_to_be_harmless(file, key) or _is_empty(file, key):
+    if is_declared_unused(file, key) or _is_usual_in_layout(file, key) or _is_empty(file, key):
         return None
-    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header)).lower()
+    words = words_of(header)
     examples = [cell for cell in file.sheet.examples(key) if not is_missing(cell)]
     holds_dates = bool(examples) and all(_A_DATE.match(cell) for cell in examples)
     if file.role == "releases" and _NOT_A_MOMENT.search(words) and not (holds_dates and _END.search(words)):
@@ -46,14 +55,33 @@ def what_it_looks_like(file: InputFile, key: str) -> str | None:
         return "a unit"
     if _IDENTITY.search(words) and not _IS_NO_IDENTITY.search(words) and file.role != "stations":
         return "an identity"
+    if not file.layout.is_typed_by_hand:
+        return None
+    if file.role == "releases" and _SENSOR_CODE.search(words):
+        return "an identity"
+    for field, (look, pattern) in _LOOK_OF_FIELD.items():
+        if file.layout.headers.get(field) and not file.gives(field) and re.search(pattern, words):
+            return look
     return None
 
 
-def _is_known_to_be_harmless(file: InputFile, key: str) -> bool:
-    """The layout or the plan says so. A plan that sets a field to null passes over the column that it would have."""
+def words_of(header: str) -> str:
+    """The words of a header in small letters: `TagLife_yr` becomes `tag life yr`.
+
+    Args:
+        header: The header.
+    """
+    return " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+", header)).lower()
+
+
+def is_declared_unused(file: InputFile, key: str) -> bool:
+    """Whether the plan lists a column under `unused`, or sets to null the field that it would give.
+
+    Args:
+        file: The file.
+        key: The key of a column that it does not use.
+    """
     name = letters_and_digits(file.sheet.headers[key])
-    if file.layout.harmless_headers and re.search(file.layout.harmless_headers, name):
-        return True
     if name in map(letters_and_digits, file.section.unused):
         return True
     for field, written in file.section.columns.items():
@@ -62,6 +90,11 @@ def _is_known_to_be_harmless(file: InputFile, key: str) -> bool:
             if column and key in column.keys:
                 return True
     return False
+
+
+def _is_usual_in_layout(file: InputFile, key: str) -> bool:
+    harmless = file.layout.harmless_headers
+    return bool(harmless and re.search(harmless, letters_and_digits(file.sheet.headers[key])))
 
 
 def _is_empty(file: InputFile, key: str) -> bool:

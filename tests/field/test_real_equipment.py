@@ -151,7 +151,7 @@ def test_a_real_premature_release_is_no_death_unless_the_user_says_so(tmp_path):
             {"recaptures": "tag,date,area,fate\nD,2027-04-01,bay,returned\n"},
             "line 2: .* 'returned'. .* kept .harvested",
         ),
-        ({"recaptures": "tag,date,area,fate\nD,2027-04-01,bay,?\n"}, "line 2: unknown outcome '[?]'"),
+        ({"recaptures": "tag,date,area,fate\nD,2027-04-01,bay,gone\n"}, "line 2: unknown outcome 'gone'"),
         (
             {"recaptures": "tag,date,area,fate\nD,2027-04-01,bay,released\nD,2027-04-01,bay,kept\n"},
             "line 3: fish 'd' has the outcome 'kept', and another",

@@ -21,6 +21,7 @@ LAYOUTS = [
             "time": "Release.date",
             "station": "Release.site",
         },
+        is_of_acoustic_tags=True,
         is_utc=False,
         is_typed_by_hand=True,
     ),

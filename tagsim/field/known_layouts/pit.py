@@ -7,6 +7,11 @@ from functools import partial
 from ..layouts import IN_ANOTHER_ROLE, Derived, Joined, Layout, Places, Stated, always, first_filled, first_value
 
 _PACIFIC_STANDARD_TIME = always("-08:00")  # All the year round.
+_EVENT_COMMENTS = ["Event Conditional Comments Code", "Event Conditional Comments Name"]
+_MARK_COMMENTS = [
+    *("Conditional Comments Code", "Conditional Comments Name"),
+    *("Mark Conditional Comments Code", "Mark Conditional Comments Name"),
+]
 _PIT_TAG = {"kind": always("conventional"), "tag_type": always("pit")}
 
 
@@ -15,11 +20,17 @@ def _site(*headers: str) -> Derived:
     return Derived(headers, lambda *sites: re.split(r"\s[-–]\s", first_value(*sites))[0])
 
 
-def _unless_of_role(role: str, event: str) -> str:
+def _unless_of_role(role: str, event: str, *comments: str) -> str:
     role_of_event = {"mark": "releases", "recapture": "recaptures"}.get(event.lower(), "detections")
     if event.lower() == "mark duplicate":
         return "of tags that were marked twice" if role == "releases" else IN_ANOTHER_ROLE
-    return "" if role_of_event == role else IN_ANOTHER_ROLE
+    if role_of_event != role:
+        return IN_ANOTHER_ROLE
+    return _unless_alive(*comments) if role == "releases" else ""
+
+
+def _unless_alive(*comments: str) -> str:
+    return "of fish that died at marking" if _outcome(*comments) == "kept" else ""
 
 
 def _status(event: str) -> str:
@@ -40,6 +51,11 @@ def _unless_a_test_tag(code: str) -> str:
 def _ptagis(report: str, role: str, headers: Mapping[str, Places], foreign_headers: str | None = None) -> Layout:
     """The user chooses a report's columns among hundreds, so none of the others is a reason for caution."""
     is_history = report == "tag history"
+    passes_over = None
+    if is_history:
+        passes_over = Derived(["Event Type Name", *_EVENT_COMMENTS], partial(_unless_of_role, role))
+    elif role == "releases":
+        passes_over = Derived(_MARK_COMMENTS, _unless_alive)
     return Layout(
         name=f"PTAGIS {report}",
         role=role,
@@ -49,7 +65,7 @@ def _ptagis(report: str, role: str, headers: Mapping[str, Places], foreign_heade
         harmless_headers=r"^(?!last(time|obs))",
         units={"length": always("mm")} if "length" in headers else {},
         zones={field: _PACIFIC_STANDARD_TIME for field in ("time", "released") if field in headers},
-        passes_over=Derived(["Event Type Name"], partial(_unless_of_role, role)) if is_history else None,
+        passes_over=passes_over,
         date_order="month-first",
         is_of_pit_tags=True,
     )
@@ -89,7 +105,7 @@ LAYOUTS = [
             "time": _EVENT_TIMES,
             "station": _site(*_EVENT_SITES),
             "outcome": [
-                Derived(["Event Conditional Comments Code", "Event Conditional Comments Name"], _outcome),
+                Derived(_EVENT_COMMENTS, _outcome),
                 always("released"),
             ],
         },

@@ -113,10 +113,13 @@ def _rows_of_files(detections: Detections, ledger: Ledger) -> Iterator[tuple[Inp
 def _parts_written(file: InputFile) -> tuple[bool, bool]:
     """Whether the first block of a file writes any time of day, and whether it writes any seconds."""
     keys = file.columns.get("time", [])
+    if not keys:  # The plan gives the time.
+        return False, False
     block = next(iter(file.sheet.blocks(keys, None)))
+    cells = file.cells(block, "time")
 
     def is_written(pattern: str) -> bool:
-        return any(pc.any(pc.match_substring_regex(block.cells[key], pattern)).as_py() for key in keys)
+        return bool(pc.any(pc.match_substring_regex(cells, pattern)).as_py())
 
     return is_written(r"\d:\d|\dT\d"), is_written(r"(^|[ T])\d+:\d\d:\d\d|T\d{6}")
 

@@ -25,7 +25,7 @@ class Downloads:
         visits: The rows of `visits_of` at those receivers.
         locations: The `NAMING_FIELDS` of each location of a visit.
         others: For each receiver that heard a tag which is not used, the `start` and the `end` of such detections.
-        other_tags: The same for each unknown tag, with the count of its `rows`.
+        other_tags: The same for each unknown tag at the receivers of the study, with the count of its `rows`.
     """
 
     visits: pd.DataFrame
@@ -54,6 +54,8 @@ class Downloads:
         times = detections.time[rows]
         others = _spans(detections.site[rows], times, detections.sites.receiver)
         is_unknown = detections.outcome[rows] == Outcome.UNKNOWN_TAG
+        if is_unknown.any():
+            is_unknown &= _is_of_study(detections, matched)[detections.site[rows]]
         other_tags = _spans(detections.animal[rows[is_unknown]], times[is_unknown], detections.animals.tag)
         return cls(visits, locations, others[~others.index.isin(trips.receiver)], other_tags)
 
@@ -93,6 +95,17 @@ def names_of(places: pd.DataFrame) -> pd.DataFrame:
         places: Deployments, or the sites of detections.
     """
     return places.reindex(columns=NAMING_FIELDS).astype("str").fillna("")
+
+
+def _is_of_study(detections: Detections, matched: MatchedDetections) -> NDArray[np.bool_]:
+    """Whether the receiver of each site heard a fish of the study, or has a deployment that is used."""
+    receivers = detections.sites.receiver
+    has_heard = np.bincount(detections.site[matched.used], minlength=len(receivers)) > 0
+    is_of_study = receivers.isin(receivers[has_heard])
+    locations = matched.locations
+    if "start" in locations:
+        is_of_study |= receivers.isin(locations.receiver[locations.outcome == Outcome.USED])
+    return is_of_study.to_numpy()
 
 
 def _spans(numbers: NDArray[np.int32], times: NDArray[np.int64], names: pd.Series) -> pd.DataFrame:

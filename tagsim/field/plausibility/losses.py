@@ -42,7 +42,9 @@ def caution_about_rows_set_aside(ledger: Ledger) -> None:
             # Receivers hear other studies' tags, and downloads overlap.
             is_ordinary = outcome == Outcome.DUPLICATE or (outcome == Outcome.UNKNOWN_TAG and role == "detections")
             count = files.rows.sum()
-            if count >= _FEWEST_ROWS and count > (_MOST if is_ordinary else _MANY) * total:
+            are_many = count >= _FEWEST_ROWS and count > (_MOST if is_ordinary else _MANY) * total
+            each_matters = role in ("recaptures", "popups") and not is_ordinary  # Each is the fate of a fish.
+            if are_many or (each_matters and count):
                 share = f"{count:,} of {total:,} rows of {role} ({count / total:.0%}) are"
             else:
                 files = files[(files.rows > _MOST * files.file_rows) & (files.rows >= _FEWEST_ROWS_OF_A_FILE)]

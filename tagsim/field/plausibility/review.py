@@ -13,6 +13,7 @@ from ..microseconds import to_times
 from ..plan import Plan
 from ..tags import Tags
 from .far_in_time import caution_about_stray_dates
+from .kept_fish import caution_about_kept_fish
 from .labels import caution_about_labels
 from .losses import caution_about_fish_never_heard, caution_about_rows_set_aside
 from .measures import caution_about_measures
@@ -59,6 +60,7 @@ def review_detections(
     if of_living_fish is not of_live_tags:
         visits = visits_of(of_living_fish)
     caution_about_release_times(tags.releases, _first_heard(matched, visits), ledger)
+    caution_about_kept_fish(detections, matched, tags.releases, recaptures, ledger)
     return Heard(detections, of_living_fish, visits)
 
 

@@ -12,6 +12,13 @@ from ..errors import Problem
 Order = Literal["day-first", "month-first"]
 MICROSECONDS_A_SECOND = 1_000_000
 
+#: The hours from UTC of some zones. CST, AST, BST and IST are left out, since each has several meanings.
+HOURS_OF_ZONE = {
+    **{"HST": -10, "AKST": -9, "AKDT": -8, "PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5},
+    **{"EDT": -4, "NST": -3.5, "ADT": -3, "NDT": -2.5, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "SAST": 2},
+    **{"AWST": 8, "JST": 9, "ACST": 9.5, "AEST": 10, "ACDT": 10.5, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)")  # 2027-03-14
 _EITHER_ORDER = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4}|\d\d)(?!\d)")  # 14/03/2027 or 3/14/27
@@ -22,7 +29,8 @@ _TIME_OF_DAY = re.compile(
     (?P<hour>\d\d?) : (?P<minute>\d\d)
     (?: : (?P<second>\d\d) (?: [.,] (?P<fraction>\d{1,9}) )? )?
     \s* (?: (?P<half_of_day>[AP]) \.? M \.? )?
-    \s* (?: (?P<utc>Z|UTC|GMT) | (?:UTC|GMT)? (?P<sign>[+-]) (?P<offset_hours>\d\d) :? (?P<offset_minutes>\d\d)? )?
+    \s* (?: (?P<utc>Z|UTC|GMT) | (?:UTC|GMT)? (?P<sign>[+-]) (?P<offset_hours>\d\d) :? (?P<offset_minutes>\d\d)?
+        | (?P<zone>[A-Z]{3,4}) )?
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -136,7 +144,7 @@ def read_time_of_day(text: str) -> Moment:
     if not text:
         return Moment(0)
     match = _TIME_OF_DAY.fullmatch(text)
-    if match is None:
+    if match is None or (match["zone"] and match["zone"] not in HOURS_OF_ZONE):
         raise _not_a_date(text)
     hour = int(match["hour"])
     minute = int(match["minute"])
@@ -156,10 +164,12 @@ def read_time_of_day(text: str) -> Moment:
     offset = 3600 * offset_hours + 60 * offset_minutes
     if match["sign"] == "-":
         offset = -offset
+    if match["zone"]:
+        offset = round(3600 * HOURS_OF_ZONE[match["zone"]])
     seconds = 3600 * hour + 60 * minute + second - offset
     fraction = (match["fraction"] or "").ljust(6, "0")
     microseconds = seconds * MICROSECONDS_A_SECOND + int(fraction[:6])
-    return Moment(microseconds, has_offset=bool(match["utc"] or match["sign"]), has_time_of_day=True)
+    return Moment(microseconds, has_offset=bool(match["utc"] or match["sign"] or match["zone"]), has_time_of_day=True)
 
 
 def _date_and_time_of_day(text: str) -> tuple[str, str]:

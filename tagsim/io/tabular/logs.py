@@ -15,9 +15,12 @@ from ..errors import TagsimError
 from . import delimited
 from .records import Block, Record
 
+#: The sort of the lines that seem to be detections, and do not fit the table.
+LIKE_DETECTIONS = "lines that look like detections"
+
+_DETECTION_ELSEWHERE = r'\bG72[0-9A-Fa-f]{6}\b|[,;\t]"?DET(_SENS)?"?([,;\t]|$)'
 _BIOMARK_LINE = r"(?m)^\*?(TAG|MSG|ALM|SRP|NRP): \w\w (\w\w )?\d\d/\d\d/\d{4} "
 _BIOMARK_TAG = r"^\*?TAG: +(\w+) +(?:(\w+) +)?(\d+/\d+/\d+ +\d+:\d+:[\d.]+) +(\w{3}\.\w{10,12})( .*)?$"
-_ATS_DETECTION = r"^([^,\n]*,){4} *\d\d?/\d\d?/\d{4} \d\d:\d\d:\d\d\.\d+ *, *G72[0-9A-Fa-f]{6} *(,[^,\n]*){7,8}[, ]*$"
 _ATS_COLUMNS = "Internal SiteName SiteName2 SiteName3 DateTime TagCode Tilt VBatt Temp Pressure SigStr BitPeriod"
 _LOTEK_ROW = r"(WHS[\w-]+,|\d+,)? *[3-6]\d{4}\.\d+, *\d*\.?\d+, *\d{1,5}, *[0-9A-Fa-f]{1,4}, *\d+ *(\n|$)"
 
@@ -79,8 +82,11 @@ def _fathom(text: str) -> Log | None:
     """Each line begins with its record type, and a line such as `DET_DESC` names the columns of the type `DET`."""
     descriptions = {}
     delimiter = ","
+    # Any table may begin with a column such as SITE_DESC, so one is a log only if a time follows or it has detections.
+    has_detections = re.search(r'(?m)^"?DET(_SENS)?_DESC"?[,;\t]', text)
+    first_column = "" if has_detections else ' *"?(Device.?Time|Time)'
     for number, line in enumerate(text.split("\n", 200)[:200], start=1):
-        if match := re.match(r'"?(\w+)_DESC"?([,;\t]) *"?(Device.?Time|Time)', line, re.IGNORECASE):
+        if match := re.match(rf'"?(\w+)_DESC"?([,;\t]){first_column}', line, re.IGNORECASE):
             delimiter = match[2]
             cells = next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter))
             descriptions[match[1].upper()] = Record(number, cells)
@@ -105,10 +111,22 @@ def _biomark(text: str) -> Log | None:
 
 
 def _ats(text: str) -> Log | None:
-    has_header = re.search(r"(?m)^Internal *, *SiteName", text)
-    if not has_header and not ("G72" in text and re.search(_ATS_DETECTION, text, re.MULTILINE)):
-        return None
-    return Log(Record(1, [*_ATS_COLUMNS.split(), "Threshold", "Detection"]), _ATS_DETECTION)
+    """A spreadsheet may have saved it with another delimiter."""
+    header = Record(1, [*_ATS_COLUMNS.split(), "Threshold", "Detection"])
+    for delimiter in ",;\t|":
+        row = _ats_detection(delimiter)
+        has_header = re.search(rf"(?m)^Internal *[{delimiter}] *SiteName", text)
+        if has_header or ("G72" in text and re.search(row, text, re.MULTILINE)):
+            return Log(header, row, delimiter)
+    return None
+
+
+def _ats_detection(delimiter: str) -> str:
+    cell = rf"[^{delimiter}\n]*"
+    between = f"[{delimiter}]"
+    time = r"\d\d?/\d\d?/\d{4} \d\d?:\d\d:\d\d(\.\d+)?"
+    code = "G72[0-9A-Fa-f]{6}"
+    return rf"^({cell}{between}){{4}} *{time} *{between} *{code} *({between}{cell}){{7,8}}[{delimiter} ]*$"
 
 
 def _lotek_csv(text: str) -> Log | None:
@@ -129,4 +147,6 @@ def _sorts_of(lines: pa.Array) -> Counter[str]:
     lines = lines.filter(pc.and_not(has_data, is_heading))
     words = pc.extract_regex(lines, r'^["*]?(?P<word>[A-Z][A-Z_0-9]+)"?[,;:\t]')
     sorts = pc.struct_field(words, "word").fill_null("other")
-    return Counter({f"{count['values']} lines": count["counts"] for count in sorts.value_counts().to_pylist()})
+    sorts = pc.binary_join_element_wise(sorts, "lines", " ")
+    sorts = pc.if_else(pc.match_substring_regex(lines, _DETECTION_ELSEWHERE), LIKE_DETECTIONS, sorts)
+    return Counter({count["values"]: count["counts"] for count in sorts.value_counts().to_pylist()})

@@ -21,6 +21,16 @@ _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(?P<digits>
 _NUMBER_AND_UNIT = re.compile(r"(?P<number>[+\-−]?[\d.,]([\d.,'’]|\s(?=\d))*([eE][+-]?\d+)?)(?P<unit>.*)", re.DOTALL)
 
 
+def number_and_unit(text: str) -> tuple[str, str]:
+    """The two parts of a cell such as `1 250 mm`. Text that begins with no number is all in the first.
+
+    Args:
+        text: The cell.
+    """
+    parts = _NUMBER_AND_UNIT.fullmatch(text)
+    return (parts["number"], parts["unit"].strip()) if parts else (text, "")
+
+
 class Numerals:
     """Reads the numbers of one column. What `1,250` means depends on how the others are written.
 
@@ -55,6 +65,18 @@ class Numerals:
         if not _PLAIN.fullmatch(written) or math.isinf(float(written)):
             raise Problem(f"expected a number without a unit; found '{text:.60}'.")
         return float(written)
+
+    def is_number(self, text: str) -> bool:
+        """Whether `number` can read a cell.
+
+        Args:
+            text: The cell.
+        """
+        try:
+            self.number(text)
+        except Problem:
+            return False
+        return True
 
     def whole_number(self, text: str, what: str = "a whole number") -> int:
         """The whole number in a cell.

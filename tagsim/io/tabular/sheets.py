@@ -128,6 +128,11 @@ class Sheet:
             self._line_above_rows = self.head.pop(0).line
         self._date_order = cache(self._find_date_order)
 
+    @property
+    def is_text(self) -> bool:
+        """Whether its cells are stored as text, and not with the types of a workbook or a Parquet file."""
+        return self._suffix not in (".parquet", *WORKBOOK_SUFFIXES)
+
     def examples(self, column: str) -> list[str]:
         """The cells of a column that are filled, among the first records.
 
