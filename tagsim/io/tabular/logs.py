@@ -75,7 +75,7 @@ def find_log(text: str) -> Log | None:
     Args:
         text: The beginning of the file.
     """
-    return _fathom(text) or _biomark(text) or _ats(text) or _lotek_csv(text)
+    return _reordered_fathom(text) or _fathom(text) or _biomark(text) or _ats(text) or _lotek_csv(text)
 
 
 def _fathom(text: str) -> Log | None:
@@ -101,6 +101,18 @@ def _fathom(text: str) -> Log | None:
     if types[0].startswith("DET"):
         header = Record(header.line, [f"{types[0]}_DESC", *header.cells[1:]])
     return Log(header, f'^"?({"|".join(types)})"?{delimiter}', delimiter)
+
+
+def _reordered_fathom(text: str) -> Log | None:
+    """The record type has been moved from the first column."""
+    match = re.search(r'([,;\t])"?DET_DESC"?(\1|$)', text, re.MULTILINE)
+    if not match:
+        return None
+    delimiter = match[1]
+    lines_above = text.count("\n", 0, match.start())
+    line = text.split("\n", lines_above + 1)[lines_above]
+    cells = next(csv.reader([line.rstrip(delimiter)], delimiter=delimiter))
+    return Log(Record(lines_above + 1, cells), f'{delimiter}"?DET"?({delimiter}|$)', delimiter)
 
 
 def _biomark(text: str) -> Log | None:
