@@ -48,7 +48,7 @@ _USUAL_HEADERS = {
         *_with_units(["length", "total length", "fork length"], ["cm", "mm", "m", "in", "", *units_of("length")]),
         *_with_units(["tl", "fl", "standard length", "sl"], units_of("length")),
     ],
-    "age": _with_units(["age"], _DURATIONS),
+    "age": _with_units(["age"], [unit for unit in _DURATIONS if unit != "d"]),  # A column `Aged` holds no age.
     "tag_life": [*_with_units(_LIVES, _DURATIONS), *_with_units(["battery"], units_of("tag_life"))],
     "programmed": _with_units(["programmed"], _DURATIONS),
     "tag_deployment": ["tag deployment", "tag deployment id"],
@@ -111,7 +111,7 @@ _ROLE_OF_WORD = {
 # With one of these words, a name such as `tags recovered` no longer tells the role, nor does `false detections`.
 _DOUBTS_ABOUT_OTHER_WORDS = re.compile(
     r"recap|recover|return|caught|harvest|lost|shed|dead|mort|sync|sentinel|range|beacon|invent|order|spare|unused"
-    r"|(?<![a-z])(test|dummy|ref|calibrat|purchas|available|fail|not(?![a-z]))"
+    r"|(?<![a-z])(test|dummy|reference|calibrat|purchas|available|fail|(ref|not)(?![a-z]))"
 )
 _DOUBTS_ABOUT_ANY_WORD = ("false", "rejected", "removed", "excluded", "deleted", "planned", "proposed", "template")
 

@@ -59,6 +59,8 @@ def what_it_looks_like(file: InputFile, key: str) -> str | None:
         return None
     if file.role == "releases" and _SENSOR_CODE.search(words):
         return "an identity"
+    if examples and not any(re.search(r"\d", cell) for cell in examples):
+        return None  # Such as `Life stage`.
     for field, (look, pattern) in _LOOK_OF_FIELD.items():
         if file.layout.headers.get(field) and not file.gives(field) and re.search(pattern, words):
             return look
