@@ -38,7 +38,7 @@ def import_(
     surveys: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="A receiver, station or array that looks once a step, or 'all'. It may be repeated."
+            metavar="NAME", help="A receiver, station or array that is a survey, 'all' or 'none'. It may be repeated."
         ),
     ] = None,
     listening_from: Annotated[

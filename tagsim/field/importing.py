@@ -19,6 +19,7 @@ from ..observations.observations import Observations
 from ..observations.parquet import write_parquet_parts
 from ..scenario.document import Source
 from .assembly import assemble_observations
+from .capture_table import with_later_captures_as_recaptures
 from .carriers import Carriers
 from .counts import counts_in_words
 from .detections import Detections
@@ -35,6 +36,7 @@ from .plan import Plan, read_plan
 from .plausibility.coarse_times import allow_for_coarse_times
 from .plausibility.far_in_time import set_aside_wrong_clocks
 from .plausibility.review import Heard, review_detections
+from .plausibility.trips import caution_about_trips
 from .plausibility.visits import days_heard
 from .quality import examples_set_aside, write_quality
 from .receivers import Receivers
@@ -43,8 +45,11 @@ from .releases import areas_where_first_seen, near_receivers, releases_from_sigh
 from .result import ImportResult
 from .sightings import match_sightings
 from .supplements import with_supplements
+from .survey_tags import name_tags_of_surveys, with_kinds_read_by_surveys
 from .tag_kinds import with_kinds, with_stated_kinds
 from .tags import Tags
+from .trip_catches import split_off_catches_on_trips, with_catches, with_outcomes_on_trips
+from .trips import with_trips_from_dates
 
 
 def run_import(
@@ -144,6 +149,7 @@ def _check_rows(
 ) -> tuple[Observations, Heard]:
     """Settle what becomes of every row, and make observations of those that are used."""
     set_aside_wrong_clocks(detections, rows, plan, ledger)
+    rows = with_later_captures_as_recaptures(rows, detections, ledger)
     other_tables = [table for role, table in rows.items() if role != "stations"]
     with source.locating():
         places = Places(plan, source.folder, rows["stations"], [detections.sites, *other_tables], ledger)
@@ -163,6 +169,8 @@ def _check_rows(
     if releases.empty:
         raise source.error("these files name no released tag. Add a release sheet, or set --false-detections none.")
 
+    releases = with_kinds_read_by_surveys(releases, receivers)
+    rows["recaptures"] = with_outcomes_on_trips(rows["recaptures"], releases, receivers, plan, ledger)
     tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), rows, ledger)
     sightings = match_sightings(rows, tags, places, ledger)
     carriers = Carriers(detections, tags, ledger)
@@ -186,6 +194,7 @@ def _check_rows(
     }
     has_receivers = len(detections) > 0 or len(receivers.deployments) > 0
     releases = with_kinds(tags.releases, seen_in, receivers.deployments, ledger, has_receivers=has_receivers)
+    name_tags_of_surveys(matched, releases)
     refuse_unread_tags(detections, matched, releases, ledger)
     releases = placed_on_track(releases.assign(nearest_release=releases.index), sightings.tracks)
     used = {
@@ -197,7 +206,10 @@ def _check_rows(
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
     used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
-    return assemble_observations(used, heard, places, ledger, plan, source), heard
+    used["deployments"] = with_trips_from_dates(used, heard, receivers, plan, ledger)
+    used["recaptures"], catches = split_off_catches_on_trips(used, plan, ledger)
+    caution_about_trips(used, heard, catches, plan, ledger)
+    return assemble_observations(used, heard, places, ledger, plan, source), with_catches(heard, catches)
 
 
 def _find_lone(

@@ -22,7 +22,7 @@ from .plan import Plan
 from .receivers import Receivers
 from .relevant_deployments import settle_deployments
 from .sightings import Sightings
-from .surveys import deployed_throughout
+from .surveys import deployed_throughout, names_surveys
 from .tags import Tags
 
 _ROWS_IN_A_PART = 1_000_000  # No more detections than this are ever in one DataFrame.
@@ -124,7 +124,7 @@ def match_detections(
     """
     release = carriers.settle()
     _match_to_deployments(detections, receivers, ledger)
-    if len(detections) and receivers.deployments.empty and not plan.surveys:
+    if len(detections) and receivers.deployments.empty and not names_surveys(plan.surveys):
         ledger.cautions.append("There are no deployments, so a model takes every area to be listened to always.")
     can_be_false = tags.releases.kind.isin(["", "acoustic"]).to_numpy()  # Only acoustic codes collide.
     detections.mark(is_lone & can_be_false[release.clip(0)], Outcome.LONE)
@@ -171,13 +171,11 @@ def deployments_used(
         ledger: Takes the cautions.
     """
     deployments = receivers.deployments
-    if deployments.empty and plan.surveys:
-        ledger.cautions.append(
-            "There are no deployments, so each receiver counts as deployed throughout, in the areas where it "
-            "detected a tag."
-        )
+    if deployments.empty and names_surveys(plan.surveys):
         deployments = deployed_throughout(matched.locations_used(), releases.time.min())
-        return deployments.assign(last_detection=deployments.end)
+        tags_of_receiver = matched.locations.groupby("receiver").tags.first()
+        tags = deployments.receiver.map(tags_of_receiver).astype("str")
+        return deployments.assign(last_detection=deployments.end, tags=tags)
 
     tag_types = releases.tag_type.unique()
     deployments = deployments.assign(
@@ -220,6 +218,12 @@ def refuse_unread_tags(
             "column `tags` of the receiver's deployments, or correct the tag's kind and type, or give each tag of a "
             "fish its own row."
         )
+        if "start" not in matched.locations:
+            cause = (
+                "tag '{tag}' is of kind {kind}, and nothing says that '{receiver}' reads its type, {tag_type}. If that "
+                "is a survey, such as an electrofishing crew, name it with --surveys. If it is an antenna, add a table "
+                "of deployments with the columns receiver, start, end and tags, and write {tag_type} under tags."
+            )
         raise ledger.refusal(detections.rows(shown).assign(**of_tags), cause, count=len(unread))
 
 

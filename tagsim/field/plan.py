@@ -176,7 +176,7 @@ class Plan(Reading):
     fleets: list[Label] = []
     false_detections: Annotated[float, PlainValidator(_threshold_days)] = 1 / 24
     surveys: Annotated[list[str], PlainValidator(_names)] = Field(
-        [], description="`all`, or the receivers, stations or arrays that look once in each step."
+        [], description="`all`, `none`, or the receivers, stations or arrays that are surveys."
     )
     same_crossing: Annotated[float, PlainValidator(_crossing_days)] = Field(
         1 / 24, description="At a gate, detections into one area that are closer than this are one crossing."

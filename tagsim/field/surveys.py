@@ -12,8 +12,13 @@ from ..observations.trips import is_short_survey
 from ..parameters.calendar import Calendar
 from .ledger import Ledger
 
-ALL = "all"
+ALL, NONE = "all", "none"
 _NAMING_FIELDS = ["receiver", "station", "array"]
+
+
+def names_surveys(surveys: Sequence[str]) -> bool:
+    """Whether the plan's key `surveys` makes a survey of any receiver."""
+    return list(surveys) not in ([], [NONE])
 
 
 def is_named_a_survey(rows: pd.DataFrame, surveys: Sequence[str]) -> NDArray[np.bool_]:
@@ -25,6 +30,8 @@ def is_named_a_survey(rows: pd.DataFrame, surveys: Sequence[str]) -> NDArray[np.
     """
     if list(surveys) == [ALL]:
         return np.ones(len(rows), dtype=bool)
+    if not names_surveys(surveys):
+        return np.zeros(len(rows), dtype=bool)
     known = sorted(set(rows[_NAMING_FIELDS].to_numpy().ravel()) - {""})
     for name in surveys:
         if name not in known:
@@ -100,7 +107,7 @@ def until_ends_of_steps(deployments: pd.DataFrame, calendar: Calendar | None, le
 
     ledger.cautions.append(
         f"{is_lengthened.sum():,} long surveys end within a step, and count as made at its end. "
-        "If they were short trips, give each trip a deployment with its own dates."
+        "If they were trips, give each a deployment with its own dates, and a --step of at least twice its length."
     )
     deployments = deployments.copy()
     ends_of_steps = calendar.timestamps(calendar.edges[last_step[is_lengthened] + 1])

@@ -9,6 +9,7 @@ from .dataset import Dataset
 from .field_export import write_field_files
 from .mark_export import write_histories, write_returns
 from .optional_columns import is_detectable, is_put_back, reports_of
+from .trip_histories import has_only_trips
 
 
 def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> None:
@@ -29,7 +30,7 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     for caution in data.notes:  # Such a file has no place for them that every program would pass over.
         warnings.warn(f"These data came with a caution: {caution}", stacklevel=3)
     late = _count_released_within_a_step(data)
-    if late:
+    if late and not has_only_trips(data):
         message = f"{late:,} fish were released within a step, and are written as released at its start."
         warnings.warn(message, stacklevel=3)
 
@@ -37,7 +38,8 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     detectable_fish = releases.fish[is_detectable(data.deployments, releases)]
     if not detectable_fish.empty:
         of_those_fish = data.of_tags(releases.fish.isin(detectable_fish))
-        write_histories(of_those_fish, path, pool_areas=pool_areas or len(data.areas) == 1)
+        for caution in write_histories(of_those_fish, path, pool_areas=pool_areas or len(data.areas) == 1):
+            warnings.warn(caution, stacklevel=3)
         return
 
     returnable = data.of_tags(releases.kind != "popup")

@@ -17,13 +17,17 @@ from .binning import bin_histories, listening
 from .captures import NOT_SAMPLED, NOT_SEEN
 from .dataset import Dataset
 from .optional_columns import is_put_back, names_tags
+from .trip_histories import has_only_trips, histories_of_trips
 from .trips import SAME_DAY, is_trip
 
 _LETTERS = string.ascii_uppercase
 
 
-def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
-    """Write the live sightings. The first occasion is the study's start, and the end of each step is another.
+def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> list[str]:
+    """Write the live sightings, and return the cautions about them.
+
+    If all the receivers are trips, they are the occasions. Otherwise the first occasion is the study's start, and the
+    end of each step is another.
 
     A fish that was caught and put back is seen alive. If its tags were removed it is a loss on capture, which has a
     count of −1.
@@ -39,20 +43,25 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
         states = list(_LETTERS[: len(data.areas)])
     else:
         raise TagsimError(f"a history has a letter for each area, so at most {len(_LETTERS)}. Use --pool-areas.")
-    is_listening = listening(data)
     has_live_recaptures = is_put_back(data.recaptures).any()
-    if has_live_recaptures:
-        is_listening[:] = True  # A fish can be caught where no receiver listens.
-    histories = _histories(data, states, is_listening)
+    if has_only_trips(data):
+        histories, is_listening, timing, cautions = histories_of_trips(data, states)
+    else:
+        is_listening = listening(data)
+        if has_live_recaptures:
+            is_listening[:] = True  # A fish can be caught where no receiver listens.
+        histories = _histories(data, states, is_listening)
+        timing = _intervals(data.calendar)
+        cautions = _cautions_about_trips_in_steps(data)
     if path.suffix.lower() == ".csv":
         write_csv(histories, path)
-        return
+        return cautions
 
-    occasions = data.calendar.steps + 1
+    occasions = len(is_listening) + 1
     title = "Live acoustic detections"
     if has_live_recaptures or names_tags(data.deployments).any():
         title = "Live detections and recaptures"
-    comments = [f"{title}. occasions={occasions} groups=1", _intervals(data.calendar)]
+    comments = [f"{title}. occasions={occasions} groups=1", timing]
     if not pool_areas:
         comments += _comments_on_states(data, states, is_listening)
     if "freq" not in histories:
@@ -60,6 +69,7 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> None:
     counts = histories.value_counts(["ch", "freq"]).sort_index(ascending=False).reset_index(name="fish")
     statements = [f"{history} {count}" for history, count in zip(counts.ch, counts.freq * counts.fish, strict=True)]
     _write_mark(path, comments, statements)
+    return cautions
 
 
 def write_returns(data: Dataset, path: Path) -> None:
@@ -119,6 +129,15 @@ def _release_occasions(data: Dataset, release_days: NDArray[np.float64]) -> NDAr
     is_in_its_step = calendar.step_of(trip_days) == step[:, None]  # [fish, trip]
     is_still_to_come = trip_days >= release_days[:, None] + SAME_DAY
     return step + (is_in_its_step.any(axis=1) & ~(is_in_its_step & is_still_to_come).any(axis=1))
+
+
+def _cautions_about_trips_in_steps(data: Dataset) -> list[str]:
+    if not is_trip(data).any():
+        return []
+    return [
+        "These data have trips beside other receivers, so the occasions are the ends of the steps, and the trips of "
+        "one step are merged. To have an occasion for each trip, import the trips by themselves."
+    ]
 
 
 def _comments_on_states(data: Dataset, states: list[str], is_listening: NDArray[np.bool_]) -> list[str]:

@@ -13,6 +13,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from tagsim import Observations
+from tagsim.observations.trips import cautions_about_pooled_trips, joined_trips
 
 from ... import LikelihoodModel, Probability, Rate
 from ...engines.continuous.arrange import Arranged, arrange, regimes_of
@@ -80,6 +81,7 @@ def prepare_in_continuous_time(
     """
     data, notes = _live_encounters(model, everything)
     if not has_areas:
+        notes += cautions_about_pooled_trips(joined_trips(data))
         data = _in_one_area(data)
     calendar = data.calendar
     released = released_fish(data)
@@ -159,4 +161,6 @@ def _in_one_area(data: Observations) -> Observations:
     pooled.areas = ("all",)
     for name in ("releases", "detections", "recaptures", "deployments"):
         setattr(pooled, name, getattr(data, name).assign(area="all"))
+    trips = joined_trips(data)
+    pooled.deployments.loc[trips.index, ["start", "end"]] = trips[["start", "end"]]
     return pooled
