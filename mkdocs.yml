@@ -11,6 +11,7 @@ nav:
       - Field data: field-data.md
       - field-files.md
       - field-rules.md
+      - field-trips.md
       - field-cautions.md
       - design.md
       - assumptions.md

@@ -170,5 +170,5 @@ def _settle_single_dates(receivers: Receivers, has_any_row: NDArray[np.bool_], l
     ledger.settle(
         deployments[is_one_date & (receivers.deployments.outcome == Outcome.USED)],
         "These deployments start and end on one date, and count as listening for that day",
-        "Correct their ends if they listened for longer.",
+        "Correct their ends if they listened for longer, or name them with --surveys if they were trips.",
     )

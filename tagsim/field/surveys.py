@@ -1,4 +1,4 @@
-"""Surveys, which look once in each step. No receiver is one unless the user says so."""
+"""Surveys, which look once on a trip or in each step. No receiver is one unless the user says so."""
 
 from collections.abc import Sequence
 
@@ -58,7 +58,19 @@ def with_surveys(deployments: pd.DataFrame, surveys: Sequence[str], ledger: Ledg
     elif has_other_mode.any():
         others = listing(deployments.receiver[has_other_mode].unique())
         ledger.notes.append(f"These receivers are not surveys, since their deployments give another mode: {others}.")
-    return deployments.assign(mode=modes.mask(is_named & (modes == ""), "survey"))
+    deployments = deployments.assign(mode=modes.mask(is_named & (modes == ""), "survey"))
+    return _with_ends_of_listed_trips(deployments, ledger)
+
+
+def _with_ends_of_listed_trips(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """A survey with several starts and no end is a list of the days of its trips."""
+    by_receiver = deployments.groupby("receiver")
+    has_only_starts = (by_receiver.end.transform("count") == 0) & (by_receiver.start.transform("nunique") > 1)
+    is_listed = has_only_starts & is_survey(deployments)
+    rule = "These surveys have no end, and count as trips of one day"
+    ledger.settle(deployments[is_listed], rule, "Give each its end if any lasted longer.")
+    ends = deployments.end.mask(is_listed, deployments.start + pd.Timedelta(days=1) - pd.Timedelta(seconds=1))
+    return deployments.assign(end=ends)
 
 
 def deployed_throughout(sites: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:

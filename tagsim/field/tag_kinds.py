@@ -99,7 +99,8 @@ def with_kinds(
     if len(doubtful_types):
         ledger.cautions.append(
             f"These types of tag have no `kind`, and count as acoustic: {listing(doubtful_types)}. "
-            "Give PIT tags and darts the kind `conventional`."
+            "If a crew read them on trips, name it with --surveys. If antennas did, give the tags the kind "
+            "`conventional`, and name their type in the column `tags` of a table of deployments."
         )
 
     releases = releases.assign(kind=kinds, tag_type=tag_types.mask(tag_types == "", kinds))

@@ -16,7 +16,7 @@ from .plausibility.visits import visits_of
 from .receivers import Receivers
 from .surveys import ALL, NONE
 from .trip_dates import steps_of
-from .trips import is_by_a_crew
+from .trips import finds_of_surveys, is_by_a_crew
 
 _REST_OF_DAY = pd.Timedelta(days=1) - pd.Timedelta(seconds=1)
 _BEYOND_CHANCE = 0.001
@@ -43,6 +43,7 @@ def with_outcomes_on_trips(
         on_trips = dated[is_by_a_crew(dated, releases, plan)]
     else:
         trips = _trips_among(receivers.deployments, plan)
+        trips = trips[~trips.receiver.isin(receivers.sites.receiver)]  # The others' living fish are their detections.
         on_trips = dated.loc[_pairs_with_trips(dated, trips, releases).catch.unique()]
     blank = on_trips[(on_trips.outcome == "") & ~on_trips.input.isin(dated.input[dated.outcome == RELEASED])]
 
@@ -110,6 +111,8 @@ def with_catches(heard: Heard, catches: pd.DataFrame) -> Heard:
     if catches.empty:
         return heard
     matched = heard.matched
+    detected = pd.MultiIndex.from_frame(finds_of_surveys(matched)[_CATCH])
+    catches = catches[~pd.MultiIndex.from_frame(catches[_CATCH]).isin(detected)]
     catches = catches.sort_values("time", kind="stable")
     times = to_microseconds(catches.time)
     places = catches[["receiver", "area"]].drop_duplicates().assign(mode="survey")

@@ -13,11 +13,16 @@ from .microseconds import to_times
 from .plan import Plan
 from .plausibility.review import Heard
 from .receivers import Receivers
-from .surveys import ALL, NONE
+from .surveys import ALL, NONE, names_surveys
 from .trip_dates import FEW_FINDS, are_of_a_crew, count_on_trips, local_days, midnights, trips_of_days
 
 _CREW = "crew"  # The name of the receiver, where the recaptures name no fleet.
 _DECLARE_THEM = "add a table of deployments with a row for each trip and area: receiver, start, end, and mode `survey`"
+_AT_ENDS_OF_STEPS = (
+    "So each survey counts as made at the end of every step. A fish then counts as alive for up to a step after it was "
+    "found, and as missed in the step of its release, so survival may be much too high."
+)
+_AS_A_FISHERY = "So the recaptures count as the catch of a steady fishery, and survival may be far out."
 
 
 def with_trips_from_dates(
@@ -38,7 +43,7 @@ def with_trips_from_dates(
     if len(heard.detections):
         finds = finds_of_surveys(heard.matched)
         others = deployments[~is_survey(deployments)]
-        if len(others) and (len(finds) or plan.surveys):
+        if len(others) and names_surveys(plan.surveys):
             ledger.cautions.append(
                 "There are no deployments, so each receiver that is no survey counts as deployed throughout, in the "
                 "areas where it detected a tag."
@@ -53,11 +58,10 @@ def with_trips_from_dates(
     taggings = releases[["area"]].assign(day=local_days(releases.time, plan))
     trips = trips_of_days(finds.day.to_numpy(), taggings.day.to_numpy(), plan)
     if trips is None:
+        result = _AT_ENDS_OF_STEPS if len(heard.detections) else _AS_A_FISHERY
         ledger.cautions.append(
             "There are no deployments, and the dates of the surveys' finds do not fall into trips of up to half a "
-            "step. So each survey counts as made at the end of every step. A fish then counts as alive for up to a "
-            "step after it was found, and as missed in the step of its release, so survival may be much too high. "
-            f"Try a longer --step, or {_DECLARE_THEM}."
+            f"step. {result} Try a longer --step, or {_DECLARE_THEM}."
         )
         return deployments
 
