@@ -163,8 +163,8 @@ def _cautions_about_columns(columns: pd.DataFrame) -> list[str]:
         names_of_doubts.setdefault(doubts, []).append(str(name))
     return [
         f"These columns of {listing(files, _MOST_FILES_IN_A_CAUTION)} were not used: {doubts}. In a plan, map each "
-        "under `columns`, or list it under `unused`. A release sheet that also holds recaptures may be named with "
-        "--recaptures too."
+        "under `columns`, or list it under `unused`. A release sheet with a column for the date of recapture may be "
+        "named with --recaptures too."
         for doubts, files in names_of_doubts.items()
     ]
 

@@ -206,7 +206,7 @@ def _check_rows(
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
     used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
-    used["deployments"] = with_trips_from_dates(used, heard, receivers, plan, ledger)
+    used["deployments"] = with_trips_from_dates(used, matched, receivers, plan, ledger)
     used["recaptures"], catches = split_off_catches_on_trips(used, plan, ledger)
     caution_about_trips(used, heard, catches, plan, ledger)
     return assemble_observations(used, heard, places, ledger, plan, source), with_catches(heard, catches)

@@ -11,7 +11,6 @@ from .ledger import Ledger
 from .matched_detections import MatchedDetections
 from .microseconds import to_times
 from .plan import Plan
-from .plausibility.review import Heard
 from .receivers import Receivers
 from .surveys import ALL, NONE, names_surveys
 from .trip_dates import FEW_FINDS, are_of_a_crew, count_on_trips, local_days, midnights, trips_of_days
@@ -26,13 +25,13 @@ _AS_A_FISHERY = "So the recaptures count as the catch of a steady fishery, and s
 
 
 def with_trips_from_dates(
-    used: Mapping[str, pd.DataFrame], heard: Heard, receivers: Receivers, plan: Plan, ledger: Ledger
+    used: Mapping[str, pd.DataFrame], matched: MatchedDetections, receivers: Receivers, plan: Plan, ledger: Ledger
 ) -> pd.DataFrame:
     """The deployments. If no file gives any, each survey has a row for each of its trips and areas.
 
     Args:
         used: The rows that are used, under the name of every table but the detections.
-        heard: The detections.
+        matched: The detections.
         receivers: The deployments of the files.
         plan: The plan, which names the surveys.
         ledger: Takes the remarks.
@@ -40,8 +39,9 @@ def with_trips_from_dates(
     deployments, releases = used["deployments"], used["releases"]
     if len(receivers.deployments):
         return deployments
-    if len(heard.detections):
-        finds = finds_of_surveys(heard.matched)
+    has_detections = len(matched.time) > 0
+    if has_detections:
+        finds = finds_of_surveys(matched)
         others = deployments[~is_survey(deployments)]
         if len(others) and names_surveys(plan.surveys):
             ledger.cautions.append(
@@ -58,7 +58,7 @@ def with_trips_from_dates(
     taggings = releases[["area"]].assign(day=local_days(releases.time, plan))
     trips = trips_of_days(finds.day.to_numpy(), taggings.day.to_numpy(), plan)
     if trips is None:
-        result = _AT_ENDS_OF_STEPS if len(heard.detections) else _AS_A_FISHERY
+        result = _AT_ENDS_OF_STEPS if has_detections else _AS_A_FISHERY
         ledger.cautions.append(
             "There are no deployments, and the dates of the surveys' finds do not fall into trips of up to half a "
             f"step. {result} Try a longer --step, or {_DECLARE_THEM}."

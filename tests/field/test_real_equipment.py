@@ -78,7 +78,8 @@ def test_the_first_find_of_a_dead_fish_ends_its_history(imported):
     assert data.detections.status.tolist() == ["alive", "dead"]
     assert aside == {"after the fish was found dead": 2}
     assert "1 dead fish are found again" in cautions(data)
-    assert data.deployments["mode"].tolist() == ["survey"]
+    assert data.deployments["mode"].tolist() == ["survey"] * 2
+    assert "2 trips: 2027-03-05, 2027-03-15. Some found few fish" in cautions(data)
     assert listening(data).all()
 
 
@@ -157,7 +158,7 @@ def test_a_real_premature_release_is_no_death_unless_the_user_says_so(tmp_path):
             "line 3: fish 'd' has the outcome 'kept', and another",
         ),
         ({"detections": HEARD + "A,2027-03-05,ear,bay,\nA,2027-03-06,ear,bay,still\n"}, "line 3: unknown status"),
-        ({"detections": HEARD + "P,2027-03-05,loop,bay,\n"}, "line 2: .* 'loop' does not read its type"),
+        ({"detections": HEARD + "P,2027-03-05,loop,bay,\n"}, "line 2: .* nothing says that 'loop' reads its type"),
         (
             {"detections": HEARD + "A,2027-03-05,boat,bay,dead\n", "recaptures": "tag,date,area\nA,2027-04-01,bay\n"},
             "recaptures.csv, line 2: .* had been found dead",

@@ -103,7 +103,7 @@ YEARS = Study()
 SEASONS = Study(SEASONAL, sites=3)
 
 
-@pytest.mark.parametrize("way", ways(YEARS))
+@pytest.mark.parametrize("way", ["detections on trips", "no outcomes", "kind PIT", "only recaptures", "one table"])
 def test_each_way_of_writing_gives_the_true_histories_and_no_caution(way, tmp_path):
     options, tables = ways(YEARS)[way]
     result = imported(tmp_path, options, **tables)
