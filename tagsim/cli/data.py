@@ -38,7 +38,7 @@ def import_(
     surveys: Annotated[
         list[str] | None,
         Option(
-            metavar="NAME", help="A receiver, station or array that looks once a step, or 'all'. It may be repeated."
+            metavar="NAME", help="A receiver, station or array that is a survey, 'all' or 'none'. It may be repeated."
         ),
     ] = None,
     listening_from: Annotated[
@@ -109,8 +109,9 @@ def import_(
         say(line)
     for subject, count in summary.attrs["counts"].items():
         say(f"{subject.capitalize()}: {count}.")
-    for caution in summary.attrs["cautions"]:
-        say(f"Caution: {caution}")
+    for remark in summary.attrs["cautions"]:
+        label = "Note" if remark in summary.attrs["notes"] else "Caution"
+        say(f"{label}: {remark}")
     say(f"Report: {out / 'report.html'}")
 
 

@@ -19,6 +19,7 @@ from ..observations.observations import Observations
 from ..observations.parquet import write_parquet_parts
 from ..scenario.document import Source
 from .assembly import assemble_observations
+from .capture_table import with_later_captures_as_recaptures
 from .carriers import Carriers
 from .counts import counts_in_words
 from .covariates import add_covariates, check_covariates_are_there
@@ -36,6 +37,7 @@ from .plan import Plan, read_plan
 from .plausibility.coarse_times import allow_for_coarse_times
 from .plausibility.far_in_time import set_aside_wrong_clocks
 from .plausibility.review import Heard, review_detections
+from .plausibility.trips import caution_about_trips
 from .plausibility.visits import days_heard
 from .quality import examples_set_aside, write_quality
 from .receivers import Receivers
@@ -44,8 +46,11 @@ from .releases import areas_where_first_seen, near_receivers, releases_from_sigh
 from .result import ImportResult
 from .sightings import match_sightings
 from .supplements import with_supplements
+from .survey_tags import name_tags_of_surveys, with_kinds_read_by_surveys
 from .tag_kinds import with_kinds, with_stated_kinds
 from .tags import Tags
+from .trip_catches import split_off_catches_on_trips, with_catches, with_outcomes_on_trips
+from .trips import with_trips_from_dates
 
 
 def run_import(
@@ -68,8 +73,9 @@ def run_import(
         add_to_folder: Called with the result and the draft of the folder, to write more files into it.
 
     Returns:
-        The count of each file's rows by outcome. Its `attrs["cautions"]` lists the cautions and notes, and its
-        `attrs["counts"]` says in words how many receivers, recaptures, dead finds and pop-ups there are of each sort.
+        The count of each file's rows by outcome. Its `attrs["cautions"]` lists the cautions and notes, its
+        `attrs["notes"]` the notes alone, and its `attrs["counts"]` says in words how many receivers, recaptures, dead
+        finds and pop-ups there are of each sort.
     """
     folder = Path(out)
     checked_plan, source = read_plan(plan, keys)
@@ -99,7 +105,7 @@ def run_import(
             add_to_folder(result, draft)
         bar.advance(task)
 
-    summary.attrs = {"cautions": ledger.cautions + ledger.notes, "counts": dict(result.counts)}
+    summary.attrs = {"cautions": ledger.cautions + ledger.notes, "notes": ledger.notes, "counts": dict(result.counts)}
     return summary
 
 
@@ -146,6 +152,7 @@ def _check_rows(
 ) -> tuple[Observations, Heard]:
     """Settle what becomes of every row, and make observations of those that are used."""
     set_aside_wrong_clocks(detections, rows, plan, ledger)
+    rows = with_later_captures_as_recaptures(rows, detections, ledger)
     other_tables = [table for role, table in rows.items() if role != "stations"]
     with source.locating():
         places = Places(plan, source.folder, rows["stations"], [detections.sites, *other_tables], ledger)
@@ -165,6 +172,8 @@ def _check_rows(
     if releases.empty:
         raise source.error("these files name no released tag. Add a release sheet, or set --false-detections none.")
 
+    releases = with_kinds_read_by_surveys(releases, receivers)
+    rows["recaptures"] = with_outcomes_on_trips(rows["recaptures"], releases, receivers, plan, ledger)
     tags = Tags(with_stated_kinds(releases, receivers.deployments, ledger), rows, ledger)
     sightings = match_sightings(rows, tags, places, ledger)
     carriers = Carriers(detections, tags, ledger)
@@ -188,6 +197,7 @@ def _check_rows(
     }
     has_receivers = len(detections) > 0 or len(receivers.deployments) > 0
     releases = with_kinds(tags.releases, seen_in, receivers.deployments, ledger, has_receivers=has_receivers)
+    name_tags_of_surveys(matched, releases)
     refuse_unread_tags(detections, matched, releases, ledger)
     releases = placed_on_track(releases.assign(nearest_release=releases.index), sightings.tracks)
     used = {
@@ -199,10 +209,13 @@ def _check_rows(
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
     used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
+    used["deployments"] = with_trips_from_dates(used, matched, receivers, plan, ledger)
+    used["recaptures"], catches = split_off_catches_on_trips(used, plan, ledger)
+    caution_about_trips(used, heard, catches, plan, ledger)
     data = assemble_observations(used, heard, places, ledger, plan, source)
     with source.under("covariates").locating():
         add_covariates(data, used["releases"], ledger.files, plan, source.folder)
-    return data, heard
+    return data, with_catches(heard, catches)
 
 
 def _find_lone(

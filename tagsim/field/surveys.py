@@ -1,4 +1,4 @@
-"""Surveys, which look once in each step. No receiver is one unless the user says so."""
+"""Surveys, which look once on a trip or in each step. No receiver is one unless the user says so."""
 
 from collections.abc import Sequence
 
@@ -12,8 +12,13 @@ from ..observations.trips import is_short_survey
 from ..parameters.calendar import Calendar
 from .ledger import Ledger
 
-ALL = "all"
+ALL, NONE = "all", "none"
 _NAMING_FIELDS = ["receiver", "station", "array"]
+
+
+def names_surveys(surveys: Sequence[str]) -> bool:
+    """Whether the plan's key `surveys` makes a survey of any receiver."""
+    return list(surveys) not in ([], [NONE])
 
 
 def is_named_a_survey(rows: pd.DataFrame, surveys: Sequence[str]) -> NDArray[np.bool_]:
@@ -25,6 +30,8 @@ def is_named_a_survey(rows: pd.DataFrame, surveys: Sequence[str]) -> NDArray[np.
     """
     if list(surveys) == [ALL]:
         return np.ones(len(rows), dtype=bool)
+    if not names_surveys(surveys):
+        return np.zeros(len(rows), dtype=bool)
     known = sorted(set(rows[_NAMING_FIELDS].to_numpy().ravel()) - {""})
     for name in surveys:
         if name not in known:
@@ -51,7 +58,19 @@ def with_surveys(deployments: pd.DataFrame, surveys: Sequence[str], ledger: Ledg
     elif has_other_mode.any():
         others = listing(deployments.receiver[has_other_mode].unique())
         ledger.notes.append(f"These receivers are not surveys, since their deployments give another mode: {others}.")
-    return deployments.assign(mode=modes.mask(is_named & (modes == ""), "survey"))
+    deployments = deployments.assign(mode=modes.mask(is_named & (modes == ""), "survey"))
+    return _with_ends_of_listed_trips(deployments, ledger)
+
+
+def _with_ends_of_listed_trips(deployments: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
+    """A survey with several starts and no end is a list of the days of its trips."""
+    by_receiver = deployments.groupby("receiver")
+    has_only_starts = (by_receiver.end.transform("count") == 0) & (by_receiver.start.transform("nunique") > 1)
+    is_listed = has_only_starts & is_survey(deployments)
+    rule = "These surveys have no end, and count as trips of one day"
+    ledger.settle(deployments[is_listed], rule, "Give each its end if any lasted longer.")
+    ends = deployments.end.mask(is_listed, deployments.start + pd.Timedelta(days=1) - pd.Timedelta(seconds=1))
+    return deployments.assign(end=ends)
 
 
 def deployed_throughout(sites: pd.DataFrame, start: pd.Timestamp) -> pd.DataFrame:
@@ -100,7 +119,7 @@ def until_ends_of_steps(deployments: pd.DataFrame, calendar: Calendar | None, le
 
     ledger.cautions.append(
         f"{is_lengthened.sum():,} long surveys end within a step, and count as made at its end. "
-        "If they were short trips, give each trip a deployment with its own dates."
+        "If they were trips, give each a deployment with its own dates, and a --step of at least twice its length."
     )
     deployments = deployments.copy()
     ends_of_steps = calendar.timestamps(calendar.edges[last_step[is_lengthened] + 1])

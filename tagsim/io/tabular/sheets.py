@@ -42,11 +42,22 @@ def read_table(path: Path) -> Table:
     Args:
         path: A text file, a workbook or a Parquet file, which may be compressed.
     """
-    sheets = open_sheets(path)
+    sheet = only_sheet(path)
+    sheet.refuse_units()
+    return sheet.read()
+
+
+def only_sheet(path: Path) -> "Sheet":
+    """The one table in a file, for a reader that uses its `units`.
+
+    Args:
+        path: A text file, a workbook or a Parquet file, which may be compressed.
+    """
+    sheets = _sheets_in(path, encoding=None, worksheet=None)
     if len(sheets) > 1:
         names = listing(sheet.path.name for sheet in sheets)
         raise TagsimError(f"this holds several tables: {names}. Give one.", path)
-    return sheets[0].read()
+    return sheets[0]
 
 
 def open_sheets(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> list["Sheet"]:
@@ -57,11 +68,17 @@ def open_sheets(path: Path, *, encoding: str | None = None, sheet: str | None = 
         encoding: The encoding of its text. By default it is detected.
         sheet: The name of the worksheet, if the file is a workbook with several.
     """
+    sheets = _sheets_in(path, encoding, sheet)
+    for opened in sheets:
+        opened.refuse_units()
+    return sheets
+
+
+def _sheets_in(path: Path, encoding: str | None, worksheet: str | None) -> list["Sheet"]:
     members: Sequence[str | None] = _tables_in_archive(path) if path.suffix.lower() == ".zip" else [None]
-    sheets = [Sheet(path, member, encoding, sheet) for member in members]
+    sheets = [Sheet(path, member, encoding, worksheet) for member in members]
     for opened in sheets:
         opened.refuse_repeats(opened.headers)
-        opened.refuse_units()
     return sheets
 
 
@@ -110,6 +127,11 @@ class Sheet:
             self.units = {key: unit for key, unit in zip(self._keys, units, strict=False) if key and unit}
             self._line_above_rows = self.head.pop(0).line
         self._date_order = cache(self._find_date_order)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether its cells are stored as text, and not with the types of a workbook or a Parquet file."""
+        return self._suffix not in (".parquet", *WORKBOOK_SUFFIXES)
 
     def examples(self, column: str) -> list[str]:
         """The cells of a column that are filled, among the first records.
