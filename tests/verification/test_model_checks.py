@@ -79,19 +79,19 @@ FAULTS = {
     "markov": (["movement"], {"population.movement.matrix": STOCKS}),
     "diffusion": (
         ["diffusion", "natural_mortality", "catchability"],
-        {"population.natural_mortality": by_group("0 / year", "60 / year")},
+        {"fleets.net.effort": {"by": "time", "values": {1: 1, 2: 0.5, 3: 1.5, 4: 1}}},
     ),
 }
 
 
 @pytest.mark.parametrize("name", FAULTS)
-def test_fitted_to_a_world_it_fails_only_if_the_fish_differ(name):
+def test_fitted_to_a_world_it_fails_only_if_an_assumption_is_broken(name):
     kind, _, truths = WORLDS[name]
     estimated, fault = FAULTS[name]
     by = {parameter: {"by": "area"} if "by" in str(truths[parameter]) else {} for parameter in estimated}
     estimator = model(kind, truths, estimated, **by)
     failures = {}
-    for case, changes in {"sound": {}, "unequal fish": SHY_AND_BOLD | fault}.items():
+    for case, changes in {"sound": {}, "broken": SHY_AND_BOLD | fault}.items():
         planned = scenario(name, 1000 if name == "diffusion" else 400, changes)
         fits = (estimator.fit(World(planned, replicate=replicate).run()) for replicate in range(FITS))
         failures[case] = sum(fit.p_value() < 0.05 for fit in fits)
