@@ -151,7 +151,7 @@ def run_calibration(study: BaseStudy, workplace: Workplace) -> Calibration:
     fewest_ranks = int(table.n.min())
     upper = rank_uniformity.band(fewest_ranks, FALSE_ALARM / len(table)).upper
     prior_medians = result.estimates.groupby(["parameter", "index"]).prior_median
-    prior_cvs = prior_medians.agg(lambda medians: medians.std() / medians.abs().mean())
+    prior_cvs = prior_medians.agg(lambda medians: medians.std() / (medians.abs().mean() or 1))  # A slope's is 0.
     statuses = result.fits.status
     return Calibration(
         table=table,

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import pandas as pd
 
 from ..scenario.questions import Question
-from ..study.analysis.codes import SUFFICIENCY, SUFFICIENCY_MCSE, FitStatus
+from ..study.analysis.codes import SUFFICIENCY, SUFFICIENCY_MCSE, FitStatus, Unanswerable
 from ..study.analysis.power import hardest, is_unanswerable, power
 from ..study.analysis.study_plan import StudyPlan
 from ..study.analysis.verdict import (
@@ -262,7 +262,8 @@ def _read_trial(store: Store, plan: StudyPlan, replicates: range, fish: int) -> 
     estimates = with_convergence(stored_table(store, "estimates", plan, replicates), fits)
     repeats = stored_repeats(store, plan, replicates)
     table = power(estimates, [question], plan.designs, replicates, repeats)
-    sufficiencies = table[SUFFICIENCY].fillna(-math.inf)
+    has_nothing_to_detect = table.note == Unanswerable.AT_THE_THRESHOLD
+    sufficiencies = table[SUFFICIENCY].fillna(-math.inf).mask(has_nothing_to_detect, math.inf)
 
     asked = estimates[(estimates.estimator == question.estimator) & question.selects(estimates)]
     is_unusable = ~is_usable(asked) | ~asked.converged
