@@ -2,6 +2,7 @@
 
 On the log or probit scale a boundary is infinitely far away, and the gradient vanishes towards it, so a value that
 lies there never leaves. Here a coordinate is linear near its boundary, and the search is held within a box.
+A formula's coefficients cannot be made so, and `plains.py` serves for them.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from .blocks import Vector
 from .modes import LOG_LIMIT, Mode
+from .plains import Plains
 from .target import Target
 
 MARGIN = 1e-10  # The box stops this far short of each boundary, where the logarithm is still finite.
@@ -51,6 +53,7 @@ class Surface:
     def __init__(self, target: Target) -> None:
         layout = target.layout
         self.target = target
+        self.plains = Plains(layout)
         self.evaluations = 0
         self.allowed = np.inf
         self.greatest_height = -np.inf
@@ -92,8 +95,12 @@ class Surface:
         return height, gradient / self._stretch(coordinates, position)
 
     def summit(self, mode: Mode) -> Point:
-        """The mode, with a positive definite precision from differences of the gradient."""
-        coordinates = self.coordinates(mode.position).clip(self.low, self.high)
+        """The mode, as a point."""
+        return self._point_at(self.coordinates(mode.position))
+
+    def _point_at(self, coordinates: Vector) -> Point:
+        """It has a positive definite precision, from differences of the gradient."""
+        coordinates = coordinates.clip(self.low, self.high)
         height, gradient = self.evaluate(coordinates)
         stretch = self._stretch(coordinates, self.position(coordinates))
         steps = np.maximum(stretch, 1e-2) * (3e-2 if self.target.is_rough else 1e-4)
@@ -110,7 +117,19 @@ class Surface:
         precision = (vectors * np.abs(eigenvalues)) @ vectors.T * scales
         return Point(coordinates, height, gradient, precision + _LEAST_CURVATURE * np.eye(len(scale)))
 
-    def climb(self, start: Point, measure: Measure, aim: float, stiffness: float) -> Point:
+    def off_the_plain(self, end: Point, measure: Measure, aim: float, stiffness: float) -> Point:
+        """The better of the `end` of a climb and, if a formula is on a boundary there, the same climb from inside."""
+        inside = self.plains.back_from(end.coordinates)
+        if inside is None:
+            return end
+        again = self.climb(self._point_at(inside), measure, aim, stiffness, may_leap=False)
+
+        def objective(point: Point) -> float:
+            return point.height - stiffness * (measure(point.coordinates)[0] - aim) ** 2 / 2
+
+        return max(end, again, key=objective)
+
+    def climb(self, start: Point, measure: Measure, aim: float, stiffness: float, *, may_leap: bool = True) -> Point:
         """Maximise  log likelihood − stiffness × (measure − aim)² / 2  by quasi-Newton steps.
 
         The result is also the highest point among all that share its own measure, so it lies on the profile.
@@ -124,6 +143,8 @@ class Surface:
             step = _step_in_box(gradient, precision, self.low - point.coordinates, self.high - point.coordinates)
             if gradient @ step < 2 * _LEAST_GAIN:
                 return point
+            while not may_leap and self.plains.is_a_leap(point.coordinates, step):
+                step = step / 2
             for _ in range(_MOST_HALVINGS):
                 coordinates = (point.coordinates + step).clip(self.low, self.high)
                 height, new_gradient = self.evaluate(coordinates)

@@ -16,7 +16,8 @@ from tagsim.scenario.model import SamplerSection
 from .blocks import Vector
 from .layout import Layout
 from .modes import LOG_LIMIT, Mode, find_mode
-from .profile import Profiles
+from .plains import Plains
+from .profile import Limit, Profiles
 from .summaries import estimates_table, name_rows
 from .target import Target
 
@@ -44,6 +45,7 @@ class Inference:
     runs_off: Mask  # Towards infinity.
     profiled: Mask
     approximate: Mask  # Where the search for a limit of the profile gave up.
+    too_narrow: Mask  # Where the interval may take as known a formula's values that lie on a boundary.
     flat_directions: int
     axes: "Axes"
 
@@ -73,7 +75,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
     for restarts in range(_MOST_RESTARTS + 1):
         found = _from_curvature(target, mode)
         wanted = _needs_a_profile(layout, found)
-        if not wanted.any():
+        if not wanted.any() and not Plains(layout).unreported(mode.position):
             break
         profiles = Profiles(target, mode, budget - evaluations)
         may_restart = restarts < _MOST_RESTARTS
@@ -92,6 +94,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         "no upper limit": found.upper == np.inf,
         "no lower limit": found.lower == -np.inf,
         "on a boundary": found.on_boundary,
+        "interval may be too narrow": found.too_narrow,
     }
     note = np.select(list(notes.values()), list(notes), "")
     columns = {"estimate": found.estimate, "sd": found.sd, "lower": found.lower, "upper": found.upper, "note": note}
@@ -135,7 +138,7 @@ def _from_curvature(target: Target, mode: Mode) -> Inference:
     is_signed = layout.table.is_signed.to_numpy()
     pinned = ((estimate < 1e-4) & ~is_signed) | (is_probability & (estimate > 1 - 1e-4))
     on_boundary = (size == 0) | (pinned & (jacobian[:, at_edge] != 0).any(axis=1))
-    runs_off, profiled, approximate = np.zeros((3, len(estimate)), dtype=bool)
+    runs_off, profiled, approximate, too_narrow = np.zeros((4, len(estimate)), dtype=bool)
     for row, line in layout.lines.items():
         along_edge = np.linalg.norm(line.slopes @ axes[:, leads_to_edge])
         is_carried_away = along_edge > 1e-6 * np.linalg.norm(line.slopes)
@@ -157,6 +160,7 @@ def _from_curvature(target: Target, mode: Mode) -> Inference:
         runs_off,
         profiled,
         approximate,
+        too_narrow,
         int(flat.sum()),
         of_errors,
     )
@@ -174,6 +178,17 @@ def _add_profiles(found: Inference, wanted: Mask, profiles: Profiles, *, stop_if
     # In case the budget runs out, the vaguest values go first: they may be running off. Those on a boundary follow.
     with np.errstate(all="ignore"):
         urgency = np.nan_to_num(found.sd / np.abs(found.estimate), nan=2.0)
+    from_boundaries: list[Limit] = []
+
+    def follow_from_a_boundary(limit: Limit) -> None:
+        """The others' standard errors hold this value fixed, which is wrong for those that move with it."""
+        if limit.values_there is not None:
+            wanted[np.abs(limit.values_there - found.estimate) > found.sd] = True
+            found.axes.at_profile_limits.append(limit.values_there)
+            from_boundaries.append(limit)
+
+    for limit in profiles.unreported_limits():
+        follow_from_a_boundary(limit)
     while (waiting := np.flatnonzero(wanted & ~found.profiled)).size:
         if stop_if_higher and profiles.higher_position is not None:
             return
@@ -187,16 +202,28 @@ def _add_profiles(found: Inference, wanted: Mask, profiles: Profiles, *, stop_if
         for limit in (lower, upper):
             if limit.is_level and np.isinf(limit.value) and not found.unidentified[row]:
                 found.runs_off[row] = True
-            if found.on_boundary[row] and limit.values_there is not None:
-                # The others' standard errors hold this value fixed, which is wrong for those that move with it.
-                wanted |= np.abs(limit.values_there - found.estimate) > found.sd
-                found.axes.at_profile_limits.append(limit.values_there)
+            if found.on_boundary[row]:
+                follow_from_a_boundary(limit)
+    if profiles.start_on_a_plain:
+        found.too_narrow = _may_be_too_narrow(found, from_boundaries)
 
     unusable = found.unidentified | found.runs_off
     for column in (found.sd, found.lower, found.upper):
         column[unusable] = np.nan
-    for mask in (found.on_boundary, found.profiled, found.approximate):
+    for mask in (found.on_boundary, found.profiled, found.approximate, found.too_narrow):
         mask[unusable] = False
+
+
+def _may_be_too_narrow(found: Inference, from_boundaries: list[Limit]) -> Mask:
+    """The values whose profiles cannot be trusted to have come back from the boundary that a formula has reached."""
+    doubtful = found.approximate.copy()
+    slack = 0.02 * (found.upper - found.lower)
+    for limit in from_boundaries:
+        if limit.is_approximate:  # Which values move with it is then unknown.
+            doubtful |= ~found.profiled
+        elif (there := limit.values_there) is not None:  # That point fits well enough to lie in every interval.
+            doubtful |= found.profiled & ((there < found.lower - slack) | (there > found.upper + slack))
+    return doubtful
 
 
 def _leaves_its_range(layout: Layout, found: Inference) -> Mask:
@@ -232,6 +259,11 @@ def _warnings(layout: Layout, found: Inference) -> list[str]:
         (
             found.approximate,
             "The profile likelihood could not be followed to its limits for {}, so those intervals are approximate.",
+        ),
+        (
+            found.too_narrow,
+            "A formula's values lie on a boundary, and the profile likelihood could not be followed back. These "
+            "intervals may take those values as known, and be far too narrow: {}. Simplify the formula, or use nuts.",
         ),
     ]
     return [text.format(name_rows(layout, chosen)) for chosen, text in texts if chosen.any()]

@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 from tagsim.io.errors import TagsimError
 
 from .blocks import Vector
+from .plains import Plains
 from .target import Target
 
 PROBIT_LIMIT, LOG_LIMIT = 7.5, 25.0  # How far from zero a search may take a coordinate.
@@ -102,12 +103,8 @@ class _Climber:
         """Far out on a formula's link a likelihood is level, so a `peak` there may be none. Climb again from nearer."""
         if self._prior:
             return peak
-        layout = self._target.layout
-        start = peak.position.copy()
-        for regression in layout.regressions.values():
-            coordinates = layout.coordinates_of(regression)
-            start[coordinates] = regression.back_from_the_edge(start[coordinates])
-        if (start == peak.position).all():
+        start = Plains(self._target.layout).back_from(peak.position)
+        if start is None:
             return peak
         again = self.climb(start.clip(-self.limit, self.limit), carefully=True)
         return again if again and again.height > peak.height + 1e-6 else peak

@@ -73,6 +73,11 @@ class Profiles:
         return None
 
     @property
+    def start_on_a_plain(self) -> bool:
+        """Whether any value of a formula lies on a boundary at the mode."""
+        return self._surface.plains.back_from(self._summit.coordinates) is not None
+
+    @property
     def evaluations(self) -> int:
         return self._surface.evaluations
 
@@ -86,15 +91,8 @@ class Profiles:
             return Limit(end_of_range, is_level=True)
 
         guess = self._quadratic_distance(direction) or room
-        self._surface.allowed = min(self._budget, self.evaluations + _MOST_EVALUATIONS)
-        samples = [Sample(0.0, 0.0, self._summit)]
-        try:
-            distance = self._search(samples, measure, side, min(guess, room), room, self._start(row))
-        except (OutOfEvaluations, np.linalg.LinAlgError):
-            distance = None
-
-        nearest = min(samples, key=lambda sample: abs(sample.root_deviance - CRITICAL))
-        values_there = self._reported(nearest.point.coordinates)
+        distance, samples = self._follow(measure, side, guess, room, self._start(row))
+        values_there = self._values_at_limit(samples)
         if distance is None:
             value = self._approximate(row, side, samples, guess)
             return Limit(value, is_approximate=True, values_there=values_there)
@@ -102,6 +100,33 @@ class Profiles:
             is_level = max(sample.root_deviance for sample in samples) < _LEVEL
             return Limit(end_of_range, is_level=is_level, values_there=values_there)
         return Limit(self._value(row, origin + side * distance), values_there=values_there)
+
+    def unreported_limits(self) -> list[Limit]:
+        """The inner limits of a formula's values that lie on a boundary for fish other than the one reported."""
+        limits = []
+        for line, side in self._surface.plains.unreported(self._summit.coordinates):
+            measure = partial(_along, line)
+            origin, direction = measure(self._summit.coordinates)
+            room = side * (_end_of_line(line, self._summit.coordinates, side) - origin)
+            distance, samples = self._follow(measure, side, self._quadratic_distance(direction), room, self._summit)
+            value = math.nan if distance is None else float(from_link_scale(line.link, origin + side * distance))
+            limits.append(Limit(value, is_approximate=distance is None, values_there=self._values_at_limit(samples)))
+        return limits
+
+    def _follow(
+        self, measure: Measure, side: int, guess: float, room: float, start: Point
+    ) -> tuple[float | None, list[Sample]]:
+        """The result of a search within the budget, and its samples."""
+        self._surface.allowed = min(self._budget, self.evaluations + _MOST_EVALUATIONS)
+        samples = [Sample(0.0, 0.0, self._summit)]
+        try:
+            return self._search(samples, measure, side, min(guess, room), room, start), samples
+        except (OutOfEvaluations, np.linalg.LinAlgError):
+            return None, samples
+
+    def _values_at_limit(self, samples: list[Sample]) -> Vector:
+        nearest = min(samples, key=lambda sample: abs(sample.root_deviance - CRITICAL))
+        return self._reported(nearest.point.coordinates)
 
     def _search(
         self, samples: list[Sample], measure: Measure, side: int, aim: float, room: float, start: Point
@@ -114,8 +139,10 @@ class Profiles:
                 aim = room + 0.1 * (room - nearest.distance)
             stiffness = _STIFFNESS / max(abs(aim - nearest.distance), 1e-6 * aim) ** 2
             point = self._surface.climb(nearest.point, measure, origin + side * aim, stiffness)
+            if self._is_decisive(point, samples):
+                point = self._surface.off_the_plain(point, measure, origin + side * aim, stiffness)
             distance = side * (measure(point.coordinates)[0] - origin)
-            root_deviance = math.sqrt(2 * max(self._summit.height - point.height, 0.0))
+            root_deviance = self._root_deviance(point)
             if abs(distance - nearest.distance) < 1e-9 * aim:
                 return None
             samples.append(Sample(distance, root_deviance, point))
@@ -133,6 +160,14 @@ class Profiles:
                 nearest = outside
         return None
 
+    def _root_deviance(self, point: Point) -> float:
+        return math.sqrt(2 * max(self._summit.height - point.height, 0.0))
+
+    def _is_decisive(self, point: Point, samples: list[Sample]) -> bool:
+        """Whether a point would end the interval, or be the first to show that the profile is not level."""
+        has_fallen = any(sample.root_deviance >= _LEVEL for sample in samples)
+        return self._root_deviance(point) >= (CRITICAL - _TOLERANCE if has_fallen else _LEVEL)
+
     def _start(self, row: int) -> Point:
         """The summit, but away from any corner at which an entry of a row, a product of sticks, has no gradient."""
         summit, depends = self._summit, self._depends[row]
@@ -145,7 +180,7 @@ class Profiles:
     def _measure(self, row: int) -> Measure:
         """A value on the scale of its search: its own coordinate, or its formula's link, or else the value itself."""
         if line := self._layout.lines.get(row):
-            return lambda coordinates: (float(line.offset + line.slopes @ coordinates), line.slopes)
+            return partial(_along, line)
         coordinate = self._layout.coordinate_of_row[row]
         if coordinate >= 0:
             direction = 1.0 * (np.arange(self._layout.size) == coordinate)
@@ -208,6 +243,10 @@ class Profiles:
         known_inside = abs(self._value(row, origin + side * inside.distance) - estimate)
         half_width = max(guess * slope, known_inside)
         return float(np.clip(estimate + side * half_width, *self._layout.ranges[row]))
+
+
+def _along(line: Line, coordinates: Vector) -> tuple[float, Vector]:
+    return float(line.offset + line.slopes @ coordinates), line.slopes
 
 
 def _end_of_line(line: Line, summit: Vector, side: int) -> float:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy import ndarray
+from scipy.linalg import null_space
 
 from tagsim.fitting.facts import FormulaFacts
 from tagsim.io.errors import listing, within
@@ -204,6 +205,31 @@ class Regression:
             return coordinates
         wanted = total.clip(low + _WELL_INSIDE, high - _WELL_INSIDE)
         return coordinates + np.linalg.lstsq(slopes, wanted - total)[0]
+
+    def totals_within_the_edges(self, coordinates: Vector) -> Float[ndarray, "cell"]:
+        """The likelihood's cells on the link's scale, at these `coordinates` u. One beyond an edge counts as at it."""
+        return self._of_the_data(coordinates)[0].clip(*self._edges())
+
+    def unreported_on_the_edge(self, coordinates: Vector) -> list[tuple[Line, int]]:
+        """Cells of fish other than the typical one that these `coordinates` u have taken off to a boundary.
+
+        There is one for each direction that moves no other cell: the first to come back. Each has the side, −1 or +1,
+        on which it comes back.
+        """
+        if not self.at:
+            return []
+        total, slopes = self._of_the_data(coordinates)
+        low, high = self._edges()
+        beyond = np.maximum(low - total, total - high)
+        directions = null_space(slopes[beyond < 0].T @ slopes[beyond < 0], rcond=1e-12)
+        cells = []
+        for cell in np.argsort(beyond):
+            along = slopes[cell] @ directions
+            if beyond[cell] >= 0 and np.linalg.norm(along) > 1e-6 * np.linalg.norm(slopes[cell]):
+                line = Line(total[cell] - slopes[cell] @ coordinates, slopes[cell], self.link)
+                cells.append((line, +1 if total[cell] <= low else -1))
+                directions = directions @ null_space(along[None])
+        return cells
 
     def _of_the_data(self, coordinates: Vector) -> tuple[Float[ndarray, "cell"], Float[ndarray, "cell coordinate"]]:
         """On the link's scale, the free cells with their slopes. The typical fish and the padding are left out."""
