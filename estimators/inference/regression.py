@@ -351,7 +351,7 @@ def regressions_of(blocks: Iterable[Block]) -> dict[str, Regression]:
         peers = predictor.peers or [(predictor, other.value) for other, its in with_predictors if its is predictor]
         state = tuple((len(peer.asked), tuple(value.cells.flat)) for peer, value in peers)
         if (block.name, state) not in predictor.worked_out:
-            with within(block.same_as or block.name):
+            with within(block.same_as or block.name, "formula"):
                 predictor.worked_out[block.name, state] = Regression(block, peers)
         regressions[block.name] = predictor.worked_out[block.name, state]
     return regressions

@@ -184,9 +184,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         with source.under("parameters").locating(), _preparing(data):
             result = self.prepare(data)
             if isinstance(result, Prepared):
-                # Any fault in a formula's columns is found here, and so has its line.
-                unused = cautions_about_unused(self.estimator_block.model.parameters, result.regressions())
-                return replace(result, cautions=[*result.cautions, *unused]) if unused else result
+                return self._with_formulas_checked(result)
             table = RowTable(type(self), result, data)
             declarations = declarations_for_rows(self, table)
             named = variables_in(self.estimator_block.model.parameters)
@@ -218,9 +216,11 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         return self._whole_fit(prepared, seed, data.digest())
 
     def estimate_file(self, path: Path, seed: int) -> Fit | None:
-        prepared = self.prepare_file(path)
-        if prepared is None:
-            return None
+        with self.estimator_block.source.under("parameters").locating():
+            prepared = self.prepare_file(path)
+            if prepared is None:
+                return None
+            prepared = self._with_formulas_checked(prepared)
         self._derivation([prepared], self.estimator_block.calendar)
         return self._whole_fit(prepared, seed, hashlib.sha256(path.read_bytes()).hexdigest()[:16])
 
@@ -267,12 +267,18 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         share_coefficients(_blocks_of(wholes), _blocks_of(chain(*subsets)))
 
         parts = []
-        for sample, whole, of_sample in zip(useful, wholes, subsets, strict=True):
-            parts.append(Part(sample.option, sample.weight, whole.target(), [part.target() for part in of_sample]))
+        with self.estimator_block.source.under("parameters").locating():  # Shared coefficients have new columns.
+            for sample, whole, of_sample in zip(useful, wholes, subsets, strict=True):
+                parts.append(Part(sample.option, sample.weight, whole.target(), [part.target() for part in of_sample]))
         facts = wholes[-1].all_facts()
         derivation = self._derivation(wholes, frame(useful[-1].data).calendar)
         with self.estimator_block.source.under("derived").locating():
             return information(parts, np.array(fish), facts, prior=self.method != "mle", derivation=derivation)
+
+    def _with_formulas_checked(self, prepared: Prepared) -> Prepared:
+        """Any fault in a formula's columns is raised here, so that the caller can give it its line."""
+        unused = cautions_about_unused(self.estimator_block.model.parameters, prepared.regressions())
+        return replace(prepared, cautions=[*prepared.cautions, *unused]) if unused else prepared
 
     def _derivation(self, models: Sequence[Prepared], calendar: Calendar | None) -> Derivation | None:
         """That of the block's derived values, from the values of all these models, or None if it has none."""

@@ -105,8 +105,11 @@ class FormulaTruth:
         of_own_fish = {name: values[matches] for name, values in self._rows.variables.items()}
         of_that_fish = of_own_fish | {name: np.full(count, number) for name, number in self._facts.at.items()}
         coefficients = self._facts.coefficients
-        change = self._formula.matrix(coefficients, of_that_fish, count)
-        change -= self._formula.matrix(coefficients, of_own_fish, count)
+        try:
+            change = self._formula.matrix(coefficients, of_that_fish, count)
+            change -= self._formula.matrix(coefficients, of_own_fish, count)
+        except Problem:  # Such as the logarithm of 0, in a cell that no fish met.
+            return NO_TRUTH
         changes = change.any(axis=0)
         on_link = self._facts.link.of(self._rows.values[matches]) + change[:, changes] @ self._solution[changes]
         values = self._facts.link.inverse(on_link)

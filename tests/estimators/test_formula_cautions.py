@@ -1,0 +1,46 @@
+"""What a user is told when a formula or a derived value would fail or mislead. Nothing is fitted."""
+
+import pytest
+
+from tagsim import Estimator, Scenario, Study, TagsimError
+
+HISTORIES = "time interval 1 0.5 2;\n1101 3 28;\n1010 2 40;\n0111 4 55;\n1000 5 40;\n"
+
+
+@pytest.fixture
+def histories(tmp_path):
+    (tmp_path / "fish.inp").write_text(HISTORIES)
+    return tmp_path / "fish.inp"
+
+
+def cjs(parameters, **keys):
+    model = {"kind": "cjs", "method": "mle", "histories": {"covariates": ["mass"]}, "parameters": parameters}
+    return Estimator.load(model | keys)
+
+
+def study_with(formula, effects=None, **population):
+    fishing = {"base": "0.4 / year", "effects": effects or {"length": 0.03}}
+    release = {"date": "2027-01-01", "fish": 40, "tags": ["dart"], "age": 2, "length": {"30 cm": 1, "60 cm": 1}}
+    parameters = {"fishing_mortality": {"formula": formula}, "reporting": {"fixed": 1}}
+    scenario = {
+        "time": {"start": "2027-01-01", "duration": "3 years", "step": "1 year"},
+        "population": {"natural_mortality": "0.3 / year", **population},
+        "fleets": {"boats": {"fishing_mortality": fishing, "reporting": 1}},
+        "tags": {"dart": {"kind": "conventional"}},
+        "designs": {"one": {"releases": [release]}},
+        "estimators": {"model": {"kind": "tag-return", "method": "mle", "parameters": parameters}},
+    }
+    return Study(Scenario(scenario))
+
+
+@pytest.mark.parametrize("formula", ["~ log(mass - 30)", "~ log(steps_since_release)"])
+def test_a_formula_that_is_not_finite_is_refused_at_its_line(formula, histories):
+    model = histories.with_name("model.yaml")
+    model.write_text(f"kind: cjs\nhistories: {{covariates: [mass]}}\nparameters:\n  survival:\n    formula: {formula}")
+    with pytest.raises(TagsimError, match=r"line 5: parameters\.survival\.formula: .* is no finite number"):
+        Estimator.load(model).fit(histories)
+
+
+def test_a_study_refuses_a_formula_that_is_not_finite():
+    with pytest.raises(TagsimError, match=r"fishing_mortality\.formula: .* is no finite number"):
+        study_with("~ log(length - 40)")
