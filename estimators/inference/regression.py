@@ -86,6 +86,8 @@ class Regression:
         rows, count = _free_rows(peers)
         levels = _levels(peers)
         self.coefficients = coefficients_in(predictor, rows, count, levels)
+        with_columns = {name.term for name in [*self.coefficients.names, *self.coefficients.redundant]}
+        self._idle_terms = [term for term in predictor.formula.terms if count and term not in with_columns]
         self.random_levels = {}
         for label in predictor.formula.random if count else ():
             self.random_levels[label] = _as_factor(label).levels(rows, levels)
@@ -317,13 +319,21 @@ class Regression:
 
     def cautions(self) -> list[str]:
         """About the coefficients that were left out."""
-        if not self.coefficients.redundant or self.block.same_as:
+        if self.block.same_as:
             return []
-        return [
-            f"The formula of {self.name} has terms that these data cannot tell apart, so it leaves out "
-            f"{listing(map(str, self.coefficients.redundant), most=6)}. Its values are right, but the other "
-            "coefficients take up those effects. Remove a term before you interpret them."
-        ]
+        cautions = []
+        if self.coefficients.redundant:
+            cautions.append(
+                f"The formula of {self.name} has terms that these data cannot tell apart, so it leaves out "
+                f"{listing(map(str, self.coefficients.redundant), most=6)}. Its values are right, but the other "
+                "coefficients take up those effects. Remove a term before you interpret them."
+            )
+        if self._idle_terms:
+            cautions.append(
+                f"The formula of {self.name} leaves out {listing(self._idle_terms, most=6)}, since in these data such "
+                "a term is always 0 or has only one label. Check its units and labels, or remove it."
+            )
+        return cautions
 
     def describe(self, *, priors: bool) -> str:
         """For the description of a model, whose method uses `priors` or not."""

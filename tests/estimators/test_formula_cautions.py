@@ -44,3 +44,9 @@ def test_a_formula_that_is_not_finite_is_refused_at_its_line(formula, histories)
 def test_a_study_refuses_a_formula_that_is_not_finite():
     with pytest.raises(TagsimError, match=r"fishing_mortality\.formula: .* is no finite number"):
         study_with("~ log(length - 40)")
+
+
+@pytest.mark.parametrize(("term", "is_named"), [("I(mass > 100)", True), ("I(mass > 0)", True), ("I(mass > 30)", False)])
+def test_a_term_that_is_left_out_is_named(term, is_named, histories):
+    cautions = cjs({"survival": {"formula": f"~ {term}"}}).prepare_file(histories).all_cautions()
+    assert any(f"leaves out {term}" in caution for caution in cautions) == is_named
