@@ -11,6 +11,7 @@ _UNMODELLED = {
     "tagging_delay": "takes deaths from tagging to come at once, and here they are delayed",
     "emigration": "has no emigration",
     "mixing": "takes fish to be mixed as soon as they are released",
+    "growth": "has a formula that reads each fish's length at release, and here fish grow",
     "groups": "does not know that the groups of fish differ",
     "schools": "takes fish to be independent, and here they live in schools",
     "battery": "takes every tag to go on transmitting, and here some do not",

@@ -21,7 +21,7 @@ from ..scenario.document import plain
 from ..scenario.scenario import Scenario
 from ..scenario.sweep import text_of
 from ..world.world import World
-from .analysis.broken_assumptions import MOVES_AT_ANY_MOMENT, MOVES_ONCE_A_STEP
+from .analysis.broken_assumptions import GROWTH, MOVES_AT_ANY_MOMENT, MOVES_ONCE_A_STEP
 from .analysis.costs import Prices, cost_table, prices
 from .analysis.stopping import Precision, StoppingRule, precision_of
 from .analysis.study_plan import StudyPlan
@@ -41,7 +41,11 @@ _ALWAYS_AS_CSV = ("performance", "differences")
 _AS_CSV_UNLESS_EMPTY = ("power", "comparisons", "averaged", "ranking")
 
 # How a world and an estimator differ in when fish move, and what makes them agree.
-_TIMING_OF_MOVES = {
+_WARNINGS_OF_SUSPECTS = {
+    GROWTH: (
+        "has a formula that reads each fish's length at release, but the world's fish grow",
+        "Write the growth into the formula with `years_since_release`, or give diffusion the option `growth`.",
+    ),
     MOVES_ONCE_A_STEP: (
         "takes fish to move only as one of its steps begins, and the world moves them at other times",
         "To make them agree, give it the option `movement: continuous`, or move the world's fish `per: step`.",
@@ -164,7 +168,7 @@ class BaseStudy:
                 *sections.assumptions,
                 *scenario.notes,
                 *self._notes_on_unread_parameters(),
-                *self._notes_on_timing_of_moves(),
+                *self._notes_on_broken_assumptions(),
                 *self._dry_run.unfittable.notes(),
                 *self._dry_run.cautions,
             ],
@@ -264,15 +268,15 @@ class BaseStudy:
             "facts": facts_to_store(self._dry_run.facts[name]),
         }
 
-    def _notes_on_timing_of_moves(self) -> Iterator[str]:
-        """A warning for each estimator whose fish move at other times than those of some world."""
+    def _notes_on_broken_assumptions(self) -> Iterator[str]:
+        """A warning for each estimator whose fish move at other times than those of some world, or do not grow."""
         cases_of: dict[tuple[str, str], list[str]] = {}
         for (_, case, estimator), suspects in self.suspects.items():
             for suspect in suspects:
-                if suspect.name in _TIMING_OF_MOVES:
+                if suspect.name in _WARNINGS_OF_SUSPECTS:
                     cases_of.setdefault((estimator, suspect.name), []).append(case)
         for (estimator, name), cases in cases_of.items():
-            difference, remedy = _TIMING_OF_MOVES[name]
+            difference, remedy = _WARNINGS_OF_SUSPECTS[name]
             if set(cases) != set(self.scenario.cases):
                 difference += f" (in {listing(dict.fromkeys(cases))})"
             yield f"The estimator “{estimator}” {difference}. That may bias it. {remedy}"

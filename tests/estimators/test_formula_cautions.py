@@ -3,6 +3,7 @@
 import pytest
 
 from tagsim import Estimator, Scenario, Study, TagsimError
+from tagsim.report.verdicts import suspected
 
 HISTORIES = "time interval 1 0.5 2;\n1101 3 28;\n1010 2 40;\n0111 4 55;\n1000 5 40;\n"
 
@@ -50,3 +51,25 @@ def test_a_study_refuses_a_formula_that_is_not_finite():
 def test_a_term_that_is_left_out_is_named(term, is_named, histories):
     cautions = cjs({"survival": {"formula": f"~ {term}"}}).prepare_file(histories).all_cautions()
     assert any(f"leaves out {term}" in caution for caution in cautions) == is_named
+
+
+GROWTH = {"growth": {"von_bertalanffy": {"max_length": "90 cm", "k": "0.4 / year"}}}
+
+
+def test_growth_is_named_beside_a_formula_of_the_length_at_release():
+    study = study_with("~ length", **GROWTH)
+    (suspects,) = study.suspects.values()
+    assert "length at release" in suspected(suspects)
+    assert any("length at release" in note for note in study.about()["assumptions"])
+
+
+@pytest.mark.parametrize(
+    ("formula", "effects", "population"),
+    [
+        ("~ length", {"length": 0.03}, {}),
+        ("~ age", {"age": 0.1}, GROWTH),
+        ("~ I(90 - (90 - length) * exp(-0.4 * (years_since_release + 0.5)))", {"length": 0.03}, GROWTH),
+    ],
+)
+def test_a_formula_that_follows_the_fish_breaks_no_assumption(formula, effects, population):
+    assert not any(study_with(formula, effects, **population).suspects.values())

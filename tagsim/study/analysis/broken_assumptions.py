@@ -13,7 +13,7 @@ from ...parameters.entries import Part, TruthRule
 from ...parameters.names import parse_index
 from ...scenario.setting import Setting
 from ...world.world import World
-from .missing_effects import effects_not_in_formula, effects_pooled
+from .missing_effects import depends_on_length, effects_not_in_formula, effects_pooled
 from .pooling import Periods
 from .truth import Truth
 from .verdict import Assumes, Suspect
@@ -24,6 +24,7 @@ _ABOUT_RECEIVERS = {"detection", "detection_rate", "gate_detection"}
 # The names of the two suspects that are about when fish move, each after what the estimator assumes.
 MOVES_ONCE_A_STEP = "moves_once_a_step"
 MOVES_AT_ANY_MOMENT = "moves_at_any_moment"
+GROWTH = "growth"  # That of the suspect for a formula that reads the length at release, where fish grow.
 
 
 def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
@@ -55,6 +56,9 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
         suspects.append(Suspect(Assumes.ABSENT, name))
     if timing := _wrong_timing_of_moves(world.played.setting, block.calendar, outline.facts):
         suspects.append(Suspect(Assumes.ABSENT, timing))
+    missing_the_world = [name for name, formula in formulas.items() if formula.misses_the_world]
+    if any(_ignores_growth(world.played.setting, name, outline.facts) for name in missing_the_world):
+        suspects.append(Suspect(Assumes.ABSENT, GROWTH))
     suspects.extend(_ruled_out(values[~values.parameter.isin(drawn)]))
     pooled = values[values.truth_is_mean & ~values.parameter.isin(wrongly_fixed)]
     for name, rows in pooled.groupby("parameter", sort=False):
@@ -69,6 +73,12 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
             missing = [Suspect(Assumes.CONSTANT, name)]
         suspects += missing
     return suspects
+
+
+def _ignores_growth(setting: Setting, name: str, facts: ModelFacts) -> bool:
+    """Whether a parameter's formula reads the length at release, where the world's value follows a growing fish."""
+    reads_length_at_release = "length" in facts.formulas[name].formula.variables and not facts.grows
+    return reads_length_at_release and setting.population.growth is not None and depends_on_length(setting, name)
 
 
 def _has_mortality(modelled: set[str]) -> bool:

@@ -64,6 +64,21 @@ def effects_not_in_formula(setting: Setting, name: str, formula: Formula, truth:
     return list(dict.fromkeys(suspects))
 
 
+def depends_on_length(setting: Setting, name: str) -> bool:
+    """Whether the world's value of a parameter follows the length of a fish.
+
+    Args:
+        setting: The world, with its values drawn.
+        name: The parameter's.
+    """
+    keys = _keys_behind(name)
+    if setting.population.lorenzen and "natural_mortality" in keys:
+        return True
+    if any(path[-1] in keys and "length" in value.by for path, value in setting.values()):
+        return True
+    return any("length" in variables for _, _, variables in _effects_on(setting, name))
+
+
 def _effects_on(setting: Setting, name: str) -> Iterator[tuple[Assumes, str, tuple[str, ...]]]:
     """Each that is not 0: the assumption of a model without it, its name, and its variables."""
     for value in _values_behind(setting, name):
@@ -76,8 +91,12 @@ def _effects_on(setting: Setting, name: str) -> Iterator[tuple[Assumes, str, tup
 
 
 def _values_behind(setting: Setting, name: str) -> list[WithEffects]:
+    keys = _keys_behind(name)
+    return [value for path, value in setting.values_with_effects.items() if path[-1] in keys]
+
+
+def _keys_behind(name: str) -> tuple[str, ...]:
     parameter = parameter_of(name)
     if parameter is None:
-        return []
-    keys = _KEYS_BEHIND.get(name, (parameter.key,))
-    return [value for path, value in setting.values_with_effects.items() if path[-1] in keys]
+        return ()
+    return _KEYS_BEHIND.get(name, (parameter.key,))
