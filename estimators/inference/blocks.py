@@ -42,6 +42,7 @@ class Block:
         over_steps: The steps over which a value is a chance, a count or a factor. It is 0 if no step enters into it.
         base_year: The year to which its values are relative, if any.
         timing: What its values owe to the calendar. `kit/timing.py` lists the keys.
+        steps: By its label of `time`, each step's length over the model's usual one, even if it does not vary by time.
         cautions: About its prior, for the fit's warnings.
         same_as: The block to which it is tied. A cell that is free in both is one free value. If a model fixes a cell
             of one of them, or leaves one out, the other is unchanged.
@@ -61,6 +62,7 @@ class Block:
     over_steps: float = 0
     base_year: str = ""
     timing: Mapping[str, Any] = field(default_factory=dict)
+    steps: Mapping[str, float] = field(default_factory=dict)
     cautions: tuple[str, ...] = ()
     same_as: str = ""
     predictor: Predictor | None = None

@@ -152,7 +152,7 @@ class Prepared:
         values = []
         for name, block in layout.blocks.items():
             for (index, _), number in zip(block.fixed_numbers(), np.ravel(cells[name]).tolist(), strict=True):
-                values.append(ModelValue(name, index, number, Range()))
+                values.append(ModelValue(name, index, number, Range(), block.steps))
         table = layout.table
         for place, is_probability, is_signed in zip(table.index, table.is_probability, table.is_signed, strict=True):
             possible = Range(-np.inf if is_signed else 0.0, 1.0 if is_probability else np.inf)

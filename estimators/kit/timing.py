@@ -57,7 +57,7 @@ class Clock:
         return cls(calendar.step_days, edges, calendar.labels, months)
 
     def timed(self, block: Block) -> Block:
-        """The block with its `timing`."""
+        """The block with its `timing` and its `steps`."""
         timing: dict[str, Any] = {}
         if block.over_steps:
             timing["days"] = block.over_steps * self.step_days
@@ -71,7 +71,9 @@ class Clock:
                 timing[dimension] = dict(self.months)
             else:
                 timing[dimension] = self._periods(dimension, labels[dimension])
-        return replace(block, timing=timing)
+        lengths = np.diff(self.edges) * YEAR / self.step_days
+        steps = dict(zip(np.ravel(labels.get("time", [])).tolist(), lengths.tolist(), strict=False))
+        return replace(block, timing=timing, steps=steps)
 
     def _periods(self, dimension: str, labels: NDArray[np.str_]) -> dict[str, list[float]]:
         """The start and the end of each label. A year that the study's start or end cuts short is made whole."""

@@ -1,5 +1,6 @@
 """What a user is told when a formula or a derived value would fail or mislead. Nothing is fitted."""
 
+import numpy as np
 import pytest
 
 from tagsim import Estimator, Scenario, Study, TagsimError
@@ -73,3 +74,34 @@ def test_growth_is_named_beside_a_formula_of_the_length_at_release():
 )
 def test_a_formula_that_follows_the_fish_breaks_no_assumption(formula, effects, population):
     assert not any(study_with(formula, effects, **population).suspects.values())
+
+
+def derivation_of(text, histories, **parameters):
+    estimator = cjs(parameters, derived={"it": text})
+    return estimator._derivation([estimator.prepare_file(histories)], None)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "is_doubted"),
+    [
+        ("prod(survival, time=1..2)", 0.8**2, True),
+        ("prod(survival, time=1)", 0.8, False),
+        ("survival[time=1] * survival[time=2]^0.5 * survival[time=3]^2", 0.8**3.5, False),
+        ("1 - prod(1 - detection, time=2..4)", 1 - 0.2**3, False),
+    ],
+)
+def test_a_constant_stands_for_each_step(text, expected, is_doubted, histories):
+    derivation = derivation_of(text, histories)
+    inputs = np.full(len(derivation.model_values), 0.8)
+    assert derivation.arithmetic.evaluate(derivation.terms, inputs) == pytest.approx([expected])
+    assert bool(derivation.cautions) == is_doubted
+
+
+def test_a_product_over_uneven_intervals_is_told_their_lengths(histories):
+    (caution,) = derivation_of("prod(survival)", histories, survival={"by": "time"}).cautions
+    assert caution.endswith("survival[time=1]^1 * survival[time=2]^0.5 * survival[time=3]^2.")
+
+
+def test_a_value_that_changes_after_release_is_not_constant(histories):
+    with pytest.raises(TagsimError, match="does not vary by time"):
+        derivation_of("prod(survival, time)", histories, survival={"formula": "~ I(steps_since_release == 0)"})

@@ -1,6 +1,6 @@
 """`Derivation`: an estimator's derived values, worked out down to the values of its model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from ...io.errors import Problem, closest, listing
 from ...parameters.expressions import (
     READY,
     Call,
+    Choice,
     Expression,
     Reduction,
     Reference,
@@ -18,10 +19,15 @@ from ...parameters.expressions import (
     is_ready,
     parse_expression,
 )
+from ...parameters.formulas import SINCE_RELEASE
+from ...parameters.labels import TIME
 from .arithmetic import Arithmetic, Array, Term
 from .indexed import Indexed
 from .model_values import ModelValue, ModelValues, keys_of
 from .ready import MEANINGS, ReadyValues
+
+_SCALED_TO_INTERVALS = ("survival", "fidelity")  # A likelihood raises these to the power of each interval's length.
+_UNEVEN = 0.1  # Relative. It lets the months pass for equal.
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Derivation:
         constants: By name, the others.
         of_the_world: As in `ReadyValues`.
         problems: By name, why the model cannot give a value.
+        doubts: A sentence for each value that may not mean what it seems to.
     """
 
     model_values: Sequence[ModelValue]
@@ -43,6 +50,7 @@ class Derivation:
     constants: dict[str, Indexed]
     of_the_world: dict[str, Indexed]
     problems: dict[str, str]
+    doubts: Sequence[str] = ()
 
     @cached_property
     def rows(self) -> pd.DataFrame:
@@ -61,7 +69,7 @@ class Derivation:
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each value that gives no estimate."""
+        """A sentence for each value that gives no estimate, and then the `doubts`."""
         cautions = [f"The derived value {name} is left out: {cause}" for name, cause in self.problems.items()]
         used = set(self.arithmetic.behind(self.terms))
         for name, value in self.constants.items():
@@ -69,7 +77,7 @@ class Derivation:
                 cautions.append(
                     f"The derived value {name} depends on no estimate, so like a fixed value it has no row."
                 )
-        return cautions
+        return [*cautions, *self.doubts]
 
     def places_in(self, table: pd.DataFrame) -> list[int]:
         """For each of the model's values, its position in a `table` of estimates, or −1."""
@@ -139,7 +147,8 @@ def bind(texts: Mapping[str, str], model: ModelValues) -> Derivation:
             constants[name] = value
         else:
             values[name] = value
-    return Derivation(model.rows, model.arithmetic, values, constants, binder.ready.of_the_world, problems)
+    doubts = list(dict.fromkeys(binder.doubts))
+    return Derivation(model.rows, model.arithmetic, values, constants, binder.ready.of_the_world, problems, doubts)
 
 
 def definitions(texts: Mapping[str, str]) -> dict[str, str]:
@@ -158,6 +167,7 @@ class _Binder:
         self._without_spaces = {name.replace(" ", ""): name for name in model.names}
         self.ready = ReadyValues(model)
         self.defined: dict[str, Indexed] = {}
+        self.doubts: list[str] = []
 
     def define(self, name: str) -> None:
         text = self._texts[name]
@@ -173,22 +183,67 @@ class _Binder:
     def _value_of(self, expression: Expression) -> Indexed:
         match expression:
             case Reference(name, choices):
-                value = self._named(name)
+                value = self._with_time(self._named(name), Reference(name), choices)
                 for choice in choices:
                     value = value.chosen(choice, name)
                 return value
             case Call(operation, arguments):
                 return self._model.apply(operation, *map(self._value_of, arguments))
             case Reduction(operation, argument, over):
-                value = self._value_of(argument)
+                value = self._with_time(self._value_of(argument), argument, over)
                 title = argument.name if isinstance(argument, Reference) else f"what is inside {operation}( )"
                 for choice in over:
                     value = value.chosen(choice, title, keep=True)
                 if not value.labels:
-                    raise Problem(f"{title} is one value, so it has no {operation}. Give a parameter a `by`.")
+                    remedy = "Name a dimension, as in prod(survival, time), or give a parameter a `by`."
+                    raise Problem(f"{title} is one value, so it has no {operation}. {remedy}")
                 dimensions = [choice.dimension for choice in over] or list(value.labels)
+                if operation == "prod" and "time" in dimensions:
+                    self._doubt_uneven_steps(argument, value.without_pools("time").labels["time"])
                 return self._model.reduce(operation, value, dimensions)
         return self._model.number(expression)
+
+    def _with_time(self, value: Indexed, expression: Expression, choices: Sequence[Choice]) -> Indexed:
+        """Where steps are chosen of a value that is constant in time, it stands for each step."""
+        if all(choice.dimension != "time" for choice in choices) or set(TIME) & set(value.labels):
+            return value
+        labels = set()
+        for name in self._names_at_every_step(expression):
+            formula = self._model.facts.formulas.get(name)
+            if name not in self._model.names or (formula and set(SINCE_RELEASE) & set(formula.at)):
+                return value
+            if steps := self._model.steps(name):
+                labels.add(tuple(steps))
+        return value.repeated("time", labels.pop()) if len(labels) == 1 else value
+
+    def _names_at_every_step(self, expression: Expression) -> Iterator[str]:
+        """The parameters and ready values behind an expression, but for those whose time it has already settled."""
+        match expression:
+            case Reference(name, choices):
+                if any(choice.dimension == "time" and len(choice.labels) == 1 for choice in choices):
+                    return
+                if name in self._texts and not is_ready(name, self._texts[name]):
+                    yield from self._names_at_every_step(parse_expression(self._texts[name]))
+                else:
+                    yield self._without_spaces.get(name.replace(" ", ""), name)
+            case Call(_, arguments):
+                for argument in arguments:
+                    yield from self._names_at_every_step(argument)
+            case Reduction(_, argument, over) if over and all(choice.dimension != "time" for choice in over):
+                yield from self._names_at_every_step(argument)
+
+    def _doubt_uneven_steps(self, factors: Expression, labels: Sequence[str]) -> None:
+        """A product over time takes each step once, whatever its length."""
+        for name in self._names_at_every_step(factors):
+            steps = self._model.steps(name) if name in _SCALED_TO_INTERVALS and name in self._model.names else {}
+            lengths = {label: steps[label] for label in labels if label in steps}
+            if any(abs(length - 1) > _UNEVEN for length in lengths.values()):
+                powers = [f"{name}[time={label}]^{length:.4g}" for label, length in lengths.items()]
+                right = " * ".join(powers if len(powers) <= 8 else [*powers[:8], "..."])
+                self.doubts.append(
+                    f"A derived value multiplies {name} over time, but each {name} is over one period, and the "
+                    f"intervals have other lengths. The product is then not the {name} through them, which is {right}."
+                )
 
     def _named(self, name: str) -> Indexed:
         if name in self.defined:

@@ -74,6 +74,11 @@ class Indexed:
             value = value.without_pools(dimension)
         return value.grouped(dimensions, join)
 
+    def repeated(self, dimension: str, labels: Sequence[str]) -> "Indexed":
+        """With a new `dimension`, at each of whose `labels` it is the same."""
+        terms = {(label, *cell): term for label in labels for cell, term in self.terms.items()}
+        return replace(self, labels={dimension: tuple(labels), **self.labels}, terms=terms)
+
     def without_pools(self, dimension: str) -> "Indexed":
         """With each pool of a `dimension` repeated under the labels that it stands for."""
         if dimension not in self.pools:

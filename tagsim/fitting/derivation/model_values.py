@@ -1,8 +1,8 @@
 """`ModelValues`: the estimated and fixed values of a model, which an expression may name."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import pandas as pd
@@ -29,12 +29,14 @@ class ModelValue:
         index: Its index there.
         fixed: What it is fixed at, or NaN if it is estimated.
         possible: The range of an estimate of it.
+        steps: By its parameter's label of `time`, each step's length over the model's usual one, if they are known.
     """
 
     parameter: str
     index: str
     fixed: float
     possible: Range
+    steps: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def key(self) -> tuple[str, str]:
@@ -68,6 +70,10 @@ class ModelValues:
         if name not in self._parameters:
             self._parameters[name] = self._read(name)
         return self._parameters[name]
+
+    def steps(self, name: str) -> Mapping[str, float]:
+        """As in `ModelValue`, for the parameter of this `name`."""
+        return next(value.steps for value in self.rows if value.parameter == name)
 
     def number(self, number: float) -> Indexed:
         """A `number`, as a value."""
