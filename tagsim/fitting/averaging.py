@@ -23,10 +23,11 @@ from ..parameters.entries import Link
 from .comparison import CHat, GivenFits, compare, open_fits
 from .criteria import BEST_FIRST, QAICC
 from .fit import FitResult
-from .shared_values import Rival, SharedValue, shared_values
+from .shared_values import Rival, SharedValue, is_of_one_time_since_release, shared_values
 
 Array = NDArray[np.float64]
 NOT_IDENTIFIED = "not identified"
+ONE_TIME_SINCE_RELEASE = "at one time since release"
 _TAIL = 0.025
 _Z = float(ndtri(1 - _TAIL))
 _NEGLIGIBLE = 0.01  # Models that lack a number are passed over if together they have less weight than this.
@@ -67,14 +68,17 @@ def average(fits: GivenFits, *, criterion: str | None = None, c_hat: CHat = None
         raise TagsimError(f"with ĉ the weights are those of qaicc, and not of {criterion}. Leave out one of the two.")
     weights = comparison[comparison.criterion == criterion].set_index("model").weight[list(opened)]
 
-    values, left_out = shared_values({name: _as_rival(fit) for name, fit in opened.items()})
+    rivals = {name: _as_rival(fit) for name, fit in opened.items()}
+    values, left_out = shared_values(rivals)
     of_rivals = [summaries_of(fit.estimates, values, position) for position, fit in enumerate(opened.values())]
     summaries = Summaries(*np.stack(of_rivals, axis=-1)[:, 0])
     summaries = inflated(summaries, values, np.array(comparison.attrs["c_hat"]))
     found = averaged(summaries, weights.to_numpy())
 
     names = pd.DataFrame([value[:2] for value in values], columns=["parameter", "index"], dtype="str")
-    table = names.assign(**found._asdict(), note=np.where(np.isnan(found.estimate), NOT_IDENTIFIED, ""))
+    of_one_time = [name for name in names.parameter.unique() if is_of_one_time_since_release(name, rivals.values())]
+    note = np.where(names.parameter.isin(of_one_time), ONE_TIME_SINCE_RELEASE, "")
+    table = names.assign(**found._asdict(), note=np.where(np.isnan(found.estimate), NOT_IDENTIFIED, note))
     table.attrs = comparison.attrs | {"criterion": criterion, "weights": weights.to_dict(), "left_out": left_out}
     return table
 

@@ -16,6 +16,7 @@ import numpy as np
 from ..io.errors import TagsimError
 from ..parameters.catalogue import CATALOGUE
 from ..parameters.entries import Link
+from ..parameters.formulas import SINCE_RELEASE
 from ..parameters.labels import CLASSES
 from ..parameters.names import format_index, parse_index
 from ..parameters.units import YEAR, days_in_words
@@ -139,6 +140,16 @@ def shared_values(rivals: Mapping[str, Rival]) -> tuple[list[SharedValue], dict[
             else:
                 unshared[parameter] = Unshared.ABSENT
     return shared, unshared
+
+
+def is_of_one_time_since_release(parameter: str, rivals: Iterable[Rival]) -> bool:
+    """Whether some rival's values stand for only one time since release, and so an average of them does too.
+
+    Args:
+        parameter: One that they share.
+        rivals: The models.
+    """
+    return any(name in _Cells(rival, parameter).given_at for rival in rivals for name in SINCE_RELEASE)
 
 
 def require_one_step(facts: Mapping[str, ModelFacts]) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from ..fitting.averaging import NOT_IDENTIFIED, ONE_TIME_SINCE_RELEASE
 from ..fitting.criteria import BEST_FIRST, QAICC
 from ..fitting.shared_values import Unshared
 from ..io.errors import listing
@@ -121,8 +122,13 @@ def about_averages(averaged: pd.DataFrame, comparison: pd.DataFrame) -> list[str
         allowed_for = "the doubt about the model, and for ĉ" if facts["c_hat"] > 1 else "the doubt about the model"
         title = CRITERION_NAMES[facts["criterion"]]
         lines.append(f"The weights are those of {title}. The SDs and the 95% intervals allow for {allowed_for}.")
-    if averaged.note.ne("").any():
+    if averaged.note.eq(NOT_IDENTIFIED).any():
         lines.append("A value is not identified if models with 1% of the weight or more do not identify it.")
+    if of_one_time := averaged.parameter[averaged.note == ONE_TIME_SINCE_RELEASE].unique().tolist():
+        lines.append(
+            f"Caution: some model gives {listing(of_one_time)} for only one time since release, which its description "
+            "states. The average is for that time, and not for all fish."
+        )
     for reason, words in _WHY_LEFT_OUT.items():
         if parameters := [name for name, why in facts["left_out"].items() if why is reason]:
             lines.append(f"Not averaged, since {words}: {listing(parameters)}.")

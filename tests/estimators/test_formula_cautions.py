@@ -1,9 +1,11 @@
 """What a user is told when a formula or a derived value would fail or mislead. Nothing is fitted."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from tagsim import Estimator, Scenario, Study, TagsimError
+from tagsim import Estimator, Fit, Scenario, Study, TagsimError, average, compare
+from tagsim.report.model_selection import about_averages
 from tagsim.report.verdicts import suspected
 
 HISTORIES = "time interval 1 0.5 2;\n1101 3 28;\n1010 2 40;\n0111 4 55;\n1000 5 40;\n"
@@ -105,3 +107,20 @@ def test_a_product_over_uneven_intervals_is_told_their_lengths(histories):
 def test_a_value_that_changes_after_release_is_not_constant(histories):
     with pytest.raises(TagsimError, match="does not vary by time"):
         derivation_of("prod(survival, time)", histories, survival={"formula": "~ I(steps_since_release == 0)"})
+
+
+def test_an_average_says_when_it_is_for_one_time_since_release(histories):
+    fits = {}
+    for name, survival in {"constant": {}, "transient": {"formula": "~ I(steps_since_release == 0)"}}.items():
+        facts = cjs({"survival": survival}).prepare_file(histories).all_facts()
+        estimates = pd.DataFrame({"parameter": ["survival", "detection"], "estimate": 0.5, "sd": 0.1})
+        diagnostics = {"method": "mle", "aic": 10.0, "data_digest": "same", **facts.as_diagnostics()}
+        fits[name] = Fit(estimates=estimates, diagnostics=diagnostics)
+    averaged = average(fits)
+    assert averaged.note.tolist() == ["at one time since release", ""]
+    assert "gives survival for only one time since release" in about_averages(averaged, compare(fits))[-1]
+
+
+def test_the_first_step_after_release_can_be_derived(histories):
+    text = "expit(survival.intercept + survival.I(steps_since_release == 0))"
+    assert len(derivation_of(text, histories, survival={"formula": "~ I(steps_since_release == 0)"}).rows) == 1
