@@ -124,3 +124,11 @@ def test_an_average_says_when_it_is_for_one_time_since_release(histories):
 def test_the_first_step_after_release_can_be_derived(histories):
     text = "expit(survival.intercept + survival.I(steps_since_release == 0))"
     assert len(derivation_of(text, histories, survival={"formula": "~ I(steps_since_release == 0)"}).rows) == 1
+
+
+def test_detection_reads_a_covariate_at_its_own_occasion(histories):
+    flow = {"by": "time", "values": {1: 3, 2: 8, 3: 1, 4: 5}}
+    parameters = {"survival": {"formula": "~ flow"}, "detection": {"formula": "~ flow"}}
+    blocks = cjs(parameters, covariates={"flow": flow}).prepare_file(histories).blocks
+    assert blocks["survival"].predictor.of_cells["flow"].tolist() == [3, 8, 1]
+    assert blocks["detection"].predictor.of_cells["flow"].tolist() == [8, 1, 5]
