@@ -40,7 +40,7 @@ _MOST_TO_A_TARGET = 10_000  # Replicates of a run that stops at a Monte Carlo er
 _ALWAYS_AS_CSV = ("performance", "differences")
 _AS_CSV_UNLESS_EMPTY = ("power", "comparisons", "averaged", "ranking")
 
-# How a world and an estimator differ in when fish move, and what makes them agree.
+# How a world and an estimator differ in growth or in when fish move, and what makes them agree.
 _WARNINGS_OF_SUSPECTS = {
     GROWTH: (
         "has a formula that reads each fish's length at release, but the world's fish grow",

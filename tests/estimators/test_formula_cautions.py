@@ -24,14 +24,14 @@ def cjs(parameters, **keys):
 
 def study_with(formula, effects=None, **population):
     fishing = {"base": "0.4 / year", "effects": effects or {"length": 0.03}}
-    release = {"date": "2027-01-01", "fish": 40, "tags": ["dart"], "age": 2, "length": {"30 cm": 1, "60 cm": 1}}
+    release = {"date": "2027-01-01", "fish": 40, "tags": ["dart"], "length": {"30 cm": 1, "60 cm": 1}}
     parameters = {"fishing_mortality": {"formula": formula}, "reporting": {"fixed": 1}}
     scenario = {
         "time": {"start": "2027-01-01", "duration": "3 years", "step": "1 year"},
         "population": {"natural_mortality": "0.3 / year", **population},
         "fleets": {"boats": {"fishing_mortality": fishing, "reporting": 1}},
         "tags": {"dart": {"kind": "conventional"}},
-        "designs": {"one": {"releases": [release]}},
+        "designs": {"one": {"releases": [release | {"age": "2 years"}]}},
         "estimators": {"model": {"kind": "tag-return", "method": "mle", "parameters": parameters}},
     }
     return Study(Scenario(scenario))
@@ -50,7 +50,9 @@ def test_a_study_refuses_a_formula_that_is_not_finite():
         study_with("~ log(length - 40)")
 
 
-@pytest.mark.parametrize(("term", "is_named"), [("I(mass > 100)", True), ("I(mass > 0)", True), ("I(mass > 30)", False)])
+@pytest.mark.parametrize(
+    ("term", "is_named"), [("I(mass > 100)", True), ("I(mass > 0)", True), ("I(mass > 30)", False)]
+)
 def test_a_term_that_is_left_out_is_named(term, is_named, histories):
     cautions = cjs({"survival": {"formula": f"~ {term}"}}).prepare_file(histories).all_cautions()
     assert any(f"leaves out {term}" in caution for caution in cautions) == is_named
