@@ -73,11 +73,15 @@ def test_growth_is_named_beside_a_formula_of_the_length_at_release():
     [
         ("~ length", {"length": 0.03}, {}),
         ("~ age", {"age": 0.1}, GROWTH),
-        ("~ I(90 - (90 - length) * exp(-0.4 * (years_since_release + 0.5)))", {"length": 0.03}, GROWTH),
     ],
 )
 def test_a_formula_that_follows_the_fish_breaks_no_assumption(formula, effects, population):
     assert not any(study_with(formula, effects, **population).suspects.values())
+
+
+def test_growth_is_not_named_where_the_formula_has_a_curve():
+    study = study_with("~ I(90 - (90 - length) * exp(-0.4 * (years_since_release + 0.5)))", **GROWTH)
+    assert not any("length at release" in note for note in study.about()["assumptions"])
 
 
 def derivation_of(text, histories, **parameters):

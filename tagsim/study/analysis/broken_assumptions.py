@@ -77,7 +77,9 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
 
 def _ignores_growth(setting: Setting, name: str, facts: ModelFacts) -> bool:
     """Whether a parameter's formula reads the length at release, where the world's value follows a growing fish."""
-    reads_length_at_release = "length" in facts.formulas[name].formula.variables and not facts.grows
+    parts = facts.formulas[name].formula.parts
+    writes_a_curve = any({"length", "years_since_release"} <= set(part.variables) for part in parts)
+    reads_length_at_release = any("length" in part.variables for part in parts) and not (facts.grows or writes_a_curve)
     return reads_length_at_release and setting.population.growth is not None and depends_on_length(setting, name)
 
 
