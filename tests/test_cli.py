@@ -16,16 +16,14 @@ def test_list_new_and_check_work_in_any_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
     expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 broken-assumptions estuary-budget high-reward"
-    expected += " atlantic-bluefin-2022-priors"
-    assert names == sorted(
-        [*expected.split(), *EXAMPLES, "four-tags", "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"]
-    )
+    later = [*EXAMPLES, "four-tags", "warm-water", "atlantic-bluefin-2022-priors"]
+    assert names == sorted([*expected.split(), *later, "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"])
     sizes, costs = (
         ["50", "200", "1,100", "200", "1,200", "300", "60", "8,000", "200"],
         ["40,400", "440,000", "320,000", "20,000", "30,000", "924,500", "319,400", "300,000", "260,000"],
     )
     of_real_equipment = {"four-tags": ("800", "149,931"), "post-release": ("200", "200,000")}
-    earlier = [name for name in names if name not in (*EXAMPLES, "four-tags")]
+    earlier = [name for name in names if name not in later]
     for name, (size, cost) in (
         dict(zip(earlier, zip(sizes, costs, strict=True), strict=True)) | of_real_equipment
     ).items():

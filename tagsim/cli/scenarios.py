@@ -15,9 +15,11 @@ def list_scenarios() -> None:
     from ..scenario.document import read_document
     from ..scenario.scenario import shipped
 
-    for name, path in shipped().items():
+    scenarios = shipped()
+    width = max(map(len, scenarios))
+    for name, path in scenarios.items():
         content, _ = read_document(path)
-        print(f"{name:24}{content['description']}")
+        print(f"{name:{width}}  {content['description']}")
 
 
 def new(

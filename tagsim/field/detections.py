@@ -206,9 +206,21 @@ class Detections:
         if self._animal_is_dead().any():
             pair += self.is_dead() * len(receivers)  # A dead find repeats no live one.
         pair[self.outcome != Outcome.USED] = -1  # So that these sort first, and are cut off.
-        order = np.lexsort((self.time, pair))[np.count_nonzero(pair < 0) :]
+        by_time = np.argsort(self.time, kind="stable")
+
+        # One number holds the pair and the rank in time, since NumPy sorts numbers far faster than it sorts positions.
+        bits_of_rank = len(self).bit_length()
+        keys = pair[by_time]
+        del pair
+        keys <<= bits_of_rank
+        keys += np.arange(len(self))
+        keys.sort()
+        keys = keys[np.searchsorted(keys, 0) :]
+        order = by_time[keys & (2**bits_of_rank - 1)]
+        del by_time
+        keys >>= bits_of_rank
+        is_first_of_pair = np.diff(keys, prepend=-1) != 0
         gap = np.diff(self.time[order], prepend=0)
-        is_first_of_pair = np.diff(pair[order], prepend=-1) != 0
         gap[is_first_of_pair] = NEVER
         return order, gap
 
@@ -253,4 +265,6 @@ class _DistinctRows:
             columns += [block.cells[key] for key in file.columns.get(field, ())]
         if not columns:
             return pa.repeat("", len(block))
+        if len(columns) == 1:
+            return columns[0]
         return pc.binary_join_element_wise(*columns, "\x1f")

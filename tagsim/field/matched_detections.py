@@ -58,9 +58,9 @@ class MatchedDetections:
         counts = np.bincount(self.location[self.used], minlength=len(self.locations))
         return self.locations[counts > 0]
 
-    def releases_heard(self) -> NDArray[np.int32]:
+    def releases_heard(self) -> NDArray[np.intp]:
         """The numbers of the releases that have a detection."""
-        return np.unique(self.release[self.used])
+        return np.flatnonzero(np.bincount(self.release[self.used]))
 
     def first_areas(self) -> pd.Series:
         """The area in which each release was first heard, under its number."""

@@ -31,7 +31,13 @@ def write_parquet_parts(parts: Iterable[pd.DataFrame], path: Path) -> None:
     """
     arrow_parts = (pa.Table.from_pandas(part, preserve_index=False) for part in parts)
     first = stamped(next(arrow_parts))
-    with replacing(path) as unfinished, unfinished.open("wb") as file, pq.ParquetWriter(file, first.schema) as writer:
+    # Times are nearly all different, so a dictionary of them would take time and save nothing.
+    repeating = [column.name for column in first.schema if not pa.types.is_timestamp(column.type)]
+    with (
+        replacing(path) as unfinished,
+        unfinished.open("wb") as file,
+        pq.ParquetWriter(file, first.schema, use_dictionary=repeating) as writer,
+    ):
         writer.write_table(first)
         for part in arrow_parts:
             writer.write_table(part)

@@ -16,7 +16,6 @@ import pyarrow.csv
 from making import content
 
 import tagsim
-from tagsim.study.execution.replicate import build_estimators
 
 
 class Share(tagsim.Estimator):
@@ -41,6 +40,10 @@ def study(count=100_000):
 
     A machine's speed drifts, so a thread times a few such bare replicates every two seconds throughout the run.
     """
+    from tagsim.study.execution.replicate import (
+        build_estimators,
+    )  # The first release, which `importing` runs, lacks it.
+
     count, sizes, bare, done = int(count), [], [], threading.Event()
     estimator = build_estimators(scenario := cheap())["share"]
     with tempfile.TemporaryDirectory() as name:

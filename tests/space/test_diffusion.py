@@ -167,7 +167,8 @@ def test_stored_data_carry_their_fields_and_every_method_agrees(scenario, tmp_pa
     assert not np.isnan(Truth(world.played, None, fits["mle"].model_facts).of(mle)["truth"]).any()
     fits["mle"].write(tmp_path / "fit")
     assert "<h2>Maps</h2>" in (tmp_path / "fit" / "report.html").read_text()
-    assert len(compare({"one": fits["mle"], "stored": Fit.read(tmp_path / "fit")})) == 2
+    table = compare({"one": fits["mle"], "stored": Fit.read(tmp_path / "fit")})
+    assert list(table.criterion) == ["aic", "aic", "aicc", "aicc"]
 
 
 @pytest.mark.parametrize(

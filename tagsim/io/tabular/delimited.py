@@ -105,6 +105,8 @@ def _end_of_whole_records(text: str) -> int:
     """Where the record begins whose quotation is still open at the end of the text, or else that end."""
     earliest = len(text) - _LONGEST_RECORD  # A quotation mark that is open for longer is a stray one.
     end = len(text)
+    if '"' not in text:  # Finding one is far quicker than counting them.
+        return end
     while text.count('"', 0, end) % 2:
         last_mark = text.rfind('"', 0, end)
         end = text.rfind("\n", 0, last_mark) + 1

@@ -200,7 +200,8 @@ def imported_fish_plot(data: Observations, days_heard: pd.DataFrame) -> Figure:
     for number, area in enumerate(data.areas):
         rows = sightings[sightings.area == area]
         name = area if number < _MOST_AREAS_IN_LEGEND else None
-        axis.plot(rows.time, rows.row, "s", markersize=2.5, color=colour(number), label=name)
+        times = rows.time.to_numpy("datetime64[us]")  # Matplotlib converts times with a zone one by one.
+        axis.plot(times, rows.row, "s", markersize=2.5, color=colour(number), label=name)
 
     events = [("release", ">", data.releases), ("pop-up", "^", data.popups), ("recapture", "v", data.recaptures)]
     for name, symbol, table in events:
