@@ -25,6 +25,7 @@ from tagsim.observations.optional_columns import (
     shows_death,
 )
 from tagsim.observations.returns import ReturnMatrix, read_returns
+from tagsim.observations.trips import cautions_about_pooled_trips, joined_trips
 from tagsim.parameters.calendar import Calendar
 from tagsim.parameters.covariates import RESERVED_NAMES, SINCE_RELEASE
 from tagsim.parameters.distributions import Distribution
@@ -80,6 +81,7 @@ __all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
 __all__ += ["HISTORY_TESTS", "OVERALL", "PEARSON", "SIGNED_TESTS", "TEST_COLUMNS", "GoodnessOfFit"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
+__all__ += ["cautions_about_pooled_trips", "joined_trips"]
 # Labels and time.
 __all__ += ["AXES", "CLASSES", "TIME", "Calendar", "Clock"]
 __all__ += ["DAY_SECONDS", "DURATION", "YEAR", "days_in_words", "has_unit"]

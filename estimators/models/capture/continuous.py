@@ -15,7 +15,6 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from tagsim import Observations
-from tagsim.observations.trips import cautions_about_pooled_trips, joined_trips
 
 from ... import LikelihoodModel, Probability, Rate
 from ...engines.continuous.arrange import Arranged, arrange, regimes_of
@@ -36,10 +35,12 @@ from ...kit import (
     Prepared,
     ReceiversAndMoves,
     Tallies,
+    cautions_about_pooled_trips,
     days_in_words,
     is_detectable,
     is_found_dead,
     is_put_back,
+    joined_trips,
 )
 from .checks import ContinuousCheck
 
