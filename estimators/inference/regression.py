@@ -225,9 +225,10 @@ class Regression:
         beyond = np.maximum(low - total, total - high)
         directions = null_space(slopes[beyond < 0].T @ slopes[beyond < 0], rcond=1e-12)
         cells = []
-        for cell in np.argsort(beyond):
+        on_an_edge = np.flatnonzero(beyond >= 0)
+        for cell in on_an_edge[np.argsort(beyond[on_an_edge])]:
             along = slopes[cell] @ directions
-            if beyond[cell] >= 0 and np.linalg.norm(along) > 1e-6 * np.linalg.norm(slopes[cell]):
+            if np.linalg.norm(along) > 1e-6 * np.linalg.norm(slopes[cell]):
                 line = Line(total[cell] - slopes[cell] @ coordinates, slopes[cell], self.link)
                 cells.append((line, +1 if total[cell] <= low else -1))
                 directions = directions @ null_space(along[None])

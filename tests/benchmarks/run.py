@@ -119,7 +119,11 @@ def covariate():
     has_marked = shutil.which("Rscript") and not subprocess.run(probe, capture_output=True, check=False).returncode
     name = "marked" if has_marked else "scipy"
     measure("write", SCRATCH.name, file="covariate.py")
-    own, other = (measure(fitter, SCRATCH.name, file="covariate.py") for fitter in ("tagsim", name))
+    rounds = {"tagsim": [], name: []}
+    for _ in range(5):  # They take turns, since the machine's own speed drifts.
+        for fitter, found in rounds.items():
+            found.append(measure(fitter, SCRATCH.name, file="covariate.py"))
+    own, other = (found[0] | {"fit_s": median(one["fit_s"] for one in found)} for found in rounds.values())
     for ours, theirs in zip(own["estimates"], other["estimates"], strict=True):
         if not math.isclose(ours, theirs, rel_tol=5e-3):
             raise SystemExit(f"the estimates differ: tagsim has {own['estimates']}, and {name} {other['estimates']}")
@@ -202,7 +206,7 @@ def importing():
         print(f"{name}: {measure(name, folder, file='long_runs.py')}")
     sources = {"now": None, FIRST_RELEASE: first_release()}
     took = {name: [] for name in sources}
-    for _ in range(3):  # They take turns, since the machine's own speed drifts.
+    for _ in range(5):  # They take turns, since the machine's own speed drifts.
         for name, source in sources.items():
             found = measure("importing", folder, file="long_runs.py", source=source)
             print(f"import, {name}: {found}")

@@ -246,7 +246,7 @@ class Guess(Estimator):
 
     def estimate(self, data, seed):
         estimates = pd.DataFrame({"parameter": ["survival"], "estimate": [0.5]})
-        return Fit(estimates=estimates, diagnostics={"aic": np.float64(seed)})
+        return Fit(estimates=estimates, diagnostics={"dic": np.float64(seed)})
 
 
 def test_cautions_reach_any_fit_and_what_builds_on_it(tmp_path, monkeypatch):

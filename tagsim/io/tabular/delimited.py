@@ -19,7 +19,7 @@ _DELIMITERS = ",;\t|"
 # These are numbers of characters.
 _SAMPLE = 200_000
 _LONGEST_RECORD = 100_000
-_LEAST_FOR_ARROW = 100_000
+_LEAST_FOR_ARROW = 20_000
 
 
 def find_delimiter(text: str, path: Path) -> str:
