@@ -31,6 +31,6 @@ def test_a_long_chain_has_the_value_and_the_gradient_of_plain_products():
 
     value, gradient = jax.jit(jax.value_and_grad(by_walking))(blocks)
     plain_value, plain_gradient = jax.jit(jax.value_and_grad(by_products))(blocks)
-    assert value == pytest.approx(plain_value, rel=1e-10)
+    assert float(value) == pytest.approx(float(plain_value), rel=1e-10)
     for modes in blocks:
         np.testing.assert_allclose(gradient[modes], plain_gradient[modes], rtol=1e-10)
