@@ -53,30 +53,28 @@ def only_sheet(path: Path) -> "Sheet":
     Args:
         path: A text file, a workbook or a Parquet file, which may be compressed.
     """
-    sheets = _sheets_in(path, encoding=None, worksheet=None)
+    sheets = _sheets_in(path)
     if len(sheets) > 1:
         names = listing(sheet.path.name for sheet in sheets)
         raise TagsimError(f"this holds several tables: {names}. Give one.", path)
     return sheets[0]
 
 
-def open_sheets(path: Path, *, encoding: str | None = None, sheet: str | None = None) -> list["Sheet"]:
+def open_sheets(path: Path) -> list["Sheet"]:
     """The table in a file, or the tables in a zip archive. Only their headers are read.
 
     Args:
         path: The file.
-        encoding: The encoding of its text. By default it is detected.
-        sheet: The name of the worksheet, if the file is a workbook with several.
     """
-    sheets = _sheets_in(path, encoding, sheet)
+    sheets = _sheets_in(path)
     for opened in sheets:
         opened.refuse_units()
     return sheets
 
 
-def _sheets_in(path: Path, encoding: str | None, worksheet: str | None) -> list["Sheet"]:
+def _sheets_in(path: Path) -> list["Sheet"]:
     members: Sequence[str | None] = _tables_in_archive(path) if path.suffix.lower() == ".zip" else [None]
-    sheets = [Sheet(path, member, encoding, worksheet) for member in members]
+    sheets = [Sheet(path, member, None, None) for member in members]
     for opened in sheets:
         opened.refuse_repeats(opened.headers)
     return sheets
