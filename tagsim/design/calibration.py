@@ -10,6 +10,7 @@ from ..fitting.estimator import build_estimator
 from ..fitting.fit import draws_by_index
 from ..io.errors import Problem, TagsimError, listing
 from ..io.text import write_csv
+from ..scenario.format import SECTIONS_OF_THE_WORLD
 from ..scenario.scenario import Scenario
 from ..study.analysis.codes import FitStatus
 from ..study.analysis.performance import with_measures
@@ -24,19 +25,7 @@ FALSE_ALARM = 0.01  # For all the values together.
 _DRAWS_FILE = "prior-draws.csv"
 _LITTLE_LEARNED = 0.05  # Of the prior's variance.
 _PRIOR_MOVES = 0.05  # The CV of a prior's median between replicates.
-_KEPT_SECTIONS = (
-    "name",
-    "time",
-    "areas",
-    "space",
-    "covariates",
-    "population",
-    "fleets",
-    "receivers",
-    "tags",
-    "costs",
-    "designs",
-)
+_KEPT_SECTIONS = ("name", *SECTIONS_OF_THE_WORLD, "costs")
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ..parameters.formulas import SINCE_RELEASE, TREND
 from ..parameters.labels import CLASSES, DIMENSIONS, TIME
 from ..parameters.names import parse_index
 from ..scenario.document import Source, to_yaml
-from ..scenario.format import FORMAT
+from ..scenario.format import FORMAT, SECTIONS_OF_THE_WORLD
 from ..scenario.inputs import copy_inputs
 from ..scenario.scenario import Scenario
 from ..study.analysis.headline import headline_rows
@@ -25,21 +25,7 @@ from .world_from_draws import Cells, DrawnWorld
 Block = dict[str, Any]  # Keys as a scenario file has them.
 _DRAWS = 1000
 _MOST_WRITTEN_OUT = 30  # Releases. More go into a table.
-_SECTIONS = [
-    "format",
-    "name",
-    "description",
-    "assumptions",
-    "time",
-    "areas",
-    "space",
-    "covariates",
-    "population",
-    "fleets",
-    "receivers",
-    "tags",
-    "designs",
-]
+_SECTIONS = ("format", "name", "description", "assumptions", *SECTIONS_OF_THE_WORLD)
 
 
 class Caveat(Enum):

@@ -16,6 +16,8 @@ from .space.section import SpaceSection
 from .value_schemas import definitions, with_references
 
 FORMAT = 1
+#: The sections that decide what is simulated, in the order in which a file has them.
+SECTIONS_OF_THE_WORLD = ("time", "areas", "space", "covariates", "population", "fleets", "receivers", "tags", "designs")
 Overrides = Annotated[dict[str, Any], Field(description="Values by dotted path, such as population.natural_mortality.")]
 
 

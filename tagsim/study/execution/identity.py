@@ -11,6 +11,7 @@ from typing import Any
 
 from ...io.plugins import source_digest
 from ...scenario.document import plain
+from ...scenario.format import SECTIONS_OF_THE_WORLD
 from ...scenario.inputs import digest, table_references
 from ...scenario.scenario import Scenario
 
@@ -19,17 +20,6 @@ Value = str | float | bool
 Values = dict[str, Value]  # By path, such as `population.natural_mortality`.
 Identity = dict[str, Values]  # For the study, each design in each case, and each estimator.
 
-_SECTIONS_OF_THE_WORLD = (
-    "time",
-    "areas",
-    "space",
-    "covariates",
-    "population",
-    "fleets",
-    "receivers",
-    "tags",
-    "designs",
-)
 _PRICES = ("cost", "reward")
 # Runs store these keys and marks in parts/identity.json, so they must stay as they are.
 _STUDY = "the study"
@@ -114,7 +104,7 @@ def _world_as_played(scenario: Scenario, design: str, case: str) -> Block:
     released_tags = [tag for tag, count in setting.tag_counts.items() if count]
     block = document["designs"][written_design]
 
-    world = {section: document.get(section) for section in _SECTIONS_OF_THE_WORLD}
+    world = {section: document.get(section) for section in SECTIONS_OF_THE_WORLD}
     world["tags"] = _without_prices(document["tags"], released_tags)
     world["receivers"] = _without_prices(document.get("receivers") or {}, setting.receivers)
     world["designs"] = {written_design: {"releases": block.get("releases"), "fish": block.get("fish")}}
