@@ -1,0 +1,1 @@
+"""Survival by reach, routes and travel times of fish that pass lines of receivers."""
