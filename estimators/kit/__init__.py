@@ -10,6 +10,7 @@ from tagsim.fitting.facts import ModelFacts, SurvivalIn
 from tagsim.fitting.goodness import HISTORY_TESTS, OVERALL, PEARSON, SIGNED_TESTS, TEST_COLUMNS, GoodnessOfFit
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
+from tagsim.observations.deployments import other_side_of_gates
 from tagsim.observations.experiment import plain_experiment
 from tagsim.observations.fish_covariates import FishCovariates
 from tagsim.observations.live_dead import LiveDeadHistories, read_live_dead
@@ -81,7 +82,7 @@ __all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
 __all__ += ["HISTORY_TESTS", "OVERALL", "PEARSON", "SIGNED_TESTS", "TEST_COLUMNS", "GoodnessOfFit"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
-__all__ += ["cautions_about_pooled_trips", "joined_trips"]
+__all__ += ["cautions_about_pooled_trips", "joined_trips", "other_side_of_gates"]
 # Labels and time.
 __all__ += ["AXES", "CLASSES", "TIME", "Calendar", "Clock"]
 __all__ += ["DAY_SECONDS", "DURATION", "YEAR", "days_in_words", "has_unit"]
