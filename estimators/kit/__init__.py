@@ -8,6 +8,7 @@ from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import BASIS
 from tagsim.fitting.facts import ModelFacts, SurvivalIn
 from tagsim.fitting.goodness import HISTORY_TESTS, OVERALL, PEARSON, SIGNED_TESTS, TEST_COLUMNS, GoodnessOfFit
+from tagsim.fitting.river_facts import CrossingFacts, RiverFacts, typical_days
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.deployments import other_side_of_gates
@@ -95,5 +96,7 @@ __all__ += ["NOT_SAMPLED", "NOT_SEEN", "Captures", "ReturnMatrix", "plain_experi
 __all__ += ["LiveDeadHistories", "cautions_about_intervals", "read_live_dead"]
 # What became of a fish that was caught.
 __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
+# What a fit records of a river.
+__all__ += ["CrossingFacts", "RiverFacts", "typical_days"]
 # Maps.
 __all__ += ["Grid", "Space", "corners", "interpolate", "knots_of", "spline"]

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..parameters.entries import Link
 from ..parameters.formulas import Coefficient, Formula, parse_formula
+from .river_facts import RiverFacts
 
 # The lower bounds of the classes of age or length. Where fleets differ in them, there are bounds for each fleet.
 ClassBounds = Sequence[str] | Mapping[str, Sequence[str]]
@@ -94,6 +95,7 @@ class ModelFacts:
         timing: By parameter, what its values owe to the calendar.
         links: By parameter, `logit` for a probability, `log` for a positive number, and nothing for any other.
         formulas: By parameter, for those that have one.
+        river: Of a model of migration.
     """
 
     counts: Mapping[str, int] = field(default_factory=dict)
@@ -112,6 +114,7 @@ class ModelFacts:
     timing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
     formulas: Mapping[str, FormulaFacts] = field(default_factory=dict)
+    river: RiverFacts | None = None
 
     @classmethod
     def from_diagnostics(cls, diagnostics: Mapping[str, Any]) -> "ModelFacts":
@@ -128,6 +131,7 @@ class ModelFacts:
             ignores_popup_deaths=diagnostics.get("popup_deaths") == "ignored",
             continuous=diagnostics.get("time") == "continuous",
             formulas={name: FormulaFacts.from_stored(of) for name, of in diagnostics.get("formulas", {}).items()},
+            river=RiverFacts.from_stored(diagnostics["river"]) if _has_a_river(diagnostics) else None,
             **stored_as_they_are,
         )
 
@@ -149,9 +153,17 @@ class ModelFacts:
             diagnostics[name] = dict(getattr(self, name))
         if self.formulas:
             diagnostics["formulas"] = {name: facts.as_stored() for name, facts in self.formulas.items()}
+        if self.river:
+            diagnostics["river"] = self.river.as_stored()
         return diagnostics
 
 
 _COUNTS = ("animals", "returns", "tracks", "release_groups", "transitions")
 _NUMBERS = ("areas", "step_days", "grows", "lorenzen_length", "fixed_lorenzen_exponent", "moves_once_a_step")
 _BY_PARAMETER = ("classes", "pools", "timing", "links")
+
+
+def _has_a_river(diagnostics: Mapping[str, Any]) -> bool:
+    """A user's own estimator may keep something else under that key."""
+    river = diagnostics.get("river")
+    return isinstance(river, Mapping) and "crossings" in river
