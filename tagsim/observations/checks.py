@@ -19,6 +19,7 @@ from .optional_columns import (
     outcomes_of,
     reads,
 )
+from .tag_tests import check_lives
 
 RECEIVER_MODES = ("survey", "stream", "gate", "point", "custom")
 #: The kinds of tag that can have rows in each table. Any kind can be recaptured, or read by a receiver that names it.
@@ -42,6 +43,7 @@ def check_tables(data: Dataset) -> None:
     _check_nothing_follows_the_last_catch(data)
     _check_modes(data)
     _check_ends(data)
+    check_lives(data.tag_tests, data.origins["tag_tests"])
 
 
 def _check_releases(data: Dataset) -> None:

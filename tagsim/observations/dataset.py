@@ -16,7 +16,8 @@ from ..scenario.space.space import Space, resolve_space
 from .fish_covariates import CovariateTable, FishCovariates
 from .origin import Origin
 from .step_covariates import why_it_does_not_carry_over
-from .tables import OBSERVED
+from .tables import OBSERVED, SELDOM_USED
+from .tag_tests import digest_of_lives
 
 
 class Dataset:
@@ -42,6 +43,7 @@ class Dataset:
     recaptures: pd.DataFrame
     deployments: pd.DataFrame
     candidates: pd.DataFrame
+    tag_tests: pd.DataFrame
     areas: tuple[str, ...]
     fleets: tuple[str, ...]
     known_calendar: Calendar | None
@@ -64,11 +66,9 @@ class Dataset:
         return self.known_calendar
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each table by its name. Few data sets have candidates, so that table is left out if it is empty."""
+        """Each table by its name. Few data sets have candidates or test tags, so those are left out if empty."""
         tables = {name: getattr(self, name) for name in OBSERVED}
-        if self.candidates.empty:
-            del tables["candidates"]
-        return tables
+        return {name: table for name, table in tables.items() if len(table) or name not in SELDOM_USED}
 
     def fish_covariates(self) -> FishCovariates:
         """The covariates of each fish, in the order in which `releases` first names the fish."""
@@ -90,7 +90,7 @@ class Dataset:
         return joined
 
     def of_tags(self, chosen: pd.Series) -> Self:
-        """The data of some of the tags.
+        """The data of some of the tags that were released. The test tags all stay.
 
         Args:
             chosen: For each row of `releases`, whether to keep its tag.
@@ -114,11 +114,28 @@ class Dataset:
             types: The tag types to keep.
             spare: The types of other designs, which may be named although these data have none of them.
         """
-        known = dict.fromkeys([*self.releases.tag_type.unique(), *spare])
+        known = dict.fromkeys([*self.releases.tag_type.unique(), *self.tag_tests.tag_type.unique(), *spare])
         for position, name in enumerate(types):
             if name not in known:
                 raise Problem(unknown("tag type", name, known), "tags", position)
-        return self.of_tags(self.releases.tag_type.isin(types))
+        part = self.of_tags(self.releases.tag_type.isin(types))
+        is_kept = self.tag_tests.tag_type.isin(types).to_numpy()
+        if is_kept.all():
+            return part
+        tag_tests = self.tag_tests[is_kept].reset_index(drop=True)
+        return part.with_tag_tests(tag_tests, self.origins["tag_tests"].of_rows(is_kept))
+
+    def with_tag_tests(self, tag_tests: pd.DataFrame, origin: Origin) -> Self:
+        """The same data with other test tags.
+
+        Args:
+            tag_tests: Their table, with the right columns and types.
+            origin: Where it came from.
+        """
+        changed = copy.copy(self)
+        changed.tag_tests = tag_tests
+        changed.origins = self.origins | {"tag_tests": origin}
+        return changed
 
     def framed(self, calendar: Calendar | None, areas: Sequence[str] | None) -> Self:
         """The same data on a model's steps or areas.
@@ -165,11 +182,13 @@ class Dataset:
 
         It is of what was seen, and not of the covariates: a fit with a covariate is compared with one without it.
         """
-        counts_and_sums = []
+        counts_and_sums: list[object] = []
         for table in self.tables().values():
             if "time" in table:
                 microseconds = table.time.to_numpy("datetime64[us]").view("int64")
                 counts_and_sums.append((len(microseconds), int(microseconds.sum())))
+        if len(self.tag_tests):
+            counts_and_sums.append(digest_of_lives(self.tag_tests))
         return hashlib.sha256(str(counts_and_sums).encode()).hexdigest()[:16]
 
     def check_areas(self) -> None:

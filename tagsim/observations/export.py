@@ -39,6 +39,9 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
         message = f"Such a file has no place for covariates of a time or an area: {listing(data.covariates)}."
         warnings.warn(f"{message} Give them to the model.", stacklevel=3)
 
+    if len(data.tag_tests):
+        warnings.warn(f"Such a file has no place for the lives of the {len(data.tag_tests):,} test tags.", stacklevel=3)
+
     releases = data.releases
     detectable_fish = releases.fish[is_detectable(data.deployments, releases)]
     if not detectable_fish.empty:

@@ -50,6 +50,8 @@ class Observations(Dataset):
             It may also have `tags`, the tag types that it reads, joined by `+`. A blank means every acoustic tag.
         candidates: The possible places of recaptures whose place is uncertain, with `tag`, `time`, `longitude`,
             `latitude` and perhaps `fleet` and `weight`.
+        tag_tests: A row for each tag that was kept in a tank, with `tag_type`, `days` and `failed`. That is false for
+            a tag that still worked when its test ended. One that never worked has failed after 0 days.
         time: The time steps, written like a scenario's section `time`. Without it, a model must give them.
         areas: The names of the areas, in order. The default is those in the tables, in alphabetical order.
         covariates: Those of a time or an area, such as temperature, written like a scenario's section `covariates`.
@@ -65,6 +67,7 @@ class Observations(Dataset):
         recaptures: pd.DataFrame | None = None,
         deployments: pd.DataFrame | None = None,
         candidates: pd.DataFrame | None = None,
+        tag_tests: pd.DataFrame | None = None,
         time: Mapping[str, Any] | None = None,
         areas: Sequence[str] | None = None,
         covariates: Mapping[str, Any] | None = None,
@@ -80,6 +83,7 @@ class Observations(Dataset):
         self.recaptures = self._conformed("recaptures", recaptures)
         self.deployments = self._conformed("deployments", deployments)
         self.candidates = self._conformed("candidates", candidates)
+        self.tag_tests = self._conformed("tag_tests", tag_tests)
         if "tags" in self.deployments:
             self.deployments["tags"] = spelled_as_released(self.deployments.tags, self.releases.tag_type.unique())
 
@@ -248,7 +252,7 @@ def _files_of_tables(folder: Path) -> tuple[dict[str, Path], list[str]]:
             raise TagsimError(f"both {files[name].name} and {path.name} are here. Keep one.", folder)
         if name in OBSERVED:
             files[name] = path
-        elif closest(name, OBSERVED):
+        elif closest(name, OBSERVED) not in (None, "tag_tests"):  # Many a table of tags has a name like that one.
             cause = unknown("table", name, OBSERVED)
             raise TagsimError(f"{cause} Rename it, or move it out of this folder.", path)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Mapping, Sized
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 TEXT = "str"
 TIME = "datetime64[us, UTC]"
 NUMBER = "float64"
+YES_OR_NO = "bool"
 _DTYPES = {kind: pd.api.types.pandas_dtype(kind) for kind in (TEXT, TIME)}
 
 #: What a release may say of its fish and its tag, in years, centimetres, days and days.
@@ -25,7 +27,10 @@ OBSERVED = {
     "recaptures": {"tag": TEXT, "time": TIME, "area": TEXT, "fleet": TEXT},
     "deployments": {"receiver": TEXT, "area": TEXT, "mode": TEXT, "start": TIME, "end": TIME},
     "candidates": {"tag": TEXT, "time": TIME, **PLACE, "fleet": TEXT, "weight": NUMBER},
+    "tag_tests": {"tag_type": TEXT, "days": NUMBER, "failed": YES_OR_NO},
 }
+#: Few data sets have these tables, so an empty one is neither listed nor written.
+SELDOM_USED = ("candidates", "tag_tests")
 #: The column that a table has only where it is used. `optional_columns.py` says what each means.
 OPTIONAL = {"recaptures": "outcome", "detections": "status", "deployments": "tags", "popups": "reason"}
 #: The tables of what only the simulator knows.
@@ -79,9 +84,9 @@ def _typed_table(name: str, columns: Mapping[str, Sized | None], rows: int) -> p
     return pd.DataFrame(typed, copy=False)
 
 
-def _typed_column(values: Sized | None, kind: str, rows: int) -> NDArray[np.float64] | pd.api.extensions.ExtensionArray:
+def _typed_column(values: Sized | None, kind: str, rows: int) -> NDArray[Any] | pd.api.extensions.ExtensionArray:
     if values is None or isinstance(values, str):
         values = np.full(rows, values, dtype=object)
-    if kind == NUMBER:
-        return np.array(values, dtype=float)
+    if kind in (NUMBER, YES_OR_NO):
+        return np.array(values, dtype=kind)
     return pd.array(values, dtype=_DTYPES[kind])

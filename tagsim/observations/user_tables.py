@@ -15,7 +15,8 @@ from ..io.text import column_key
 from .optional_columns import JOINER
 from .origin import Origin
 from .parquet import read_parquet
-from .tables import OBSERVED, OPTIONAL, PLACE, TEXT, TIME, TRAITS, column_types
+from .tables import OBSERVED, OPTIONAL, PLACE, TEXT, TIME, TRAITS, YES_OR_NO, column_types
+from .tag_tests import yes_or_no
 
 _OPTIONAL_COLUMNS = {*TRAITS, *OPTIONAL.values(), "fleet", "mode", "weight"}
 
@@ -141,6 +142,8 @@ def _typed(values: pd.Series, column: str, kind: str, origin: Origin, areas: Con
         return _as_text(values, column, origin)
     if kind == TIME:
         return _as_times(values, column, origin)
+    if kind == YES_OR_NO:
+        return pd.Series(yes_or_no(_as_cells(values, column, origin), column))
     return _as_numbers(values, column, origin)
 
 

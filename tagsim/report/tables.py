@@ -15,6 +15,7 @@ from .words import MISSING, counted, joined_by, label, money, number, with_error
 
 _PARTS_OF_COST = {
     "tag_cost": "Cost of tags",
+    "test_tag_cost": "Test tags",
     "fish_cost": "Handling",
     "receiver_cost": "Receivers",
     "reward_cost": "Rewards",

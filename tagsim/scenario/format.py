@@ -7,12 +7,13 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from ..io.errors import Problem, unknown
 from .comparisons import ComparisonSection
-from .fields import Days, Label, Name, Section
+from .fields import Days, Label, Name, Section, TagType
 from .model import Count, Model, check_areas
 from .questions import QuestionSection
 from .releases import FishCount, OptionSection, ReleaseSection
 from .sections import TimeSection, WorldSections
 from .space.section import SpaceSection
+from .tag_tests import TankSection
 from .value_schemas import definitions, with_references
 
 FORMAT = 1
@@ -26,6 +27,9 @@ class DesignSection(Section):
     releases: Annotated[list[ReleaseSection], Field(min_length=1)]
     fish: FishCount | None = Field(None, description="Scales the releases to this many fish in all.")
     receivers: list[Name] | None = Field(None, description="The receivers that this design uses. Without it, all.")
+    test_tags: dict[TagType, TankSection] = Field(
+        {}, description="The number of tags of each type that are kept in a tank until they fail."
+    )
     overrides: Overrides = {}
 
 

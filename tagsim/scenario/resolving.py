@@ -20,6 +20,7 @@ from .sections import ReceiverSection
 from .setting import Setting
 from .setting_checks import check_setting
 from .space.space import Space, resolve_space
+from .tag_tests import tanks_of
 
 _QUARTERS = {"1", "2", "3", "4"}
 _IN_QUARTERS = (
@@ -90,6 +91,9 @@ def resolve(
         sections = ScenarioFile.model_validate(document, context=context)
 
         chosen = sections.designs[design]
+        releases = releases_of(chosen.releases, chosen.fish)
+        with within("designs", design, "test_tags"):
+            tanks = tanks_of(chosen.test_tags, sections.tags, releases, calendar)
         setting = Setting(
             calendar=calendar,
             areas=areas,
@@ -97,13 +101,14 @@ def resolve(
             fleets=sections.fleets,
             receivers=_receivers_of(sections, design),
             tags=sections.tags,
-            releases=releases_of(chosen.releases, chosen.fish),
+            releases=releases,
             prices=sections.costs,
             source=source,
             space=space,
             shares=shares_of(chosen.releases),
             covariates=sections.covariates,
             fish_covariates=fish_covariates,
+            tanks=tanks,
         )
         check_setting(setting, design)
     return Resolved(sections, setting, context.notes)

@@ -121,7 +121,9 @@ class Scenario:
         rows = []
         for design in self.designs:
             setting = self.setting(design)
-            tags = ", ".join(f"{count:,} {name}" for name, count in setting.tag_counts.items() if count)
+            in_fish = [f"{count:,} {name}" for name, count in setting.tag_counts.items() if count]
+            in_tanks = [f"{tank.tags:,} {tank.tag_type} to test" for tank in setting.tanks]
+            tags = ", ".join(in_fish + in_tanks)
             parts = setting.costs
             rows.append({"design": design, "fish": setting.fish, "tags": tags, "cost": sum(parts.values()), **parts})
         return pd.DataFrame(rows)
@@ -274,7 +276,7 @@ class Scenario:
         for case in self.cases:
             document, _ = self.document(design, case, point)
             worlds.append(json.dumps({key: document.get(key) for key in SECTIONS}))
-        return (setting.releases, tuple(setting.receivers), *worlds)
+        return (setting.releases, tuple(setting.receivers), setting.tanks, *worlds)
 
     def world_text(self, variant: str, case: str) -> str:
         """Text that is equal for designs, points of the sweep and cases that have the same world.

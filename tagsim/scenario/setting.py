@@ -19,6 +19,7 @@ from .document import Source
 from .releases import Release
 from .sections import CostsSection, FleetSection, PopulationSection, ReceiverSection, TagSection
 from .space.space import Space
+from .tag_tests import Tank
 
 _PARTS_WITH_VALUES = ("population", "fleets", "receivers", "tags")
 
@@ -41,6 +42,7 @@ class Setting:
         shares: The proportions of the releases, before they are rounded to whole fish.
         covariates: Those of a time or an area, by name.
         fish_covariates: By name, the words that a covariate of these fish may have. A number has none.
+        tanks: The test tags, which are in no fish.
     """
 
     calendar: Calendar
@@ -56,6 +58,7 @@ class Setting:
     shares: tuple[Release, ...] = ()
     covariates: dict[str, Varying] = field(default_factory=dict)
     fish_covariates: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    tanks: tuple[Tank, ...] = ()
 
     @property
     def fish(self) -> int:
@@ -79,6 +82,7 @@ class Setting:
             "fish_cost": self._cost_of_fish(),
             "receiver_cost": self._cost_of_receivers(),
             "fixed_cost": self.prices.fixed,
+            "test_tag_cost": float(sum(self.tags[tank.tag_type].cost * tank.tags for tank in self.tanks)),
         }
 
     def _cost_of_fish(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..parameters.draws import DrawTable
-from .streams import Streams, named_generator
+from .streams import TEST_TAGS, Streams, named_generator
 
 _EVEN_PURPOSES = ("fish", "group", "tag/", "covariate/")  # Those that take a few numbers for each fish.
 _DIMENSIONS = 32
@@ -47,6 +47,8 @@ class EvenStreams(Streams):
 
     def table(self, purpose: str, fish: int, draws: int = 1) -> NDArray[np.float64]:
         """As `Streams.table`. Each call takes the next dimensions of the Sobol points, while there are any."""
+        if purpose.startswith(TEST_TAGS):
+            return self._sobol_points(fish)[:, :draws]
         first = self._dimensions_used
         last = first + draws
         if not purpose.startswith(_EVEN_PURPOSES) or last > _DIMENSIONS:

@@ -17,6 +17,7 @@ from ..parameters.draws import DrawTable
 # Numbers are drawn in blocks of this many fish by this many draws. Changing either changes every simulation.
 FISH_IN_BLOCK = 256
 DRAWS_IN_BLOCK = 16
+TEST_TAGS = "test tags"  # The purpose of the numbers of tags that are in no fish.
 
 
 def named_generator(name: str) -> np.random.Generator:

@@ -37,6 +37,7 @@ from .stays import Stays
 from .streams import Streams
 from .surroundings import Surroundings
 from .swimming import Swimming
+from .tag_tests import tag_tests_table
 
 _FISH_IN_BATCH = 1024  # A short queue of events stays in the processor's cache, which keeps the cost a fish level.
 _FISH_IN_SHOAL = 16_384  # Fish that swim as arrays need longer batches.
@@ -287,6 +288,7 @@ class Replicate:
         tables = self.records.sightings()
         tables["releases"] = releases_table(tags, setting)
         tables["deployments"] = deployments_table(self.receivers, setting)
+        tables["tag_tests"] = tag_tests_table(setting, self.streams)
         self.observations = Observations.simulated(
             tables, self.calendar, setting.areas, list(setting.fleets), setting.space, setting.covariates
         )
