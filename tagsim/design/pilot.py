@@ -4,7 +4,6 @@ import json
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,10 @@ from ..scenario.format import FORMAT, SECTIONS_OF_THE_WORLD
 from ..scenario.inputs import copy_inputs
 from ..scenario.scenario import Scenario
 from ..study.analysis.headline import headline_rows
-from .world_from_draws import Cells, DrawnWorld
+from .world_from_draws import DrawnWorld
+from .world_from_draws.draft import Block, dimensions_of
+from .world_from_draws.effects import Cells
 
-Block = dict[str, Any]  # Keys as a scenario file has them.
 _DRAWS = 1000
 _MOST_WRITTEN_OUT = 30  # Releases. More go into a table.
 _SECTIONS = ("format", "name", "description", "assumptions", *SECTIONS_OF_THE_WORLD)
@@ -174,7 +174,7 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
     if any(prior_sources):
         caveats.append(Caveat.PRIOR_FROM_DROPPED)
 
-    dimensions = {dimension for cells in values.values() for dimension in _dimensions(cells)}
+    dimensions = {dimension for cells in values.values() for dimension in dimensions_of(cells)}
     dimensions |= _variables_of_formulas(pilot)
     if {"growth", "lorenzen"} & set(sections["population"]):
         dimensions.add("length")
@@ -228,12 +228,6 @@ def _table_name(path: Path, table: str) -> str:
     return f"{path.stem}-{table}.csv"
 
 
-def _dimensions(cells: Cells) -> set[str]:
-    """What a parameter varies by."""
-    first_index = next(iter(cells))
-    return set(parse_index(first_index))
-
-
 def _true_values(pilot: Pilot) -> dict[str, Cells]:
     """The fixed values, and joint draws from the posterior."""
     values: dict[str, Cells] = {}
@@ -251,7 +245,7 @@ def _true_values(pilot: Pilot) -> dict[str, Cells]:
 def _require_plain_labels(values: dict[str, Cells], *, undated: bool) -> None:
     unrepeatable = {"group", *TIME, "age"} if undated else {"group"}
     for parameter, cells in values.items():
-        if dimensions := _dimensions(cells) & unrepeatable:
+        if dimensions := dimensions_of(cells) & unrepeatable:
             names = listing(sorted(dimensions))
             raise Problem(f"{parameter} varies by {names} of a file, which a scenario cannot repeat.")
 

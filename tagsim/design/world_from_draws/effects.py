@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fitting.facts import FormulaFacts, ModelFacts
-from ..io.errors import Problem
-from ..parameters.entries import Link
-from ..parameters.formula_parts import DEGREE
-from ..parameters.formulas import INTERCEPT, SINCE_RELEASE, TREND, Coefficient, name_of_sd
-from ..parameters.labels import CLASSES, DIMENSIONS, TIME
-from ..parameters.names import format_index, parse_index
+from ...fitting.facts import FormulaFacts, ModelFacts
+from ...io.errors import Problem
+from ...parameters.entries import Link
+from ...parameters.formula_parts import DEGREE
+from ...parameters.formulas import INTERCEPT, SINCE_RELEASE, TREND, Coefficient, name_of_sd
+from ...parameters.labels import CLASSES, DIMENSIONS, TIME
+from ...parameters.names import format_index, parse_index
 
-Cells = dict[str, NDArray[np.float64]]  # The draws of each index.
+Cells = dict[str, NDArray[np.float64]]  # The draws of each index. A fixed value has one.
 _STEPS = "steps_since_release"
 _IN_STEP_OF_RELEASE = f"I({_STEPS} == 0)"
 _PLACE_A_VALUE = ("fleet", "from", "to")  # The base keeps these dimensions, which say where in a world it belongs.
@@ -33,11 +33,13 @@ class DrawnEffects:
         effects: By the world's name for each term, the draws of its coefficients.
         random: By factor, the draws of the SD.
         centre: By number, the value at which the base holds.
+        link: The world's name for the scale on which the effects add, if that is not the value's own.
     """
 
     effects: dict[str, Cells] = field(default_factory=dict)
     random: dict[str, Cells] = field(default_factory=dict)
     centre: dict[str, float] = field(default_factory=dict)
+    link: str | None = None
 
 
 def take_effects(values: dict[str, Cells], facts: ModelFacts, able: Collection[str]) -> dict[str, DrawnEffects]:
