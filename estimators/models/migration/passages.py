@@ -1,0 +1,261 @@
+"""From detections to passages: one for each line that heard a fish, along one path of the river.
+
+A real line pings a fish many times, and a real fish may turn back. So its detections are thinned in three steps.
+
+1. Those at lines that do not lie beyond its release are left out.
+2. If it was heard on branches that no one path joins, it keeps the branch on which it was heard last.
+3. If it was heard at a line after a later one, the rule `turning_back` says which of its passages count.
+"""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+from numpy import ndarray
+
+from tagsim import Observations
+
+from ...kit import RELEASED, Problem, is_detectable, is_found_dead, listing, outcomes_of
+from .histories import ReachHistories
+from .river import River
+
+TurningBack = Literal["first", "last"]
+
+_SAME_MOMENT = 1 / 24 / 60  # In days. A fish that is kept within this time of a detection is removed at that line.
+_FISH_NAMED = 5
+_RULES = {
+    "first": "Their first passage of each line counts. For the last, set `options: {turning_back: last}`.",
+    "last": "Their last passage on the way to their furthest line counts, since `turning_back` is `last`.",
+}
+
+
+class _Pings(NamedTuple):
+    """Detections at gates, in order of fish and then of time."""
+
+    fish: Int[ndarray, "ping"]
+    gate: Int[ndarray, "ping"]
+    crossing: Int[ndarray, "ping"]
+    day: Float[ndarray, "ping"]
+    goes_back: Bool[ndarray, "ping"]  # Whether its area is the reach before the line.
+
+    def where(self, chosen: ndarray) -> "_Pings":
+        return _Pings(*(column[chosen] for column in self))
+
+
+class _Notes:
+    """The warnings, each of which counts the fish that one rule touched."""
+
+    def __init__(self, names: ndarray) -> None:
+        self._names = names
+        self.written: list[str] = []
+
+    def add(self, fish: Int[ndarray, "any"], what: str, rule: str) -> None:
+        touched = np.unique(fish)
+        if touched.size:
+            self.written.append(f"{touched.size:,} fish {what} ({listing(self._names[touched], _FISH_NAMED)}). {rule}")
+
+
+def reach_histories(data: Observations, river: River, turning_back: TurningBack = "first") -> ReachHistories:
+    """Each fish's release and passages. The notes count the fish of which anything was left out.
+
+    Args:
+        data: The observations.
+        river: Its reaches and gates.
+        turning_back: Whether a fish that passes a line more than once has its first passage there, or its last.
+    """
+    release_row, notes_on_tags = _tags_followed(data, river)
+    released = data.releases.iloc[release_row]
+    names = released.fish.to_numpy()
+    release_reach = _reaches_of_release(released, river)
+    notes = _Notes(names)
+
+    all_pings = _pings(data, released, river, notes)
+    _refuse_lines_passed_the_wrong_way(all_pings, river)
+    lies_beyond = _lies_beyond(river)
+
+    is_ahead = lies_beyond[release_reach[all_pings.fish], all_pings.crossing]
+    notes.add(all_pings.fish[~is_ahead], "were heard at a line that is not beyond their release", "It does not count.")
+    pings = all_pings.where(is_ahead)
+
+    is_on_route = _is_on_last_route(pings, river, lies_beyond)
+    notes.add(pings.fish[~is_on_route], "were heard on two branches", "The branch that heard them last counts.")
+    visit = np.cumsum(_starts_a_visit(pings))[is_on_route]
+    pings = pings.where(is_on_route)
+
+    is_at_front = _is_at_front(pings)
+    notes.add(pings.fish[~is_at_front | pings.goes_back], "turned back", _RULES[turning_back])
+    pings = pings.where(is_at_front if turning_back == "first" else _is_of_last_passage(pings, visit))
+
+    is_first_ping = _starts_a_visit(pings)
+    passages = pings.where(is_first_ping)
+    heard = np.zeros((len(passages.fish), len(river.gates)), dtype=bool)
+    heard[np.cumsum(is_first_ping) - 1, pings.gate] = True
+    is_removed = _is_removed(data, names, all_pings, passages, notes)
+    return ReachHistories(
+        names=names,
+        counts=np.ones(len(names)),
+        release_reach=release_reach,
+        release_day=data.calendar.days(released.time),
+        is_removed=is_removed,
+        release_row=release_row,
+        fish=passages.fish,
+        crossing=passages.crossing,
+        day=passages.day,
+        heard=heard,
+        notes=[*notes_on_tags, *notes.written],
+    )
+
+
+def _tags_followed(data: Observations, river: River) -> tuple[Int[ndarray, "fish"], list[str]]:
+    """For each fish, the row of `releases` with the first of its tags that a gate reads. Then any warnings."""
+    releases = data.releases
+    gates = data.deployments[data.deployments.receiver.isin(river.gates)]
+    is_read = is_detectable(gates, releases)
+    if "tags" in gates and gates.tags.notna().all():  # Then an acoustic tag too is read only if it is named.
+        is_read &= releases.tag_type.isin(gates.tags.str.split("+").explode()).to_numpy()
+    readable = np.flatnonzero(is_read)
+    if not readable.size:
+        raise Problem("no gate reads any tag that was released. Name their types under the `tags` of the gates.")
+    is_further_tag = releases.fish.iloc[readable].duplicated().to_numpy()
+    followed = readable[~is_further_tag]
+
+    notes = []
+    if is_further_tag.any():
+        fish = releases.fish.iloc[readable[is_further_tag]].nunique()
+        notes.append(
+            f"{fish:,} fish have several tags that gates read, and only the first is used. To choose another, name its "
+            "type under the model's `tags`."
+        )
+    unread = 0 if is_read.all() else releases.fish.nunique() - len(followed)
+    if unread:
+        notes.append(f"{unread:,} fish have no tag that a gate reads, and are left out.")
+    return followed, notes
+
+
+def _reaches_of_release(released: pd.DataFrame, river: River) -> Int[ndarray, "fish"]:
+    reach = pd.Index(river.reaches).get_indexer(released.area)
+    leads_on = np.array([name in river.moves for name in river.reaches])
+    is_stranded = (reach < 0) | ~leads_on[reach]
+    if is_stranded.any():
+        raise Problem(
+            f"{is_stranded.sum():,} fish are released in {listing(released.area[is_stranded].unique())}, from which "
+            "the river leads nowhere. Add a move from there to `route: {moves: ...}`, or release them in a reach."
+        )
+    return reach
+
+
+def _pings(data: Observations, released: pd.DataFrame, river: River, notes: _Notes) -> _Pings:
+    """The detections of living fish at the gates, within the time of the study."""
+    detections = data.detections
+    fish = pd.Index(released.tag).get_indexer(detections.tag)
+    gate = pd.Index(river.gates).get_indexer(detections.receiver)
+    day = data.calendar.days(detections.time)
+
+    is_used = fish >= 0
+    is_dead = is_used & is_found_dead(detections)
+    notes.add(fish[is_dead], "were found dead", "The finds are not used: each fish is lost after its last line.")
+    is_used &= ~is_dead
+    is_elsewhere = is_used & (gate < 0)
+    if is_elsewhere.any():
+        rule = f"Those detections are not used: {listing(detections.receiver[is_elsewhere].unique())}."
+        notes.add(fish[is_elsewhere], "were heard by receivers that are not gates", rule)
+    is_used &= ~is_elsewhere
+    is_late = is_used & (day > data.calendar.end)
+    notes.add(fish[is_late], "were heard after the end of the model's `time`", "Those detections are not used.")
+    is_used &= ~is_late
+
+    crossing = np.array([river.crossing_of_gate[name] for name in river.gates])[gate]
+    reach_entered = np.array([river.reaches.index(line.entered) for line in river.crossings])
+    goes_back = pd.Index(river.reaches).get_indexer(detections.area) != reach_entered[crossing]
+    pings = _Pings(fish, gate, crossing, day, goes_back).where(is_used)
+    return pings.where(np.lexsort((pings.crossing, pings.day, pings.fish)))
+
+
+def _refuse_lines_passed_the_wrong_way(pings: _Pings, river: River) -> None:
+    """A fish goes back over a line only after it has passed it, so most fish cannot do that first."""
+    if not pings.goes_back.any():
+        return
+    _, first_pings = np.unique(pings.fish * len(river.crossings) + pings.crossing, return_index=True)
+    first = pings.where(first_pings)
+    for number, line in enumerate(river.crossings):
+        goes_back = first.goes_back[first.crossing == number]
+        if goes_back.sum() > max(len(goes_back) / 2, 2):
+            raise Problem(
+                f"{goes_back.sum():,} of the {len(goes_back):,} fish heard at {listing(line.gates)} enter "
+                f"'{line.left}', and the river leads from there to '{line.entered}'. Correct `route: {{moves: ...}}`, "
+                "or the areas of those detections."
+            )
+
+
+def _lies_beyond(river: River) -> Bool[ndarray, "reach crossing"]:
+    """Whether a fish in each reach may come to each crossing."""
+    ahead_of_reach = [river.beyond(reach) for reach in river.reaches]
+    return np.array([[line.left in ahead for line in river.crossings] for ahead in ahead_of_reach])
+
+
+def _is_on_last_route(pings: _Pings, river: River, lies_beyond: Bool[ndarray, "reach crossing"]) -> ndarray:
+    """From the last line that heard a fish to the first, a line is kept if one path has it and all that are kept."""
+    follows = lies_beyond[[river.reaches.index(line.entered) for line in river.crossings]]
+    is_rival = ~(follows | follows.T | np.eye(len(follows), dtype=bool))  # [crossing, crossing]
+    last_ping = np.full((pings.fish.max(initial=0) + 1, len(follows)), -1)
+    np.maximum.at(last_ping, (pings.fish, pings.crossing), np.arange(len(pings.fish)))
+
+    is_kept = last_ping >= 0  # [fish, crossing]
+    torn = np.flatnonzero(((is_kept @ is_rival) & is_kept).any(axis=1))
+    for crossing in np.argsort(-last_ping[torn], axis=1).T:  # Each fish's latest line, then the one before.
+        is_kept[torn] &= ~(is_rival[crossing] & is_kept[torn, crossing][:, None])
+    return is_kept[pings.fish, pings.crossing]
+
+
+def _progress(pings: _Pings) -> Int[ndarray, "ping"]:
+    """A number that rises from fish to fish, and along one fish's route. The crossings are in the river's order."""
+    return pings.fish * (pings.crossing.max(initial=0) + 1) + pings.crossing
+
+
+def _is_at_front(pings: _Pings) -> Bool[ndarray, "ping"]:
+    """Whether no later line had yet heard the fish."""
+    progress = _progress(pings)
+    return progress == np.maximum.accumulate(progress)
+
+
+def _is_of_last_passage(pings: _Pings, visit: Int[ndarray, "ping"]) -> Bool[ndarray, "ping"]:
+    """Whether each ping is of the last `visit` to its line, on the fish's last run to its furthest line."""
+    position = np.arange(len(pings.fish))
+    is_at_front = _is_at_front(pings)
+    end_of_run = np.zeros(pings.fish.max(initial=0) + 1, dtype=int)
+    np.maximum.at(end_of_run, pings.fish[is_at_front], position[is_at_front])
+    in_time = position[position <= end_of_run[pings.fish]]
+
+    progress = _progress(pings)[in_time]
+    least_from_here_on = np.minimum.accumulate(progress[::-1])[::-1]
+    for_good = in_time[progress == least_from_here_on]  # No earlier line hears the fish after these.
+
+    ends_its_line = np.diff(_progress(pings)[for_good], append=-1) != 0
+    return np.isin(visit, visit[for_good[ends_its_line]])
+
+
+def _starts_a_visit(pings: _Pings) -> Bool[ndarray, "ping"]:
+    return np.diff(_progress(pings), prepend=-1) != 0
+
+
+def _is_removed(data: Observations, names: ndarray, pings: _Pings, passages: _Pings, notes: _Notes) -> ndarray:
+    """Whether each fish was kept, or lost its tags, at the moment of its last detection at a gate."""
+    is_removed = np.zeros(len(names), dtype=bool)
+    recaptures = data.recaptures
+    if recaptures.empty:
+        return is_removed
+    fish = pd.Index(names).get_indexer(recaptures.tag.map(data.releases.set_index("tag").fish))
+    last_heard = np.full(len(names), -np.inf)
+    np.maximum.at(last_heard, pings.fish, pings.day)
+
+    is_put_back = (fish >= 0) & (outcomes_of(recaptures) == RELEASED).to_numpy()
+    is_taken = (fish >= 0) & ~is_put_back
+    is_at_line = np.abs(data.calendar.days(recaptures.time) - last_heard[fish]) <= _SAME_MOMENT
+    is_at_line &= np.isin(fish, passages.fish)
+    is_removed[fish[is_taken & is_at_line]] = True
+
+    notes.add(fish[is_taken & is_at_line], "were removed at a line", "They count as alive there, and no further.")
+    notes.add(fish[is_taken & ~is_at_line], "were taken between lines", "They count as lost in their reach.")
+    notes.add(fish[is_put_back], "were caught and put back", "Those recaptures are not used.")
+    return is_removed
