@@ -148,6 +148,39 @@ _OF_MOVEMENT = (
     ),
 )
 
+_OF_REACHES = (
+    Parameter(
+        name="reach_survival",
+        meaning="Probability that a fish which enters a reach leaves it alive.",
+        quantity=PROBABILITY,
+        default_prior=UNIFORM,
+        place=Place(Part.REACH, key="survival"),
+        truth=TruthRule.REACH_SURVIVAL,
+    ),
+    Parameter(
+        name="route",
+        meaning="The share of a reach's survivors that goes to each area after it.",
+        form=Form.MATRIX,
+        place=Place(Part.REACH, key="to", required=True),
+        truth=TruthRule.ROUTE,
+    ),
+    Parameter(
+        name="travel",
+        meaning="The time that a fish takes to pass through a reach.",
+        form=Form.LIFETIME,
+        typical_days=2.0,
+        place=Place(Part.REACH, required=True),
+        truth=TruthRule.TRAVEL,
+    ),
+    Parameter(
+        name="last_product",
+        meaning="Survival through a last reach times the detection of the line that ends it.",
+        quantity=PROBABILITY,
+        default_prior=UNIFORM,
+        truth=TruthRule.LAST_PRODUCT,
+    ),
+)
+
 _OF_FLEETS = (
     Parameter(
         name="fishing_mortality",
@@ -469,7 +502,15 @@ _OF_MODELS_ONLY = (
     ),
 )
 
-ENTRIES: list[Entry] = [*_OF_THE_POPULATION, *_OF_MOVEMENT, *_OF_FLEETS, *_OF_RECEIVERS, *_OF_TAGS, *_OF_MODELS_ONLY]
+ENTRIES: list[Entry] = [
+    *_OF_THE_POPULATION,
+    *_OF_MOVEMENT,
+    *_OF_REACHES,
+    *_OF_FLEETS,
+    *_OF_RECEIVERS,
+    *_OF_TAGS,
+    *_OF_MODELS_ONLY,
+]
 CATALOGUE: dict[str, Parameter] = {entry.name: entry for entry in ENTRIES if isinstance(entry, Parameter)}
 
 

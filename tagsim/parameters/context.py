@@ -38,6 +38,7 @@ class Context:
         earlier_copies: For each table of draws, how many files with the same contents are named before it.
         covariates: Those of a time or an area, by name.
         fish_covariates: By name, the words that a covariate of the fish may have. A number has none.
+        reach: The reach of a migration whose block is being read, if one is.
     """
 
     levels: Mapping[str, Sequence[str]]
@@ -49,6 +50,7 @@ class Context:
     earlier_copies: Mapping[Path, int] = field(default_factory=dict)
     covariates: Mapping[str, Varying] = field(default_factory=dict)
     fish_covariates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    reach: str | None = None
 
     @property
     def step_days(self) -> float | None:

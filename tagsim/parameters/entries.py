@@ -53,8 +53,9 @@ class Part(Enum):
     FLEET = "fleets.NAME"
     RECEIVER = "receivers.NAME"
     TAG = "tags.NAME"
-    # These three check their keys against each other, so their sections declare the keys themselves.
+    # These four check their keys against each other, so their sections declare the keys themselves.
     MOVEMENT = "population.movement"
+    REACH = "population.migration.REACH"
     MIXING = "population.mixing"
     LORENZEN = "population.lorenzen"
 
@@ -89,6 +90,13 @@ class TruthRule(Enum):
     TAGGING_DELAY = "The world's, weighted by expected deaths from tagging. It is 0 if they come at once."
     MOVEMENT_RATE = "The world's rates, or those that give its daily matrix. None if fish move once a step."
     MOVEMENT = "The probability of each move over a whole step, however often the world moves fish."
+    REACH_SURVIVAL = (
+        "The chance that a fish which enters leaves alive, with natural mortality and fleets but without tagging "
+        "mortality. It is weighted by the fish that entered."
+    )
+    ROUTE = "The world's share, weighted by the fish that are expected to leave the reach alive."
+    TRAVEL = "The world's, weighted by expected survivors. None if slow fish die more often, or in another family."
+    LAST_PRODUCT = "The chance that a fish which enters the reach leaves it alive, and that a gate then hears it."
     ATTACHMENT = "The world's, weighted by releases, if the tag is not also shed."
     SATELLITE_DETECTION = "The tag's `positions` probability, or 1 for a regular track."
     STEPS_EARLY = "The tag's, if nothing else can end a deployment."

@@ -1,6 +1,6 @@
-"""How long a battery or an attachment lasts."""
+"""How long a battery, an attachment or the passage through a reach lasts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +42,14 @@ class Lifetime:
         return next(iter(LIFETIMES[self.family]))
 
 
-def parse_lifetime(node: Any, allowed: Sequence[str], context: Context, *, partial: bool = False) -> Lifetime:
+def parse_lifetime(
+    node: Any,
+    allowed: Sequence[str],
+    context: Context,
+    *,
+    partial: bool = False,
+    parse_field: Callable[[Any, Quantity], Varying] | None = None,
+) -> Lifetime:
     """Read a duration, or a family with its fields.
 
     Args:
@@ -50,13 +57,20 @@ def parse_lifetime(node: Any, allowed: Sequence[str], context: Context, *, parti
         allowed: The dimensions that a field may vary by.
         context: What the fields can refer to.
         partial: Whether fields may be left out, as an estimator's block may do.
+        parse_field: Reads what is written for a field, given what it measures. By default it is an ordinary value.
     """
+
+    def field_of(written: Any, quantity: Quantity, *, partial: bool = False) -> Varying:
+        if parse_field:
+            return parse_field(written, quantity)
+        return parse_value(written, quantity, allowed, context, partial=partial)
+
     if not isinstance(node, dict):
-        return Lifetime("fixed", {"duration": parse_value(node, DURATION, allowed, context)})
+        return Lifetime("fixed", {"duration": field_of(node, DURATION)})
     family, body = one_of(node, "lifetime", LIFETIMES)
     with within(family):
         if family == "fixed":
-            return Lifetime(family, {"duration": parse_value(body, DURATION, allowed, context)})
+            return Lifetime(family, {"duration": field_of(body, DURATION)})
         quantities = LIFETIMES[family]
         optional = [name for name in quantities if partial or name in OPTIONAL_FIELDS]
         required = [name for name in quantities if name not in optional]
@@ -66,7 +80,7 @@ def parse_lifetime(node: Any, allowed: Sequence[str], context: Context, *, parti
         for name, quantity in quantities.items():
             if name in body:
                 with within(name):
-                    fields[name] = parse_value(body[name], quantity, allowed, context, partial=partial)
+                    fields[name] = field_of(body[name], quantity, partial=partial)
             elif not partial:
                 fields[name] = Varying.constant(OPTIONAL_FIELDS[name])
         return Lifetime(family, fields)

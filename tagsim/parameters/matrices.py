@@ -24,12 +24,19 @@ def parse_matrix(
     areas = context.levels["area"]
 
     def row(written: Any) -> tuple[float, ...] | Dirichlet:
-        if isinstance(written, dict) and list(written) == ["dirichlet"] and "dirichlet" not in areas:
-            with within("dirichlet"):
-                return _dirichlet(written["dirichlet"], areas)
-        return _shares(written, areas, slack, ", with the probability of staying")
+        return parse_row(written, areas, slack, ", with the probability of staying")
 
     return parse_varying(node, row, allowed, context, partial=partial, rows=True, drawable=not partial)
+
+
+def parse_row(
+    written: Any, areas: Sequence[str], slack: float | None = None, hint: str = ""
+) -> tuple[float, ...] | Dirichlet:
+    """A probability for each area, or a Dirichlet. `hint` ends the error for a sum further than `slack` from 1."""
+    if isinstance(written, dict) and list(written) == ["dirichlet"] and "dirichlet" not in areas:
+        with within("dirichlet"):
+            return _dirichlet(written["dirichlet"], areas)
+    return _shares(written, areas, slack, hint)
 
 
 def parse_counts(node: Any, context: Context) -> Varying:

@@ -58,6 +58,8 @@ def _lines(setting: Setting) -> Lines:
     if setting.space:
         lines |= _space_lines(setting.space)
         lines["population.movement"] = f"a move every {days_in_words(movement.every)}" if movement else "none"
+    elif setting.population.migration:
+        lines |= _river_lines(setting)
     elif len(setting.areas) > 1:
         lines["population.movement"] = _movement_between_areas(movement)
     lines |= _population_lines(setting.population)
@@ -80,7 +82,7 @@ def _lines(setting: Setting) -> Lines:
         lines[".".join(path)] = _value_in_words(value, unit, setting.areas)
         if isinstance(value, WithEffects):
             lines[".".join(path)] += "\n" + _effects_in_words(value)
-    return {path: lines[path] for path in sorted(lines, key=_order_of)}
+    return {path: lines[path] for path in sorted(lines, key=lambda path: _order_of(path, setting))}
 
 
 def _covariate_lines(setting: Setting) -> Lines:
@@ -127,8 +129,12 @@ def _labels_in_words(index: str) -> str:
     return index.replace("=", " ").replace(",", ", ")
 
 
-def _order_of(path: str) -> tuple[int, str]:
+def _order_of(path: str, setting: Setting) -> tuple[int, str]:
+    """By section and then by the alphabet, but with the reaches of a river in the order of `areas`."""
     section = path.partition(".")[0]
+    for position, reach in enumerate(setting.population.migration):
+        if f"{path}.".startswith(f"population.migration.{reach}."):
+            return _SECTIONS_IN_ORDER.index(section), f"population.migration.{position:04}{path}"
     return _SECTIONS_IN_ORDER.index(section), path
 
 
@@ -171,6 +177,23 @@ def _movement_between_areas(movement: MovementSection | None) -> str:
     if movement.plugin:
         return movement.plugin
     return f"a matrix each {movement.per}" if movement.per else "continuous rates"
+
+
+def _river_lines(setting: Setting) -> Lines:
+    """The ends of the river, and for each reach where it leads and the gates on the way. Its values follow."""
+    reaches = setting.population.migration
+    ends = [area for area in setting.areas if any(area in reach.destinations for reach in reaches.values())]
+    ends = [area for area in ends if area not in reaches]
+    lines = {"population.migration": f"fish pass through {listing(reaches, most=100)}, and end in {listing(ends)}"}
+    for name, reach in reaches.items():
+        phrases = [f"a {reach.travel.family} travel time"]
+        if reach.length is not None:
+            phrases[0] = f"{reach.length:.4g} km, with {phrases[0]}"
+        for area in reach.destinations:
+            gates = [gate for gate, section in setting.receivers.items() if set(section.between or ()) == {name, area}]
+            phrases.append(f"on to {area}, past {listing(gates) if gates else 'no gate'}")
+        lines[f"population.migration.{name}"] = "\n".join(phrases)
+    return lines
 
 
 def _population_lines(population: PopulationSection) -> Lines:

@@ -45,6 +45,7 @@ from .fields import (
     true_value,
 )
 from .growth import GrowthSection, LorenzenSection
+from .migration import Reaches
 from .movement import MovementSection
 from .value_schemas import schema_by_name, schema_of
 
@@ -122,11 +123,18 @@ class _Groups(Section):
 
 class PopulationSection(_PopulationKeys, _Groups):
     movement: MovementSection | None = Field(None, description="Without it, fish stay where they are released.")
+    migration: Reaches = Field({}, description="The reaches of a river. An area that is left out is an end.")
     mixing: MixingSection | None = Field(None, description="Without it, a fish is mixed as soon as it is released.")
     schools: SchoolsSection | None = Field(None, description="Fish of a school move and are caught together.")
     growth: GrowthSection | None = Field(None, description="Without it, fish keep their length at release.")
     lorenzen: LorenzenSection | None = Field(None, description="Makes natural mortality fall with length.")
     processes: dict[Name, ProcessSection] = Field({}, description="Processes of your own, such as a predator.")
+
+    @model_validator(mode="after")
+    def _one_way_to_move(self) -> "PopulationSection":
+        if self.migration and self.movement:
+            raise Problem("fish move either by `migration` or by `movement`. Remove one.", "movement")
+        return self
 
 
 class CandidatesSection(Section):

@@ -15,6 +15,7 @@ from ..parameters.varying import Varying
 from .fish_covariates import Frequencies
 from .limits import MOST_MATRIX_CELLS, MOST_OUTAGES, MOST_ROWS
 from .releases import MOST_FISH
+from .river_checks import check_river
 from .sections import TagSection
 from .setting import Setting
 
@@ -30,6 +31,7 @@ def check_setting(setting: Setting, design: str) -> None:
         design: The name of that design, for the message.
     """
     _check_releases(setting, design)
+    check_river(setting, design)
     _check_covariates_are_given(setting, design)
     _check_size_of_effects(setting)
     _check_effort(setting)
@@ -208,6 +210,7 @@ def _most_detections_of_a_tag(setting: Setting, tag_type: str) -> float:
     """As if the fish stayed for the whole study by the receiver that hears it most often."""
     false_per_day = 0.0
     true_per_day = 0.0
+    crossings = 0  # A migrant passes each gate about once.
     for receiver in setting.receivers.values():
         if not receiver.reads(tag_type, setting.tags[tag_type].kind):
             continue
@@ -216,11 +219,13 @@ def _most_detections_of_a_tag(setting: Setting, tag_type: str) -> float:
         if quantity == RATE:
             pings = receiver.visits.pings if receiver.visits else 1
             true_per_day = max(true_per_day, pings * _highest(detection, setting) / YEAR)
+        elif receiver.mode == "gate" and setting.population.migration:
+            crossings += 1
         else:
             true_per_day = max(true_per_day, 1 / setting.calendar.step_days)
     if setting.space:  # On a map, a fish is seldom within range of a receiver.
         true_per_day = 0.0
-    return setting.calendar.end * (false_per_day + true_per_day)
+    return setting.calendar.end * (false_per_day + true_per_day) + crossings
 
 
 def _most_positions_of_a_tag(setting: Setting, tag: TagSection) -> float:

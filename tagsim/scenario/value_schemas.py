@@ -27,7 +27,7 @@ def schema_of(*names: str) -> WithJsonSchema:
     """The annotation that gives a field the schema of a kind of value, or a choice of several.
 
     Args:
-        names: Each is one of `SCALARS`, `matrix` or `lifetime`.
+        names: Each is one of `SCALARS`, `matrix`, `lifetime` or `travel`.
     """
     references = [_reference(name) for name in names]
     if len(references) == 1:
@@ -65,6 +65,7 @@ def definitions() -> dict[str, Schema]:
     rows = {"type": "object", "additionalProperties": {"type": ["object", "number"]}}
     schemas |= _varying("matrix", [rows])
     schemas["lifetime"] = _lifetime()
+    schemas["travel"] = _travel()
     schemas |= _varying("covariate", [{"type": ["number", "string", "boolean"]}])
     return schemas
 
@@ -138,4 +139,17 @@ def _lifetime() -> Schema:
         properties = {key: _reference(quantity.name) for key, quantity in fields.items()}
         families[family] = _block(properties, required=[key for key in fields if key not in OPTIONAL_FIELDS])
     families["fixed"] = _reference("duration")
+    return {"anyOf": [SCALARS["duration"], _block(families, required=[])]}
+
+
+def _travel() -> Schema:
+    """A lifetime that is not by the step, and whose fields may have effects."""
+
+    def field(name: str) -> Schema:
+        return {"anyOf": [_reference(name), _reference(f"{name}_with_effects")]}
+
+    families = {"fixed": field("duration")}
+    for family in ("lognormal", "weibull"):
+        properties = {key: field(quantity.name) for key, quantity in LIFETIMES[family].items()}
+        families[family] = _block(properties, required=list(properties))
     return {"anyOf": [SCALARS["duration"], _block(families, required=[])]}

@@ -26,6 +26,7 @@ from .tag_lives import TagEvent, TagLife
 from .tags import Tag
 
 EndOfStay = Literal["moves", "is put back", "dies", "emigrates", "dies of tagging", "study ends"]
+DIES_ON_THE_WAY = -1  # In place of the area of a fish's next move: the reach that it is in kills it then.
 
 
 class FishDraws(NamedTuple):
@@ -265,6 +266,8 @@ class Fish:
                 continue
 
             match end_of_stay:
+                case "moves" if destination == DIES_ON_THE_WAY:
+                    self._die("natural")
                 case "moves":
                     self._enter(destination)
                 case "is put back":

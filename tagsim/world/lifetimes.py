@@ -1,4 +1,4 @@
-"""Drawing the lifetimes of batteries and attachments."""
+"""Drawing the lifetimes of batteries and attachments, and travel times."""
 
 from collections.abc import Mapping
 
@@ -34,6 +34,36 @@ def draw_lifetimes(
             midpoint_days = fields["midpoint"] * np.exp(fields["midpoint_log_sd"] * ndtri(uniforms[:, 1]))
             return _logistic_lifetimes(midpoint_days / calendar.step_days, fields, budgets, calendar, release_day)
     return np.full(len(uniforms), fields["duration"])
+
+
+def standard_log_lifetimes(family: str, uniforms: NDArray[np.float64]) -> NDArray[np.float64]:
+    """W, such that the lifetime is scale × exp(spread × W). It is Z for a lognormal, and ln E for a Weibull.
+
+    Args:
+        family: `weibull`, `lognormal` or `fixed`.
+        uniforms: Uniform(0, 1) draws.
+    """
+    uniforms = uniforms.clip(min=1e-300)
+    if family == "weibull":
+        return np.log(-np.log1p(-uniforms))
+    return ndtri(uniforms)
+
+
+def scale_and_spread(
+    family: str, fields: Mapping[str, NDArray[np.float64]]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The two values that go with `standard_log_lifetimes`.
+
+    Args:
+        family: `weibull`, `lognormal` or `fixed`.
+        fields: The family's values, with durations in days.
+    """
+    match family:
+        case "weibull":
+            return fields["scale"], 1 / fields["shape"]
+        case "lognormal":
+            return fields["median"], fields["log_sd"]
+    return fields["duration"], np.zeros_like(fields["duration"])
 
 
 def _logistic_lifetimes(

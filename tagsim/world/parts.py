@@ -10,6 +10,8 @@ from ..scenario.sections import TAG_KINDS
 from ..scenario.setting import Setting
 from .faults import check_moves, check_reporting
 from .fleets import Fleet
+from .lines import Line
+from .migration import Migration
 from .movement import MatrixMovement, Movement, RateMovement
 from .processes import Process
 from .receivers import RECEIVER_CLASSES, Receiver
@@ -30,6 +32,8 @@ def make_movement(world: Surroundings) -> Movement:
     section = setting.population.movement or MovementSection.model_construct()
     if setting.space:
         return Swimming(section, setting.calendar, setting.space)
+    if setting.population.migration:
+        return Migration(setting.population.migration, world)
     if section.plugin:
         users_class = _users_class(setting, section, Movement, "population", "movement")
         movement = users_class(section, setting.calendar, setting.areas)
@@ -71,6 +75,8 @@ def make_receivers(setting: Setting) -> list[Receiver]:
     for name, section in setting.receivers.items():
         if section.plugin:
             receiver_class = _users_class(setting, section, Receiver, "receivers", name)
+        elif section.mode == "gate" and setting.population.migration:
+            receiver_class = Line
         else:
             receiver_class = RECEIVER_CLASSES[section.mode]
         receivers.append(receiver_class(name, section, setting.calendar, setting.areas))

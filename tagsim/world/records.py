@@ -114,7 +114,12 @@ class Records:
         self._sightings[table].append(sightings)
 
     def add_detections(
-        self, tag_ids: Sequence[str], tag_of_row: NDArray[np.intp], days: NDArray[np.float64], area: int, receiver: str
+        self,
+        tag_ids: Sequence[str],
+        tag_of_row: NDArray[np.intp],
+        days: NDArray[np.float64],
+        area: ArrayLike,
+        receiver: str,
     ) -> None:
         """Add detections of many tags by one receiver.
 
@@ -122,7 +127,7 @@ class Records:
             tag_ids: The tags' identifiers.
             tag_of_row: For each detection, the position of its tag in `tag_ids`.
             days: The day of each detection.
-            area: The receiver's area.
+            area: The area of each, or of all.
             receiver: Its name.
         """
         tags = tag_of_row + len(self._tags_seen)

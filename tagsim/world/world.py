@@ -28,6 +28,8 @@ from .drawn_covariates import with_covariates_drawn
 from .exposure import Exposure
 from .faults import naming_the_class, run_lives
 from .fish import Fish
+from .lines import Line
+from .migration import Migration
 from .mortality import Mortality
 from .parts import find_tag_classes, make_fleets, make_movement, make_processes, make_receivers
 from .receivers import Audible, record_detections
@@ -221,6 +223,7 @@ class Replicate:
 
             self.fish = self._let_fish_live()
             self._forget_empty_cohorts()
+            self._let_dead_fish_drift()
             self._observe()
 
     @cached_property
@@ -277,6 +280,14 @@ class Replicate:
         with_fish = {fish.cohort for fish in self.fish}
         for cohort in set(self.mortality) - with_fish:
             del self.mortality[cohort]
+
+    def _let_dead_fish_drift(self) -> None:
+        if not isinstance(self.movement, Migration):
+            return
+        drifting = self.movement.carry_the_dead(self.fish)
+        for receiver in self.receivers:
+            if isinstance(receiver, Line):
+                receiver.drifting = drifting
 
     def _observe(self) -> None:
         """Let the receivers listen, and make the tables."""
