@@ -40,7 +40,8 @@ class Results(StudyResult):
 
         Args:
             kind: Of one value: `error`, `coverage`, `posterior`, `sweep`, `change` or `ranking`. Of the fish: `fates`,
-                `occupancy` or `timelines`. Of a space: `map`, `preference` or `length`.
+                `occupancy` or `timelines`. Of a space: `map`, `preference` or `length`. Of a migration, in the
+                first design: `river` or `arrivals`.
             parameter: Of the value. By default that of the first row of the headline table.
             index: Of the value, such as `area=north`. By default the first.
             estimator: By default the first.

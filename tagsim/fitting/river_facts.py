@@ -69,7 +69,7 @@ class RiverFacts:
 def typical_days(days: ArrayLike) -> tuple[float, ...]:
     """Some `days` in order, or 100 evenly spaced quantiles of them if they are more. Missing ones are left out."""
     every = np.asarray(days, dtype=float)
-    kept = np.sort(every[np.isfinite(every)])
+    kept = np.sort(every[~np.isnan(every)])
     if len(kept) > _KEPT_DAYS:
         levels = (np.arange(_KEPT_DAYS) + 0.5) / _KEPT_DAYS
         kept = kept[(levels * len(kept)).astype(int)]

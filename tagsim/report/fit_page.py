@@ -15,6 +15,7 @@ from .plots.fit import intervals_plot, predictive_checks_plot
 from .plots.maps import map_of_observations
 from .plots.response_curves import ModelEstimates, field_responses_plot, rates_at_length_plot
 from .plots.style import data_uri, style
+from .river_section import river_sections_of_fit
 from .tables import estimates_table
 
 _TOLD_IN_THE_DESCRIPTION = ("popup_deaths", "fixed_lorenzen_exponent")
@@ -29,6 +30,7 @@ def write_fit_page(fit: FitResult, path: Path) -> None:
             intervals = data_uri(intervals_plot(fit.estimates))
         if len(fit.checks):
             checks = data_uri(predictive_checks_plot(fit.checks))
+        rivers = river_sections_of_fit(fit)
         curves_and_maps = _curves_and_maps(fit)
     write_page(
         "fit.html",
@@ -36,6 +38,7 @@ def write_fit_page(fit: FitResult, path: Path) -> None:
         fit=fit,
         facts=_diagnostics_in_words(fit),
         table_of_estimates=estimates_table(fit.estimates),
+        rivers=rivers,
         plot=intervals,
         figures=curves_and_maps,
         checks=checks,

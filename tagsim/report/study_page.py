@@ -24,6 +24,7 @@ from .plots.response_curves import field_responses_of_study, models_of_study, ra
 from .plots.style import data_uri, style
 from .plots.sweep import sweep_plot
 from .questions import Reply, reply_to
+from .river_section import river_sections_of_study
 from .stopping import stopping_note
 from .text_table import TextTable
 
@@ -58,6 +59,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
     with style():
         sections = [_section(findings, subject) for subject in findings.shown]
         replies = _replies(findings)
+        rivers = river_sections_of_study(findings)
         maps = _maps(findings)
         responses = _response_curves(findings)
         fates = data_uri(fates_plot(findings))
@@ -87,6 +89,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
         left_out=len(findings.in_focus) - len(findings.shown),
         responses=responses,
         parameters=_tables_of_parameters(findings),
+        rivers=rivers,
         maps=maps,
         fates=fates,
         occupancy=occupancy,

@@ -81,6 +81,17 @@ def with_error(value: float, error: float, *, percent: bool = False, signed: boo
     return text
 
 
+def duration(days: float) -> str:
+    """To two digits, in a unit that suits it, such as `1.5 hours` or `12 days`."""
+    amount, name = days, "day"
+    if days < 0.995:
+        amount, name = 24 * days, "hour"
+        if amount < 0.995:
+            amount, name = 60 * amount, "minute"
+    text = number(amount, 2).removesuffix(".0")
+    return f"1 {name}" if text == "1" else f"{text} {name}s"
+
+
 def rounded(count: float) -> str:
     """A count to two significant digits."""
     two_digits = float(f"{count:.2g}")

@@ -42,6 +42,7 @@ class DryRun:
         unfittable: The designs that each estimator cannot fit.
         cautions: A sentence or a few for each warning about an estimator's model.
         comparisons: Each of them, with its rivals' models.
+        outlines: By estimator and then by design, as far as they were made. Every written design of a river has one.
     """
 
     descriptions: dict[str, Description]
@@ -50,6 +51,7 @@ class DryRun:
     unfittable: UnfittableDesigns
     cautions: list[str]
     comparisons: dict[str, ComparisonPlan]
+    outlines: dict[str, dict[str, Outline]]
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,10 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
         data = world.run()
         # An outline takes time. The facts that a report needs change only with the tags, as in a sweep they seldom do.
         tags = frozenset(zip(data.releases.tag_type, data.releases.kind, strict=True))
-        is_for_rivals = bool(scenario.sections.comparisons) and case == next(iter(scenario.cases))
+        is_a_drawn_river = bool(world.setting.population.migration) and design in scenario.written_designs
+        is_needed = (bool(scenario.sections.comparisons) or is_a_drawn_river) and case == next(iter(scenario.cases))
         with blaming(f"in replicate 0 of design '{design}' in case '{case}'"):
-            look_of = _show(scenario, estimators, data, outline_all=is_for_rivals or tags not in tags_seen)
+            look_of = _show(scenario, estimators, data, outline_all=is_needed or tags not in tags_seen)
         tags_seen.add(tags)
         unfittable.look(design, case, data)
 
@@ -112,7 +115,8 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
     _require_known_checks(scenario, estimators, outlines)
     comparisons = plan_comparisons(scenario, of_designs)
     facts = {name: [outline.facts for outline in outlines[name]] for name in estimators}
-    return DryRun(descriptions, facts, suspects, unfittable, _cautions(outlines) + _unchecked(estimators), comparisons)
+    cautions = _cautions(outlines) + _unchecked(estimators)
+    return DryRun(descriptions, facts, suspects, unfittable, cautions, comparisons, of_designs)
 
 
 def _cautions(outlines: Mapping[str, list[Outline]]) -> list[str]:

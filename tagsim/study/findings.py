@@ -28,7 +28,7 @@ from .analysis.verdict import (
     truths_differ,
     with_convergence,
 )
-from .stored_facts import stored_facts
+from .stored_facts import RiverModel, stored_facts, stored_rivers
 
 STATUSES = [status.value for status in FitStatus]
 _MEASURES = ["truth", "mean_estimate", "bias", "relative_bias", "rmse", "coverage", "interval_width", "contraction"]
@@ -116,7 +116,10 @@ class Findings:
         averaged: The performance of the estimates that are averaged over those rivals.
         counts: What each replicate observed, and what became of its fish.
         occupancy: The mean days that tagged fish spent in each area and season.
+        crossings: In a river, the fish that made each crossing in each replicate.
+        arrivals: In a river, the days until fish made each crossing and until tags failed, in the first replicates.
         data: Reads an observation table, as `Results.data` does.
+        tables_of_data: Those that it can read.
         map_layers: Of each design that has a space.
         planned_replicates: Of a run that is not finished, how many replicates it is to have.
     """
@@ -134,7 +137,10 @@ class Findings:
     averaged: pd.DataFrame
     counts: pd.DataFrame
     occupancy: pd.DataFrame
+    crossings: pd.DataFrame
+    arrivals: pd.DataFrame
     data: Callable[..., pd.DataFrame]
+    tables_of_data: list[str]
     map_layers: dict[str, Any]
     planned_replicates: int | None = None
 
@@ -210,6 +216,23 @@ class Findings:
             estimator: Its name.
         """
         return stored_facts(self.about["estimators"][estimator])
+
+    def rivers(self, estimator: str) -> dict[str, RiverModel]:
+        """By design, what an estimator of a migration says of its model. Any other has none.
+
+        Args:
+            estimator: Its name.
+        """
+        return stored_rivers(self.about["estimators"][estimator])
+
+    def crossings_in(self, design: str, case: str) -> pd.DataFrame:
+        """The fish `alive`, `working` and `heard` in an average replicate, indexed by the reaches left and entered.
+
+        Args:
+            design: Its name.
+            case: Its name.
+        """
+        return _rows_of(self.crossings, design, case).groupby(["left", "entered"])[["alive", "working", "heard"]].mean()
 
     def cost(self, design: str, case: str) -> float:
         """What one experiment can expect to cost.

@@ -92,8 +92,7 @@ class StudyResult:
             case: By default all of them.
             replicate: Its number, from 0. By default all of them.
         """
-        tables = [name for name, place in _PLACES.items() if not self.finished or (self.folder / place).exists()]
-        self._require_known("table", table, tables)
+        self._require_known("table", table, self._tables_of_data())
         self._require_known("design", design, self._plan.designs)
         self._require_known("case", case, self._plan.cases)
 
@@ -122,11 +121,23 @@ class StudyResult:
             comparisons=self.comparisons,
             averaged=self.averaged,
             counts=with_every_fate(self._table("counts", lambda: count_from_data(self.data))),
-            occupancy=self._table("occupancy", lambda: pd.DataFrame(columns=list(RESULT_COLUMNS["occupancy"]))),
+            occupancy=self._table_or_empty("occupancy"),
+            crossings=self._table_or_empty("crossings"),
+            arrivals=self._table_or_empty("arrivals"),
             data=self.data,
+            tables_of_data=self._tables_of_data(),
             map_layers=json.loads(map_file.read_text("utf-8")) if map_file.exists() else {},
             planned_replicates=self._planned_replicates,
         )
+
+    def _tables_of_data(self) -> list[str]:
+        return [name for name, place in _PLACES.items() if not self.finished or (self.folder / place).exists()]
+
+    def _table_or_empty(self, name: str) -> pd.DataFrame:
+        empty = pd.DataFrame(columns=list(RESULT_COLUMNS[name]))
+        if not self.finished:
+            return self._tables_so_far.get(name, empty)
+        return self._table(name, lambda: empty)
 
     def _require_known(self, what: str, name: str | None, known: Sequence[str]) -> None:
         if name is not None and name not in known:

@@ -1,10 +1,24 @@
 """The facts about each estimator's model that a run's manifest keeps for the report."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+from ..fitting.estimator import Outline
 from ..fitting.facts import FormulaFacts, ModelFacts
 from ..parameters.units import parse_length
+
+
+class RiverModel(NamedTuple):
+    """An estimator's model of a migration in one design.
+
+    Attributes:
+        facts: With the river.
+        fixed: By parameter and index, the numbers that it does not estimate.
+    """
+
+    facts: ModelFacts
+    fixed: dict[str, dict[str, float]]
 
 
 def facts_to_store(facts_of_designs: Iterable[ModelFacts]) -> dict[str, Any]:
@@ -36,6 +50,36 @@ def stored_facts(estimator: Mapping[str, Any]) -> ModelFacts:
         formulas = {name: FormulaFacts.from_stored(stored) for name, stored in facts.pop("formulas", {}).items()}
         return ModelFacts(**facts, formulas=formulas)
     return _migrate_facts_from_description(estimator["parameters"])
+
+
+def rivers_to_store(outlines: Mapping[str, Outline]) -> dict[str, Any]:
+    """By design, an estimator's model of a migration, as JSON. Designs may differ in their lines and releases.
+
+    Args:
+        outlines: By design, that of its first replicate.
+    """
+    stored = {}
+    for design, outline in outlines.items():
+        river = outline.facts.river
+        if river:
+            # A study counts its fish in every replicate, and keeps that in tables.
+            crossings = tuple(replace(crossing, heard=0, arrival_days=()) for crossing in river.crossings)
+            facts = ModelFacts(river=replace(river, crossings=crossings), pools=outline.facts.pools)
+            fixed: dict[str, dict[str, float]] = {}
+            for parameter, index, number in outline.assumed[["parameter", "index", "fixed"]].dropna().to_numpy():
+                fixed.setdefault(parameter, {})[index] = number
+            stored[design] = {"facts": facts.as_diagnostics(), "fixed": fixed}
+    return stored
+
+
+def stored_rivers(estimator: Mapping[str, Any]) -> dict[str, RiverModel]:
+    """By design, what `rivers_to_store` kept.
+
+    Args:
+        estimator: Its entry in the manifest.
+    """
+    rivers = estimator.get("rivers", {})
+    return {design: RiverModel(ModelFacts.from_diagnostics(of["facts"]), of["fixed"]) for design, of in rivers.items()}
 
 
 def _migrate_facts_from_description(description: Mapping[str, str]) -> ModelFacts:

@@ -33,7 +33,7 @@ from .execution.replicate import Job, build_estimators
 from .execution.run_folder import RunFolder
 from .map_layers import map_layers
 from .results import StudyResult
-from .stored_facts import facts_to_store
+from .stored_facts import facts_to_store, rivers_to_store
 from .summaries import Tables, summarise
 
 _MOST_TO_A_TARGET = 10_000  # Replicates of a run that stops at a Monte Carlo error, unless it is given a number.
@@ -260,12 +260,15 @@ class BaseStudy:
     def _about_estimator(self, name: str) -> dict[str, Any]:
         estimator = self._estimators[name]
         options = plain(estimator.options)
+        outlines = self._dry_run.outlines[name]
+        written = {design: outlines[design] for design in self.scenario.written_designs if design in outlines}
         return {
             "kind": estimator.estimator_block.model.kind,
             "method": estimator.method if _has_a_method(estimator) else "",
             "options": {f"options.{key}": text_of(value) for key, value in options.items()},
             "parameters": self._dry_run.descriptions[name],
             "facts": facts_to_store(self._dry_run.facts[name]),
+            "rivers": rivers_to_store(written),
         }
 
     def _notes_on_broken_assumptions(self) -> Iterator[str]:

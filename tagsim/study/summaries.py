@@ -29,6 +29,8 @@ class Tables:
         draws: Quantiles of the headline values in the first replicates.
         counts: What each replicate observed, and what became of its fish.
         occupancy: The mean days that tagged fish spent in each area and season.
+        crossings: In a river, the fish that made each crossing in each replicate.
+        arrivals: In a river, the days until fish made each crossing and until tags failed, in the first replicates.
         repeats: The estimates from the cases that were played again with fresh fish, if any were.
         power: How often each design answers each question.
         comparisons: How often each rival estimator is chosen.
@@ -43,6 +45,8 @@ class Tables:
     draws: pd.DataFrame
     counts: pd.DataFrame
     occupancy: pd.DataFrame
+    crossings: pd.DataFrame | None
+    arrivals: pd.DataFrame | None
     repeats: pd.DataFrame | None
     power: pd.DataFrame
     comparisons: pd.DataFrame
@@ -75,6 +79,8 @@ def summarise(store: Store, plan: StudyPlan, replicates: range) -> Tables:
         draws=stored_table(store, "draws", plan, replicates),
         counts=stored_table(store, "counts", plan, replicates),
         occupancy=_mean_occupancy(store, plan, replicates),
+        crossings=_unless_empty(stored_table(store, "crossings", plan, replicates)),
+        arrivals=_unless_empty(stored_table(store, "arrivals", plan, replicates)),
         repeats=repeats,
         power=power(with_convergence(estimates, fits), plan.questions, plan.designs, replicates, repeats),
         comparisons=model_selection(fits, plan.comparisons),
@@ -154,6 +160,10 @@ def in_order(table: pd.DataFrame, plan: StudyPlan) -> pd.DataFrame:
         sort_keys.append(pd.Index(plan.estimators).get_indexer(table.estimator))
     order = np.lexsort(sort_keys[::-1])  # It sorts by its last key first.
     return table.take(order).reset_index(drop=True)
+
+
+def _unless_empty(table: pd.DataFrame) -> pd.DataFrame | None:
+    return table if len(table) else None
 
 
 def _mean_occupancy(store: Store, plan: StudyPlan, replicates: range) -> pd.DataFrame:

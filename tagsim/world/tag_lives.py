@@ -18,15 +18,15 @@ class TagLife:
         batch: Its batch, from which it takes the next draws.
     """
 
-    __slots__ = ("_day_of_detachment", "_day_of_failure", "_shedding", "is_attached", "safe_until", "tag")
+    __slots__ = ("_day_of_detachment", "_shedding", "is_attached", "safe_until", "tag")
 
     def __init__(self, tag: Tag, batch: TagBatch) -> None:
         self.tag = tag
         self.is_attached = True
-        self._day_of_failure, self._day_of_detachment, shedding_draw = next(batch.draws)
+        tag.day_of_failure, self._day_of_detachment, shedding_draw = next(batch.draws)
         self._shedding = Countdown(batch.shedding, shedding_draw) if batch.shedding else None
         #: A stay that ends by this day holds no event for the tag, so its fish need not ask.
-        self.safe_until = -math.inf if self._shedding else min(self._day_of_failure, self._day_of_detachment)
+        self.safe_until = -math.inf if self._shedding else min(tag.day_of_failure, self._day_of_detachment)
 
     def events_in_stay(self, area: int, start: float, end: float) -> list[TagEvent]:
         """What befalls the tag from the start of a stay until before its end. The arguments are `Hazard.spend`'s."""
@@ -36,8 +36,8 @@ class TagLife:
             if day_shed < day_off:
                 day_off = day_shed
         events: list[TagEvent] = []
-        if self.tag.working and self._day_of_failure < end and self._day_of_failure <= day_off:
-            events.append((max(self._day_of_failure, start), self.fail))
+        if self.tag.working and self.tag.day_of_failure < end and self.tag.day_of_failure <= day_off:
+            events.append((max(self.tag.day_of_failure, start), self.fail))
         if day_off < end:
             events.append((day_off, self.detach))
         return events
@@ -70,7 +70,7 @@ class TagLife:
     def stay_on_body(self) -> None:
         """Go on working on the fish, which has just died, if the tag is on it. One that is shed at release is not."""
         if self.is_attached and self._day_of_detachment > self.tag.fish.now:
-            self.tag.last_day_on_body = self._day_of_failure
+            self.tag.last_day_on_body = self.tag.day_of_failure
 
     def end(self, reason: str) -> None:
         """End the tag's time on a living fish, now, unless it has already ended.
@@ -82,7 +82,7 @@ class TagLife:
             return
         tag = self.tag
         now = tag.fish.now
-        if tag.working and self._day_of_failure < now:  # It was dead on release, on a fish that died at release.
+        if tag.working and tag.day_of_failure < now:  # It was dead on release, on a fish that died at release.
             self.fail()
         self.is_attached = False
         self.safe_until = math.inf

@@ -67,6 +67,8 @@ class Tag:
         self.working = True
         self.last_day = math.inf
         self.batch_of_alike_tags = batch
+        #: The day on which it would stop working, whatever becomes of its fish.
+        self.day_of_failure = math.inf
         #: If the tag lies on its dead fish in the water, the day on which it stops working there.
         self.last_day_on_body = -math.inf
 

@@ -5,11 +5,15 @@ from matplotlib.figure import Figure
 
 from ...io.errors import TagsimError, unknown
 from ...study.findings import Findings, Subject
+from ..river_values import RiverValues, rivers_of_study
+from ..tag_life import tag_life_of_study
+from .arrivals import arrivals_plot
 from .change import change_plot
 from .estimates import coverage_plot, error_plot, posterior_plot, ranking_plot
 from .fish import fates_plot, occupancy_plot, timelines_plot
 from .maps import map_of_design
 from .response_curves import field_responses_of_study, rates_at_length_of_study
+from .river import river_plot
 from .style import style
 from .sweep import sweep_plot
 
@@ -24,8 +28,10 @@ def plot_by_name(
             return _OF_ONE_VALUE[kind](findings, subject)
         if kind in _OF_FISH:
             return _OF_FISH[kind](findings)
+        if kind in _OF_RIVER:
+            return _OF_RIVER[kind](findings, *_chosen_river(findings, estimator))
         if kind not in _OF_SPACE_OR_LENGTH:
-            raise TagsimError(unknown("plot", kind, [*_OF_ONE_VALUE, *_OF_FISH, *_OF_SPACE_OR_LENGTH]))
+            raise TagsimError(unknown("plot", kind, [*_OF_ONE_VALUE, *_OF_FISH, *_OF_RIVER, *_OF_SPACE_OR_LENGTH]))
         figure = _OF_SPACE_OR_LENGTH[kind](findings)
         if figure is None:
             raise TagsimError("this study has nothing for that plot. It needs a `space`, a curve, or rates by length.")
@@ -72,6 +78,25 @@ def _first_map(findings: Findings) -> Figure | None:
     return map_of_design(findings, designs_with_a_space[0])
 
 
+def _chosen_river(findings: Findings, estimator: str | None) -> tuple[str, RiverValues]:
+    """The first design, with its river."""
+    for (name, design), values in rivers_of_study(findings).items():
+        if estimator in (None, name):
+            return design, values
+    raise TagsimError("this plot needs the estimates of an estimator of the kind `migration`.")
+
+
+def _river(_findings: Findings, _design: str, values: RiverValues) -> Figure:
+    return river_plot(values)
+
+
+def _arrivals(findings: Findings, design: str, values: RiverValues) -> Figure:
+    life = tag_life_of_study(findings, design, values)
+    if life is None:
+        raise TagsimError("no fish of this study came to a line, so it has no arrivals to plot.")
+    return arrivals_plot(life)
+
+
 _OF_ONE_VALUE = {
     "error": error_plot,
     "coverage": coverage_plot,
@@ -81,4 +106,5 @@ _OF_ONE_VALUE = {
     "ranking": ranking_plot,
 }
 _OF_FISH = {"fates": fates_plot, "occupancy": occupancy_plot, "timelines": timelines_plot}
+_OF_RIVER = {"river": _river, "arrivals": _arrivals}
 _OF_SPACE_OR_LENGTH = {"map": _first_map, "preference": field_responses_of_study, "length": rates_at_length_of_study}

@@ -21,6 +21,14 @@ class EstimateNote(StrEnum):
     NOT_IDENTIFIED = "not identified"
 
 
+class DaysUntil(StrEnum):
+    """In the column `until` of the arrivals: the event whose days from release a row gives."""
+
+    ARRIVES = "arrives alive"
+    IS_HEARD = "is heard"
+    TAG_FAILS = "tag fails"
+
+
 class Unanswerable(StrEnum):
     """In the column `note` of the power table: why a question has no power in some design."""
 

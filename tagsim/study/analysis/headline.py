@@ -8,7 +8,7 @@ from ...scenario.questions import Question
 
 # Of one estimator's focus, a report gives so many values a section. The rest are in the table of every parameter.
 MOST_SUBJECTS = 4
-_USUAL_FOCUS = ("natural_mortality", "survival")
+_USUAL_FOCUS = ("reach_survival", "natural_mortality", "survival")
 
 
 def headline_rows(estimates: pd.DataFrame, focus: str | None, questions: Sequence[Question]) -> pd.DataFrame:

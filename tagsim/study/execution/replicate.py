@@ -35,8 +35,9 @@ from .result_rows import (
     rows_of_occupancy,
     table_from,
 )
+from .river_tables import RiverRecord
 
-REPLICATES_WITH_DRAWS = 10  # Only the first keep their draws.
+REPLICATES_WITH_DRAWS = 10  # Only the first keep their draws, and their times of arrival in a river.
 
 
 class Task(NamedTuple):
@@ -267,6 +268,8 @@ class _Tables:
             self._data["truth/events"][replicate] = world.events
         self._add("counts", row_of_counts(world), replicate=replicate)
         self._add("occupancy", rows_of_occupancy(world), replicate=replicate)
+        if world.setting.population.migration:
+            self._add_river(replicate, RiverRecord.of(world.played))
 
     def add_attempt(self, replicate: int, estimator: str, attempt: _Attempt) -> None:
         self._add("fits", attempt.summary.row(), replicate=replicate, estimator=estimator)
@@ -286,6 +289,12 @@ class _Tables:
         for name, parts in self._results.items():
             tables[name] = table_from(name, parts, self._checks)
         return tables
+
+    def _add_river(self, replicate: int, record: RiverRecord) -> None:
+        self._add("crossings", record.rows_of_crossings(), replicate=replicate)
+        if replicate < REPLICATES_WITH_DRAWS:
+            for rows in record.rows_of_arrivals():
+                self._add("arrivals", rows, replicate=replicate)
 
     def _add(self, table: str, rows: Rows, **keys: object) -> None:
         self._results[table].append({**self._keys, **keys, **rows})

@@ -23,6 +23,7 @@ RANKED_DRAWS = 99  # Among which calibration ranks a truth.
 # The name and type of each column.
 REPLICATE_KEYS = {"design": "str", "case": "str", "replicate": "int64"}
 FIT_KEYS = REPLICATE_KEYS | {"estimator": "str"}
+_MOVE = {"left": "str", "entered": "str"}
 RESULT_COLUMNS = {
     "estimates": {
         **FIT_KEYS,
@@ -49,6 +50,8 @@ RESULT_COLUMNS = {
     "draws": FIT_KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
     "counts": REPLICATE_KEYS | dict.fromkeys((*YIELDS, *FATES, *RARER_YIELDS), "int64"),
     "occupancy": REPLICATE_KEYS | {"season": "str", "area": "str", "days": "float64"},
+    "crossings": REPLICATE_KEYS | _MOVE | dict.fromkeys(("alive", "working", "heard"), "int64"),
+    "arrivals": REPLICATE_KEYS | _MOVE | {"until": "str", "days": "float64"},
 }
 
 # Some rows of a table, by column: an array, or one value for them all. This is much quicker to make than a DataFrame.

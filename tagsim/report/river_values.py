@@ -1,0 +1,145 @@
+"""`RiverValues`: the figures that the report shows of one river, from a fit or from one design of a study."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..fitting.facts import ModelFacts
+from ..fitting.fit import FitResult
+from ..fitting.river_facts import CrossingFacts, RiverFacts
+from ..parameters.names import parse_index
+from ..study.analysis.codes import EstimateNote, FitStatus
+from ..study.findings import Findings
+
+Move = tuple[str, str]  # The reach left and the reach entered.
+
+
+class Value(NamedTuple):
+    """One value of a parameter. A figure that it lacks is NaN.
+
+    Attributes:
+        labels: By dimension. Once it is chosen for a place, only those remain that tell it from others there.
+        estimate: It is NaN if the data do not identify the value.
+    """
+
+    labels: Mapping[str, str]
+    estimate: float
+    lower: float = math.nan
+    upper: float = math.nan
+    truth: float = math.nan
+    is_fixed: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiverValues:
+    """A river with its estimates.
+
+    Attributes:
+        facts: Of the model. They have a river.
+        values: By parameter.
+        heard: The fish that each line heard.
+        alive: In a study, the fish that make each move alive.
+    """
+
+    facts: ModelFacts
+    values: Mapping[str, list[Value]]
+    heard: Mapping[Move, float]
+    alive: Mapping[Move, float] = field(default_factory=dict)
+
+    @property
+    def river(self) -> RiverFacts:
+        assert self.facts.river
+        return self.facts.river
+
+    def at(self, parameter: str, place: Mapping[str, str]) -> list[Value]:
+        """The values of a parameter that hold at a place, such as `{"area": "weir"}`, whether alone or shared."""
+        pools = self.facts.pools.get(parameter, {})
+        found = []
+        for value in self.values.get(parameter, ()):
+            here = {name: label for name, label in value.labels.items() if name in place}
+            if all(place[name] in pools.get(name, {}).get(label, [label]) for name, label in here.items()):
+                others = {name: label for name, label in value.labels.items() if name not in place}
+                found.append(value._replace(labels=others))
+        return found
+
+    def detection(self, gate: str) -> list[Value]:
+        return self.at("gate_detection", {"gate": gate})
+
+    def passed(self, crossing: CrossingFacts) -> float:
+        """The fish that passed a line, or NaN. A study knows them, and a fit estimates those with a working tag:
+
+        heard / (1 − Π (1 − detection)), over the line's gates.
+        """
+        move = crossing.left, crossing.entered
+        if self.alive:
+            return self.alive.get(move, 0.0)
+        chance_of_a_miss = 1.0
+        for gate in crossing.gates:
+            detection = self.detection(gate)
+            if len(detection) != 1:
+                return math.nan
+            chance_of_a_miss *= 1 - detection[0].estimate
+        if not chance_of_a_miss < 1 or not self.heard[move]:
+            return math.nan
+        return self.heard[move] / (1 - chance_of_a_miss)
+
+
+def river_of_fit(fit: FitResult) -> RiverValues | None:
+    """It is None unless the fit is of a migration."""
+    facts = fit.model_facts
+    if not facts.river:
+        return None
+    heard = {(crossing.left, crossing.entered): crossing.heard for crossing in facts.river.crossings}
+    return RiverValues(facts=facts, values=_values(fit.estimates, fit.fixed_values), heard=heard)
+
+
+def rivers_of_study(findings: Findings) -> dict[tuple[str, str], RiverValues]:
+    """By estimator and design, in the first case. Estimates are medians over the experiments, and fish are means."""
+    case = findings.cases[0]
+    fits = findings.fits
+    converged = fits[(fits.case == case) & (fits.status == FitStatus.OK)]
+    rivers = {}
+    for estimator in findings.fitted:
+        for design, (facts, fixed) in findings.rivers(estimator).items():
+            replicates = converged[(converged.estimator == estimator) & (converged.design == design)]
+            estimates = findings.estimates.merge(replicates[["estimator", "design", "case", "replicate"]])
+            fish = findings.crossings_in(design, case)
+            rivers[estimator, design] = RiverValues(
+                facts=facts,
+                values=_values(_typical(estimates), fixed),
+                heard=fish.heard.to_dict(),
+                alive=fish.alive.to_dict(),
+            )
+    return rivers
+
+
+def _typical(estimates: pd.DataFrame) -> pd.DataFrame:
+    """The medians of each value's figures. It has no estimate if most fits could not identify it."""
+    rows = []
+    for (parameter, index), of_value in estimates.groupby(["parameter", "index"], sort=False):
+        identified = of_value[of_value.note != EstimateNote.NOT_IDENTIFIED]
+        figures = dict.fromkeys(("estimate", "lower", "upper"), math.nan)
+        if 2 * len(identified) >= len(of_value):
+            figures = identified[list(figures)].median().to_dict()
+        rows.append({"parameter": parameter, "index": index, "truth": of_value.truth.median(), "note": "", **figures})
+    return pd.DataFrame(rows)
+
+
+def _values(estimates: pd.DataFrame, fixed: Mapping[str, Mapping[str, float]]) -> dict[str, list[Value]]:
+    values: dict[str, list[Value]] = {}
+    for row in estimates.to_dict("records"):
+        value = Value(parse_index(row["index"]), math.nan, truth=row.get("truth", np.nan))
+        if row["note"] != EstimateNote.NOT_IDENTIFIED:
+            value = value._replace(estimate=row["estimate"], lower=row["lower"], upper=row["upper"])
+        values.setdefault(row["parameter"], []).append(value)
+    for parameter, numbers in fixed.items():
+        of_parameter = values.setdefault(parameter, [])
+        estimated = [value.labels for value in of_parameter]
+        for index, number in numbers.items():
+            if parse_index(index) not in estimated:
+                of_parameter.append(Value(parse_index(index), number, is_fixed=True))
+    return values

@@ -1,0 +1,180 @@
+"""`TagLife`: when fish arrive at each line of a river, how long their tags last, and what the report says of that."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from ..fitting.fit import FitResult
+from ..fitting.river_facts import CrossingFacts
+from ..parameters.lifetimes import LIFETIMES
+from ..study.analysis.codes import DaysUntil
+from ..study.findings import Findings
+from .river_rows import name_of_line, river_rows
+from .river_values import RiverValues, Value
+from .words import duration, joined_by
+
+Array = NDArray[np.float64]
+
+_MOST_CURVES = 6
+
+
+class BatteryCurve(NamedTuple):
+    """A model's curve for some of its tags, with the value of each field of its family."""
+
+    name: str
+    fields: Mapping[str, float]
+
+    def working(self, days: ArrayLike) -> Array:
+        """The share of tags that last beyond some days."""
+        fields = self.fields
+        if "shape" in fields:
+            return stats.weibull_min.sf(days, fields["shape"], scale=fields["scale"])
+        if "median" in fields:
+            return stats.lognorm.sf(days, fields["log_sd"], scale=fields["median"])
+        return np.where(np.asarray(days) <= fields["duration"], 1.0, 0.0)
+
+
+class Arrivals(NamedTuple):
+    """The days from release until fish came to one line. Only a study knows the last two.
+
+    Attributes:
+        heard: Those of the fish that it heard.
+        alive: Those of all living fish.
+        share_working: Of the tags on the living fish.
+    """
+
+    crossing: CrossingFacts
+    heard: Array
+    alive: Array = np.empty(0)
+    share_working: float = math.nan
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagLife:
+    """What is set side by side.
+
+    Attributes:
+        lines: Those with any arrivals, in the order of the river's picture.
+        curves: The model's. It has none if it takes tags to outlast the journey.
+        tag_tests: Rows of that table.
+        true_lives: In a study, the days that simulated tags would last.
+    """
+
+    lines: list[Arrivals]
+    curves: list[BatteryCurve]
+    tag_tests: pd.DataFrame
+    true_lives: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def last_line(self) -> Arrivals:
+        """That at which fish arrive latest."""
+        return max(self.lines, key=lambda line: np.median(line.alive if len(line.alive) else line.heard))
+
+    def kaplan_meier(self) -> dict[str, tuple[Array, Array]]:
+        """By type of test tag, the days from 0 and the share still working after each."""
+        curves = {}
+        for tag_type, tags in self.tag_tests.groupby("tag_type", sort=False) if len(self.tag_tests) else ():
+            lives = stats.CensoredData.right_censored(tags.days.to_numpy(), ~tags.failed.to_numpy())
+            working = stats.ecdf(lives).sf
+            curves[f"{len(tags):,} test tags of {tag_type}"] = (
+                np.r_[0, working.quantiles],
+                np.r_[1, working.probabilities],
+            )
+        return curves
+
+
+def tag_life_of_fit(fit: FitResult, values: RiverValues) -> TagLife | None:
+    """It is None if the data have no times."""
+    lines = [Arrivals(line, np.array(line.arrival_days)) for line in _lines(values) if line.arrival_days]
+    if not lines:
+        return None
+    tag_tests = fit.observations.tag_tests if fit.observations else pd.DataFrame()
+    return TagLife(lines=lines, curves=_curves(values), tag_tests=tag_tests)
+
+
+def tag_life_of_study(findings: Findings, design: str, values: RiverValues) -> TagLife | None:
+    """In the first case. It is None if no fish came to a line."""
+    case = findings.cases[0]
+    arrivals = findings.arrivals
+    of_design = arrivals[(arrivals.design == design) & (arrivals.case == case)]
+    days = {key: rows.days.to_numpy() for key, rows in of_design.groupby(["until", "left", "entered"])}
+    fish = findings.crossings_in(design, case)
+
+    lines = []
+    for line in _lines(values):
+        move = line.left, line.entered
+        if (DaysUntil.ARRIVES, *move) in days:
+            heard = days.get((DaysUntil.IS_HEARD, *move), np.empty(0))
+            lines.append(Arrivals(line, heard, days[DaysUntil.ARRIVES, *move], fish.working[move] / fish.alive[move]))
+    if not lines:
+        return None
+    tag_tests = pd.DataFrame()
+    if "tag_tests" in findings.tables_of_data:
+        tag_tests = findings.data("tag_tests", design=design, case=case, replicate=0)
+    true_lives = days[DaysUntil.TAG_FAILS, "", ""]
+    return TagLife(lines=lines, curves=_curves(values), tag_tests=tag_tests, true_lives=true_lives)
+
+
+def tag_life_in_words(life: TagLife) -> str:
+    """What share of tags still work at the last line."""
+    line = life.last_line
+    at_last_line = f"the last line ({name_of_line(line.crossing)})"
+    if len(line.alive):
+        text = f"Tags still work on {_percent(line.share_working)} of the living fish that reach {at_last_line}. "
+        text += f"Those fish take a median of {duration(np.median(line.alive))} from release"
+        if len(line.heard):
+            text += f", and the ones that are heard take {duration(np.median(line.heard))}"
+        if life.curves or line.share_working == 1:
+            return f"{text}."
+        return f"{text}. The model has no curve for the battery, so it counts a fish with a dead tag as a dead fish."
+
+    text = f"The fish heard at {at_last_line} took a median of {duration(np.median(line.heard))} from release, "
+    text += f"and 95% took no more than {duration(np.quantile(line.heard, 0.95))}. "
+    if not life.curves:
+        return text + (
+            "The model has no curve for the battery, so it takes every tag to be working still. "
+            "If some were not, its survivals are too low."
+        )
+    shares = sorted(curve.working(line.heard).mean() for curve in life.curves)
+    span = " to ".join(dict.fromkeys([_percent(shares[0]), _percent(shares[-1])]))
+    return text + (
+        f"At those fish's times of arrival, {span} of tags still work on average. "
+        "The share among all living fish is lower if slow ones went unheard because their tags had died."
+    )
+
+
+def _percent(share: float) -> str:
+    """A small loss is not rounded away."""
+    return f"{share:.1%}" if 0.99 < share < 1 else f"{share:.0%}"
+
+
+def _lines(values: RiverValues) -> list[CrossingFacts]:
+    return [row.crossing for row in river_rows(values) if row.kind == "line" and row.crossing and row.crossing.gates]
+
+
+def _curves(values: RiverValues) -> list[BatteryCurve]:
+    """One for each combination of the labels by which the battery varies."""
+    for family in ("weibull", "lognormal", "fixed"):
+        fields = {name: values.values.get(f"battery.{name}", []) for name in LIFETIMES[family]}
+        if all(fields.values()):
+            curves = [_curve_at(value.labels, fields) for value in max(fields.values(), key=len)]
+            return [curve for curve in curves if curve][:_MOST_CURVES]
+    return []
+
+
+def _curve_at(labels: Mapping[str, str], fields: Mapping[str, list[Value]]) -> BatteryCurve | None:
+    """It is None unless each field has one value for these labels."""
+    chosen = {}
+    for name, values in fields.items():
+        matching = [value for value in values if value.labels.items() <= labels.items()]
+        if len(matching) != 1 or math.isnan(matching[0].estimate):
+            return None
+        chosen[name] = matching[0]
+    source = "as the model assumes" if all(value.is_fixed for value in chosen.values()) else "as fitted"
+    return BatteryCurve(joined_by(", ", *labels.values(), source), {name: of.estimate for name, of in chosen.items()})
