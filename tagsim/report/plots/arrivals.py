@@ -51,7 +51,7 @@ def arrivals_plot(life: TagLife) -> Figure:
 def _last_day(life: TagLife) -> float:
     """Past the slow fish, and on to the tags' deaths as far as that leaves the arrivals room."""
     slow_fish = max(np.quantile(days, 0.95) for line in life.lines for days in (line.heard, line.alive) if len(days))
-    slow_fish = max(slow_fish, 1e-3)
+    slow_fish = slow_fish.clip(min=1e-3)
     days = np.linspace(1.1 * slow_fish, 3 * slow_fish, 100)
     working = [curve.working(days) for curve in life.curves]
     if len(life.true_lives):

@@ -28,7 +28,7 @@ _TEXT_LINE = 0.155
 _PADDING = 0.1  # Between the text of one row and that of the next.
 _BEND = 0.3  # The height in which a channel goes over to another lane.
 _ABOVE, _BELOW = 0.6, 0.32  # The room for the legend and the scales.
-_LANE, _ALL_LANES = 0.42, 1.7  # Lanes are narrower where many would exceed that.
+_LANE, _ALL_LANES = 0.42, 1.35  # Lanes are narrower where many would exceed that.
 _WORDS_AT, _SCALE_AT, _FIGURES_AT = 3.75, 5.65, 7.6  # The left edges of the columns that follow the names.
 _LETTERS_AN_INCH = 13.5
 
