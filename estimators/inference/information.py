@@ -3,6 +3,8 @@
 A sample weighted down to the planned number of fish is an average experiment. The curvature is taken at that
 experiment's posterior mode and not at the truth, which an estimator never sees and which may lie on a boundary.
 The prior counts as normal on the unconstrained scale.
+
+Test tags tell the same however many fish are released. They stand as one more option, of which there is always one.
 """
 
 from collections.abc import Sequence
@@ -23,6 +25,7 @@ from .modes import root_of_inverse
 from .shared_parameters import SharedParameters
 from .target import Target
 
+IN_TANKS = -1  # The option of a part that holds test tags.
 _WITHOUT_PRIOR = 10.0  # How much the prior is widened to stand for none.
 _FLAT = 0.1  # The share of the prior's information below which the large samples say nothing of a direction.
 _UNIDENTIFIED = 0.05  # The share of a value's prior SD that must lie in such directions.
@@ -46,7 +49,7 @@ def information(
     """What the planned experiment would tell, and what endless data would.
 
     Args:
-        parts: The samples of every release option.
+        parts: The samples of every release option, and of any test tags.
         fish: The planned number of each option.
         facts: Those of the model.
         prior: Whether the method uses the prior.
@@ -57,23 +60,27 @@ def information(
         raise TagsimError("the estimator has nothing to estimate from these fish. Free a parameter.")
     shared = SharedParameters([part.target for part in parts], 1.0 if prior else _WITHOUT_PRIOR, derivation)
     identity = np.eye(shared.size)
-    weights = np.array([part.weight * fish[part.option] for part in parts])
+    is_of_fish = np.array([part.option != IN_TANKS for part in parts])
+    amounts = np.append(fish, 1.0)
+    weights = np.array([part.weight * amounts[part.option] for part in parts])
     planned = shared.climb(weights, np.zeros(shared.size), identity)
-    per_fish = _curvature_per_fish(shared, parts, weights, planned, options=len(fish))
+    per_option = _curvature_per_fish(shared, parts, weights, planned, options=len(amounts))
+    per_fish, of_tests = per_option[:IN_TANKS], per_option[IN_TANKS]
 
     # The limit keeps the planned proportions, and counts every sampled fish about once or more.
-    growth = min(1 / weights.min(), _MOST_WEIGHT / weights.max())
-    root = root_of_inverse(identity + growth * np.tensordot(fish, per_fish, 1), 1.0)
+    growth = min(1 / weights[is_of_fish].min(), _MOST_WEIGHT / weights[is_of_fish].max())
+    grown = np.where(is_of_fish, growth * weights, weights)
+    root = root_of_inverse(identity + of_tests + growth * np.tensordot(fish, per_fish, 1), 1.0)
     climbs = [planned]
     for _ in range(4):  # Each climb is held near the last, so that only the data move it.
-        climbs.append(shared.climb(growth * weights, climbs[-1], root))
-    columns, of_all_samples = _in_the_limit(shared, parts, growth * weights, climbs)
+        climbs.append(shared.climb(grown, climbs[-1], root))
+    columns, of_all_samples = _in_the_limit(shared, parts, grown, climbs)
 
     values, jacobian = shared.values(planned)
     values = values.assign(**columns)
     if not prior:
         values = values.assign(prior_sd=np.nan, floor=np.where(values.identified, 0.0, np.inf))
-    as_planned = Curvature(planned, jacobian, np.tensordot(fish / fish.sum(), per_fish, 1))
+    as_planned = Curvature(planned, jacobian, np.tensordot(fish / fish.sum(), per_fish, 1), of_tests)
     in_the_limit = replace(of_all_samples, per_fish=of_all_samples.per_fish / (growth * fish.sum()))
     return Information(values, jacobian, per_fish, facts, as_planned, in_the_limit, derivation)
 
@@ -94,8 +101,7 @@ def _curvature_per_fish(
         total = np.zeros((shared.size, shared.size))
         for number in np.flatnonzero(is_of_option).tolist():
             total += parts[number].weight * shared.curvature(number, point)
-        eigenvalues, vectors = np.linalg.eigh(total)
-        per_fish[option] = (vectors * eigenvalues.clip(0)) @ vectors.T
+        per_fish[option] = _without_axes_below(0, total)
     return per_fish
 
 
@@ -106,7 +112,10 @@ def _in_the_limit(
     limit = climbs[-1]
     values, jacobian = shared.values(limit)
     curvatures = [shared.curvature(number, limit) for number in range(len(parts))]
-    eigenvalues, vectors = np.linalg.eigh(np.tensordot(weights, np.array(curvatures), 1))
+    is_of_fish = np.array([part.option != IN_TANKS for part in parts])
+    of_fish = np.tensordot(weights * is_of_fish, np.array(curvatures), 1)
+    of_tests = np.tensordot(weights * ~is_of_fish, np.array(curvatures), 1)
+    eigenvalues, vectors = np.linalg.eigh(of_fish + of_tests)
     is_flat = eigenvalues < _FLAT
     loadings = jacobian @ vectors  # How far each value moves along each axis of the curvature.
     floor = np.linalg.norm(loadings[:, is_flat], axis=1)
@@ -126,8 +135,12 @@ def _in_the_limit(
         "confounded_with": _partners(values.parameter, along_ridges, shared.derivation),
     }
     # Along a flat ridge the curvature is noise, which ever more fish must not turn into information.
-    without_ridges = (vectors * np.where(is_flat, 0, eigenvalues)) @ vectors.T
-    return columns, Curvature(limit, jacobian, without_ridges)
+    return columns, Curvature(limit, jacobian, _without_axes_below(_FLAT, of_fish), _without_axes_below(0, of_tests))
+
+
+def _without_axes_below(least: float, curvature: Vector) -> Vector:
+    eigenvalues, vectors = np.linalg.eigh(curvature)
+    return (vectors * np.where(eigenvalues < least, 0, eigenvalues)) @ vectors.T
 
 
 def _partners(parameters: pd.Series, along_ridges: Vector, derivation: Derivation | None) -> list[str]:

@@ -15,6 +15,7 @@ from tagsim.observations.deployments import other_side_of_gates
 from tagsim.observations.experiment import plain_experiment
 from tagsim.observations.fish_covariates import FishCovariates
 from tagsim.observations.live_dead import LiveDeadHistories, read_live_dead
+from tagsim.observations.lives_file import LivesFile
 from tagsim.observations.mark import cautions_about_intervals
 from tagsim.observations.optional_columns import (
     KEPT,
@@ -43,6 +44,7 @@ from tagsim.scenario.space.curves import knots_of
 from tagsim.scenario.space.grids import Grid, corners, interpolate
 from tagsim.scenario.space.space import Space
 from tagsim.scenario.space.splines import spline
+from tagsim.scenario.tag_tests import LivesSection
 
 from ..inference.blocks import Block, Vector, is_free
 from ..inference.compilation import compiled
@@ -57,6 +59,7 @@ from .matrices import Matrix, Offsets
 from .model import LikelihoodModel
 from .prepared import Prepared
 from .scalars import Number, Probability, Rate
+from .tag_tests import TagTests, log_likelihood_of_lives
 from .timing import Clock
 
 # Declaring a model and its parameters.
@@ -98,5 +101,7 @@ __all__ += ["LiveDeadHistories", "cautions_about_intervals", "read_live_dead"]
 __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
 # What a fit records of a river.
 __all__ += ["CrossingFacts", "RiverFacts", "typical_days"]
+# Test tags.
+__all__ += ["LivesFile", "LivesSection", "TagTests", "log_likelihood_of_lives"]
 # Maps.
 __all__ += ["Grid", "Space", "corners", "interpolate", "knots_of", "spline"]

@@ -34,7 +34,7 @@ from tagsim.scenario.space.space import Space
 from ..inference.assessment import assess, check_fit
 from ..inference.blocks import Block
 from ..inference.concentrations import without_concentrations
-from ..inference.information import Part, information
+from ..inference.information import IN_TANKS, Part, information
 from ..inference.laplace import fit_laplace
 from ..inference.mle import fit_mle
 from ..inference.modes import IMPOSSIBLE
@@ -51,6 +51,7 @@ from .row_checks import cautions_about_columns
 from .row_model import declarations_for_rows, prepare_rows
 from .row_table import RowTable
 from .sequential import with_prior_from
+from .tag_tests import TagTests, of_types_in_fish
 from .ties import with_ties
 from .timing import Clock
 
@@ -75,11 +76,13 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
             so of models that share their `prepare`.
         needs_tag_kinds: Second level. The kinds of tag whose data it uses. Without any, a design cannot be fitted.
         takes_options: Second level. If it is false, a block with `options` is refused.
+        uses_tag_tests: Whether the lives of test tags count towards its parameters `battery` and `dead_on_release`.
     """
 
     likelihood_of: str = ""
     needs_tag_kinds: ClassVar[tuple[str, ...]] = tuple(TAG_KINDS)
     takes_options: ClassVar[bool] = True
+    uses_tag_tests: ClassVar[bool] = False
 
     # What a model defines.
 
@@ -184,7 +187,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         with source.under("parameters").locating(), _preparing(data):
             result = self.prepare(data)
             if isinstance(result, Prepared):
-                return self._with_formulas_checked(result)
+                return self.add_tag_tests(self._with_formulas_checked(result), data)
             table = RowTable(type(self), result, data)
             declarations = declarations_for_rows(self, table)
             named = variables_in(self.estimator_block.model.parameters)
@@ -192,7 +195,24 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
                 declarations, table.levels(), data.calendar, covariates=table.covariates(named)
             )
             prepared = prepare_rows(self.log_likelihood, table, blocks, self._what_the_rows_are())
-            return replace(prepared, cautions=[*prepared.cautions, *cautions_about_columns(type(self), data)])
+            prepared = replace(prepared, cautions=[*prepared.cautions, *cautions_about_columns(type(self), data)])
+            return self.add_tag_tests(prepared, data)
+
+    def add_tag_tests(self, prepared: Prepared, data: Observations) -> Prepared:
+        """The model with the likelihood of the data's test tags, and a caution for any that it leaves unused.
+
+        Args:
+            prepared: The model of the fish.
+            data: The observations that it was prepared for.
+        """
+        if data.tag_tests.empty and not self.earlier:
+            return prepared
+        if not self.uses_tag_tests:
+            caution = f"The test tags are not used: {self.estimator_block.model.kind} has no place for their lives."
+            return replace(prepared, cautions=[*prepared.cautions, caution]) if len(data.tag_tests) else prepared
+        table, cautions = of_types_in_fish(data.tag_tests, data.releases)
+        prepared = replace(prepared, cautions=[*prepared.cautions, *cautions])
+        return prepared.with_tag_tests(TagTests.for_blocks(table, prepared.blocks, self.earlier))
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
         """Run the block's method. A model with an exact solution overrides this.
@@ -253,6 +273,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
     def expected_information(self, samples: Sequence[Sample], fish: Sequence[float]) -> Information:
         if self.estimator_block.model.sources:
             raise TagsimError("the precision of a model with `prior_from` cannot be predicted.")
+        if self.estimator_block.model.tag_tests:
+            raise TagsimError("the precision of a model with a file of `tag_tests` cannot be predicted.")
         frame = self.estimator_block.frame
         # Fish without this model's kinds of tag tell it nothing. If no fish has them, preparing refuses.
         useful = [sample for sample in samples if self.tag_types_used(frame(sample.data))]
@@ -269,7 +291,9 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         parts = []
         with self.estimator_block.source.under("parameters").locating():  # Shared coefficients have new columns.
             for sample, whole, of_sample in zip(useful, wholes, subsets, strict=True):
-                parts.append(Part(sample.option, sample.weight, whole.target(), [part.target() for part in of_sample]))
+                blocks = [part.target_of_fish() for part in of_sample]
+                parts.append(Part(sample.option, sample.weight, whole.target_of_fish(), blocks))
+            parts += _parts_of_tests(useful, wholes)
         facts = wholes[-1].all_facts()
         derivation = self._derivation(wholes, frame(useful[-1].data).calendar)
         with self.estimator_block.source.under("derived").locating():
@@ -357,6 +381,20 @@ def _preparing(data: Observations) -> Iterator[None]:
         yield
     finally:
         _DATA_IN_HAND.reset(token)
+
+
+def _parts_of_tests(samples: Sequence[Sample], models: Sequence[Prepared]) -> list[Part]:
+    """Every sample has the same test tags, and those of a type count once: with the first model that uses them."""
+    parts = []
+    counted: set[str] = set()
+    for sample, model in zip(samples, models, strict=True):
+        if model.tag_tests is None:
+            continue
+        tests = model.tag_tests.without(counted)
+        if len(tests.table):
+            parts.append(Part(IN_TANKS, sample.weight_of_tests, model.target_of_tests(tests), []))
+            counted.update(tests.table.tag_type)
+    return parts
 
 
 def _blocks_of(models: Iterable[Prepared]) -> list[Block]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from tagsim.fitting.checks import PREDICTIVE
+from tagsim.fitting.comparison import BASIS
 from tagsim.fitting.derivation.arithmetic import Range
 from tagsim.fitting.derivation.model_values import ModelValue
 from tagsim.fitting.estimator import Outline
@@ -26,6 +27,7 @@ from ..inference.regression import Regression, regressions_of
 from ..inference.summaries import estimates_table
 from ..inference.tallies import Tallies
 from ..inference.target import Arrays, Likelihood, Target, Values, shared
+from .tag_tests import TagTests, WithTagTests, log_likelihood_of_lives
 
 _PRIOR_RANGE = {"prior_lower": 0.005, "prior_median": 0.5, "prior_upper": 0.995}
 _NOTHING_TO_ESTIMATE = "Every parameter is fixed, so there is nothing to estimate."
@@ -56,6 +58,7 @@ class Prepared:
         experiment: For a file, which has no tables to describe it, the sections of a scenario that repeat it.
         fish_names: That of each unit of `tallies`, for the message if the data cannot arise under the model.
         what_cannot_arise: Gives the rest of that message, from the unit's position, the values and `data`.
+        tag_tests: Those whose likelihood is added to that of `data`. `with_tag_tests` sets them.
     """
 
     blocks: dict[str, Block]
@@ -76,6 +79,7 @@ class Prepared:
     experiment: Mapping[str, Any] | None = None
     fish_names: Sequence[str] | pd.Index = ()
     what_cannot_arise: Callable[[int, Values, Arrays], str] | None = None
+    tag_tests: TagTests | None = None
 
     def layout(self) -> Layout:
         """The free parameters as one vector."""
@@ -87,7 +91,34 @@ class Prepared:
 
     def target(self) -> Target:
         """What the methods climb or sample."""
+        if self.tag_tests is None:
+            return self.target_of_fish()
+        data = self.data, self.tag_tests.lives()
+        return Target(self.layout(), WithTagTests(self.likelihood), jax.device_put(data), self.is_rough)
+
+    def target_of_fish(self) -> Target:
+        """The same without any test tags."""
         return Target(self.layout(), self.likelihood, jax.device_put(self.data), self.is_rough)
+
+    def target_of_tests(self, tests: TagTests) -> Target:
+        """The likelihood of some `tests` alone, with all this model's parameters."""
+        return Target(self.layout(), log_likelihood_of_lives, jax.device_put(tests.lives()))
+
+    def with_tag_tests(self, tests: TagTests) -> "Prepared":
+        """The same model, with the likelihood of these `tests` and what there is to say of them."""
+        prepared = replace(
+            self,
+            facts=replace(self.facts, tag_tests=tests.digests),
+            notes=[*self.notes, *tests.notes],
+            cautions=[*self.cautions, *tests.cautions],
+        )
+        if tests.table.empty:
+            return prepared
+        facts = replace(prepared.facts, counts={**self.facts.counts, "test_tags": len(tests.table)})
+        remarks = dict(self.remarks)
+        if BASIS in remarks:
+            remarks[BASIS] += ", and the lives of the test tags"
+        return replace(prepared, tag_tests=tests, facts=facts, remarks=remarks)
 
     def all_facts(self) -> ModelFacts:
         """The model's own facts, with those of its blocks."""

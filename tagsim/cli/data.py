@@ -25,6 +25,7 @@ def import_(
     positions: Inputs = None,
     popups: Inputs = None,
     recaptures: Inputs = None,
+    tag_tests: Annotated[Path | None, Option(help="A table of the lives of test tags.")] = None,
     areas: Annotated[
         str | None, Option(help="A GeoJSON file, a table of stations, or array, station or receiver.")
     ] = None,
@@ -87,7 +88,10 @@ def import_(
     if plan:  # A relative path in a plan is taken from the plan's folder, and these are from the current one.
         for key, paths in inputs.items():
             inputs[key] = [path.resolve() for path in paths or ()]
+    if plan and tag_tests:
+        tag_tests = tag_tests.resolve()
     settings = {
+        "tag_tests": tag_tests,
         "areas": areas,
         "step": step,
         "time_zone": time_zone,

@@ -1,5 +1,6 @@
 """Large simulated samples, and the information that an estimator finds in them."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -28,6 +29,7 @@ DRAWS = 20  # Of the true values, for a prediction that averages over them. Each
 _BLOCKS = 8  # Independent parts of a sample, whose spread gives its sampling error.
 _FEW_FISH = 200
 _SMALL_SHARE = 0.1
+_TEST_TAGS = 4000  # About so many stand for those of a design.
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ Measurements = dict[Mix, InformationByEstimator]
 class _WeightedWorld(NamedTuple):
     world: Replicate
     weight: float  # As in `Sample`.
+    weight_of_tests: float
 
 
 def measure_information(
@@ -145,6 +148,9 @@ class _Job:
             size //= 5
             stratum = Stratum(draw, DRAWS)
 
+        copies = math.ceil(_TEST_TAGS / max(1, sum(tank.tags for tank in setting.tanks)))
+        setting = replace(setting, tanks=tuple(tank._replace(tags=copies * tank.tags) for tank in setting.tanks))
+
         worlds = []
         for number, (releases, part_size) in enumerate(_parts(setting.shares, size)):
             share = _fish_in(releases) / _fish_in(setting.shares)
@@ -154,7 +160,7 @@ class _Job:
             name = f"{self.scenario.designs.index(design)}/{number}"
             streams = EvenStreams(self.seed, blocks=_BLOCKS, stratum=stratum, sample=name)
             world = Replicate(sample, streams, logging=False)
-            worlds.append(_WeightedWorld(world, share / sample.fish))
+            worlds.append(_WeightedWorld(world, share / sample.fish, 1 / copies))
         return worlds
 
 
@@ -194,9 +200,9 @@ def _information(
     samples = []
     worlds = []
     for option, parts in enumerate(options):
-        for world, weight in parts:
-            samples.append(Sample(option, weight, world.observations, _BLOCKS))
-            worlds.append(_WeightedWorld(world, weight * fish[option]))
+        for part in parts:
+            samples.append(Sample(option, part.weight, part.world.observations, _BLOCKS, part.weight_of_tests))
+            worlds.append(part._replace(weight=part.weight * fish[option]))
     information = estimator.expected_information(samples, fish)
     truth = _mean_truth(estimator, information, worlds)
     return replace(information, values=information.values.assign(truth=truth))
@@ -205,5 +211,5 @@ def _information(
 def _mean_truth(estimator: DeclaredEstimator, information: Information, worlds: list[_WeightedWorld]) -> Array:
     """Each sample's truth counts by the exposure of the fish that it stands for."""
     block = estimator.estimator_block
-    samples = [(Truth(world, block.calendar, information.facts, block), weight) for world, weight in worlds]
+    samples = [(Truth(world, block.calendar, information.facts, block), weight) for world, weight, _ in worlds]
     return truths_with_derived(information.values, information.derivation, samples)["truth"]

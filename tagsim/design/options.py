@@ -22,6 +22,7 @@ class DesignPart(Enum):
 
     OVERRIDES_AND_RECEIVERS = auto()
     TABLE_OF_RELEASES = auto()
+    OTHER_TEST_TAGS = auto()
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,11 @@ class Options:
         self.blocks: dict[str, Block] = scenario.content.get("release_options") or self._of_designs(scenario)
         if not self.blocks:
             raise scenario.source.error("list what optimize may choose from under `release_options`.")
-        designs = {name: {"releases": [as_release(block, _FISH)]} for name, block in self.blocks.items()}
+        self._in_every_design = self._test_tags_of(scenario)
+        designs = {
+            name: self._in_every_design | {"releases": [as_release(block, _FISH)]}
+            for name, block in self.blocks.items()
+        }
         self.scenario = scenario.with_sections(designs=designs)
 
     def counts(self, fish: Array) -> dict[str, int]:
@@ -72,7 +77,8 @@ class Options:
             fish: Of each option.
         """
         counts = self.counts(fish)
-        return {"releases": [as_release(self.blocks[name], count) for name, count in counts.items() if count]}
+        releases = [as_release(self.blocks[name], count) for name, count in counts.items() if count]
+        return {"releases": releases} | self._in_every_design
 
     def whole_cost(self, cost_in: Mapping[str, float]) -> float:
         """What the budget must cover. Without a question, that is the dearest case.
@@ -105,7 +111,8 @@ class Options:
                 self._require_a_limit(name)
             fish_prices.append(fish_price)
             receiver_costs.append(self.whole_cost({case: costs["receiver_cost"] for case, costs in costs_in.items()}))
-            fixed_costs.append(self.whole_cost({case: costs["fixed_cost"] for case, costs in costs_in.items()}))
+            paid_once = {case: costs["fixed_cost"] + costs["test_tag_cost"] for case, costs in costs_in.items()}
+            fixed_costs.append(self.whole_cost(paid_once))
         return Market(
             loss=loss,
             prices=np.array(fish_prices),
@@ -124,6 +131,15 @@ class Options:
         if "release_options" in self.scenario.content:
             raise self.scenario.source.error(cause, "release_options", name)
         raise self.scenario.source.error(cause)
+
+    def _test_tags_of(self, scenario: Scenario) -> Block:
+        """Every mix has the test tags of the first design."""
+        designs = scenario.content["designs"]
+        first, *others = designs
+        for name in others:
+            if scenario.setting(name).tanks != scenario.setting(first).tanks:
+                self.left_out.append(LeftOut(name, DesignPart.OTHER_TEST_TAGS))
+        return {"test_tags": designs[first]["test_tags"]} if designs[first].get("test_tags") else {}
 
     def _of_designs(self, scenario: Scenario) -> dict[str, Block]:
         distinct: dict[str, Block] = {}

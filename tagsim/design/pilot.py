@@ -208,12 +208,15 @@ def write_next_study(pilot: Pilot, study: NextStudy, text: ScenarioText, path: P
         if covariates:
             releases[0]["covariates"] = covariates
 
+    design: Block = {"releases": releases}
+    if pilot.fit.model_facts.tag_tests and "test_tags" in pilot.experiment:
+        design["test_tags"] = pilot.experiment["test_tags"]
     sections = study.sections | {
         "format": FORMAT,
         "name": path.stem,
         "description": text.description,
         "assumptions": text.assumptions,
-        "designs": {text.design_name: {"releases": releases}},
+        "designs": {text.design_name: design},
     }
     content = {key: sections[key] for key in _SECTIONS if sections.get(key)}
     content["estimators"] = {study.model["kind"]: study.model}

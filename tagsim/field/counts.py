@@ -7,7 +7,7 @@ from ..observations.optional_columns import JOINER, OUTCOMES, names_tags, report
 
 
 def counts_in_words(data: Observations, dead_finds: pd.DataFrame) -> dict[str, str]:
-    """A phrase for each of the receivers, recaptures, dead finds and pop-ups, if the import has any.
+    """A phrase for each of the receivers, recaptures, dead finds, pop-ups and test tags, if the import has any.
 
     Args:
         data: Every table but the detections.
@@ -27,6 +27,8 @@ def counts_in_words(data: Observations, dead_finds: pd.DataFrame) -> dict[str, s
         counts["pop-ups"] = f"{len(data.popups):,}, with a death shown by {shows_death(data.popups).sum():,}"
     elif len(data.popups):
         counts["pop-ups"] = f"{len(data.popups):,}, with no reasons given"
+    if len(data.tag_tests):
+        counts["test tags"] = f"{len(data.tag_tests):,}, of which {data.tag_tests.failed.sum():,} failed"
     return counts
 
 

@@ -99,6 +99,8 @@ def _files(inventory: Inventory) -> pd.DataFrame:
         fields = listing(field for field in file.columns if field not in file.layout.completes_by)
         rows.append((file.sheet.path, USED, f"the {fields} of {file.role} ({file.layout.name})"))
     rows += [(path, USED, "the plan or its areas") for path in inventory.settings]
+    if inventory.lives:
+        rows.append((inventory.lives, USED, "the lives of test tags"))
     rows += [(path, NAMED_AGAIN, "read once") for path in dict.fromkeys(inventory.named_again)]
     rows += [(other.path, PASSED_OVER, other.why) for other in inventory.passed_over]
     return pd.DataFrame([(str(path), *rest) for path, *rest in rows], columns=["file", "outcome", "detail"])

@@ -48,6 +48,7 @@ from .sightings import match_sightings
 from .supplements import with_supplements
 from .survey_tags import name_tags_of_surveys, with_kinds_read_by_surveys
 from .tag_kinds import with_kinds, with_stated_kinds
+from .tag_tests import with_tag_tests
 from .tags import Tags
 from .trip_catches import split_off_catches_on_trips, with_catches, with_outcomes_on_trips
 from .trips import with_trips_from_dates
@@ -82,7 +83,8 @@ def run_import(
     folders.check_free(folder, "observations", overwrite=overwrite)
     inventory = Inventory(checked_plan, source)
     files = inventory.files
-    _refuse_inputs_in(folder, [*files, *inventory.supplements])
+    _refuse_inputs_in(folder, [file.sheet.file for file in (*files, *inventory.supplements)])
+    _refuse_inputs_in(folder, [inventory.lives] if inventory.lives else [])
     with source.locating():
         check_covariates_are_there(files, checked_plan)
     ledger = Ledger(files)
@@ -109,9 +111,8 @@ def run_import(
     return summary
 
 
-def _refuse_inputs_in(folder: Path, files: Sequence[InputFile]) -> None:
-    for file in files:
-        path = file.sheet.file
+def _refuse_inputs_in(folder: Path, paths: Sequence[Path]) -> None:
+    for path in paths:
         if path.resolve().is_relative_to(folder.resolve()):
             raise TagsimError(f"{path.name} is an input, and would be replaced. Choose another folder.", folder)
 
@@ -215,6 +216,7 @@ def _check_rows(
     data = assemble_observations(used, heard, places, ledger, plan, source)
     with source.under("covariates").locating():
         add_covariates(data, used["releases"], ledger.files, plan, source.folder)
+    data = with_tag_tests(data, plan, source, ledger)
     return data, with_catches(heard, catches)
 
 

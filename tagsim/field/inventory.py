@@ -19,6 +19,7 @@ from .layouts import Layout
 from .plan import Plan
 from .recognition import known_layouts, usual_layout
 from .table_roles import Naming, lacking_columns, layouts_unless_passed_over
+from .tag_tests import path_of_lives
 
 
 class Inventory:
@@ -34,6 +35,7 @@ class Inventory:
         passed_over: Everything else.
         named_again: The tables that were named more than once in one role, and are read once.
         settings: The plan and the polygons, if they lie among the files.
+        lives: The file of the lives of test tags, if the plan names one.
     """
 
     def __init__(self, plan: Plan, source: Source) -> None:
@@ -56,6 +58,9 @@ class Inventory:
         for number, file in enumerate(self.files):
             file.number = number
         read = {_identity(file.sheet.path) for file in self._opened}
+        self.lives = path_of_lives(plan, source)
+        if self.lives:
+            read.add(_identity(self.lives))
         settings = _files_of_settings(plan, source)
         self.settings = [other.path for identity, other in self._others.items() if identity in settings]
         self.passed_over = [other for identity, other in self._others.items() if identity not in read | settings]

@@ -18,6 +18,7 @@ from ..scenario.document import Source, plain, read_document
 from ..scenario.fields import Label, Name, Section, Written
 from ..scenario.sections import TimeSection
 from ..scenario.space.section import AreasSection, SpaceSection
+from ..scenario.tag_tests import LivesFileSection
 from .measures import MEASURED_FIELDS, scale_of
 from .words import WORD_FIELDS, meanings_of, word_key
 
@@ -182,6 +183,7 @@ class Plan(Reading):
     popups: Files = []
     recaptures: Files = []
     candidates: Files = []
+    tag_tests: LivesFileSection | None = Field(None, description="A file of the lives of test tags.")
     areas: Annotated[AreasSection | list[str] | str, PlainValidator(_areas)] = "area"
     fleets: list[Label] = []
     false_detections: Annotated[float, PlainValidator(_threshold_days)] = 1 / 24

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..io.errors import within
 from ..observations.fish_covariates import CovariateTable
+from ..observations.lives_file import LivesFile
 from ..observations.observations import Observations
 from ..parameters.calendar import Calendar
 from ..parameters.context import file_path
@@ -55,6 +56,9 @@ class EstimatorBlock:
             if self.model.tags is not None:
                 data = data.of_types(self.model.tags, self.spare_labels.get("tag_type", ()))
             data = data.framed(self.calendar, self.model.areas)
+        if self.model.tag_tests:
+            with self.source.under("tag_tests").locating():
+                data = self._lives_file.added_to(data)
         with self.source.under("space").locating():
             return data.in_space(self.model.space, self.source.folder)
 
@@ -63,6 +67,12 @@ class EstimatorBlock:
         assert self.model.fish_covariates
         with self.source.locating(), within("fish_covariates", "table"):
             return CovariateTable.read(file_path(self.model.fish_covariates.table, self.source.folder))
+
+    @cached_property
+    def _lives_file(self) -> LivesFile:
+        section = self.model.tag_tests
+        assert section
+        return LivesFile.read(file_path(section.file, self.source.folder), section)
 
     def derivation(self, values: Sequence[ModelValue], facts: ModelFacts, calendar: Calendar | None) -> Derivation:
         """The block's derived values, for a model with these `values`, `facts` and `calendar`.

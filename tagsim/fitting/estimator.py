@@ -219,7 +219,7 @@ def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitR
     if not isinstance(fit, FitResult):
         raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
     fit.observations = framed
-    _add_cautions(fit, data.notes)
+    _add_cautions(fit, framed.notes)
     ignores_areas = fit.model_facts.areas == 1
     fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, ignores_areas))
     return fit
@@ -247,13 +247,16 @@ def _fit_file(estimator: BaseEstimator, path: Path, seed: int) -> FitResult:
     if block.model.fish_covariates:
         cause = "this key is for observation tables. Put the covariates in the file, beside each history."
         raise block.source.error(cause, "fish_covariates")
+    if block.model.tag_tests:
+        cause = "this key is for observation tables. Fit the lives with tag-life, and name that fit in `prior_from`."
+        raise block.source.error(cause, "tag_tests")
     fit = None
     if isinstance(estimator, DeclaredEstimator):
         fit = estimator.estimate_file(path, seed)
     if fit is None:
         remedy = (
             "For capture histories use cjs or multistate, for live-dead pairs use known-fate or live-dead, "
-            "and for a matrix of returns use tag-return."
+            "for a matrix of returns use tag-return, and for the lives of test tags use tag-life."
         )
         raise TagsimError(f"{block.model.kind} needs a folder of observation tables. {remedy}", path)
     return fit

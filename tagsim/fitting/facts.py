@@ -95,6 +95,7 @@ class ModelFacts:
         timing: By parameter, what its values owe to the calendar.
         links: By parameter, `logit` for a probability, `log` for a positive number, and nothing for any other.
         formulas: By parameter, for those that have one.
+        tag_tests: By parameter, a code for the lives of each type of test tag in its data or its prior.
         river: Of a model of migration.
     """
 
@@ -114,6 +115,7 @@ class ModelFacts:
     timing: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
     formulas: Mapping[str, FormulaFacts] = field(default_factory=dict)
+    tag_tests: Mapping[str, Sequence[str]] = field(default_factory=dict)
     river: RiverFacts | None = None
 
     @classmethod
@@ -132,6 +134,7 @@ class ModelFacts:
             continuous=diagnostics.get("time") == "continuous",
             formulas={name: FormulaFacts.from_stored(of) for name, of in diagnostics.get("formulas", {}).items()},
             river=RiverFacts.from_stored(diagnostics["river"]) if _has_a_river(diagnostics) else None,
+            tag_tests=diagnostics.get("tag_tests", {}),
             **stored_as_they_are,
         )
 
@@ -151,6 +154,8 @@ class ModelFacts:
             diagnostics["time"] = "continuous"
         for name in _BY_PARAMETER:
             diagnostics[name] = dict(getattr(self, name))
+        if self.tag_tests:
+            diagnostics["tag_tests"] = dict(self.tag_tests)
         if self.formulas:
             diagnostics["formulas"] = {name: facts.as_stored() for name, facts in self.formulas.items()}
         if self.river:
@@ -158,7 +163,7 @@ class ModelFacts:
         return diagnostics
 
 
-_COUNTS = ("animals", "returns", "tracks", "release_groups", "transitions")
+_COUNTS = ("animals", "returns", "tracks", "release_groups", "transitions", "test_tags")
 _NUMBERS = ("areas", "step_days", "grows", "lorenzen_length", "fixed_lorenzen_exponent", "moves_once_a_step")
 _BY_PARAMETER = ("classes", "pools", "timing", "links")
 

@@ -67,7 +67,22 @@ def experiment_of(data: Dataset, *, one_area: bool, variables: Sequence[str] = (
     further_names = [name for name in variables if name not in _UNIT_OF_TRAIT]
     of_fish = data.fish_covariates().read(further_names) if further_names else {}
     experiment["releases"] = _batches(releases, place_columns, of_fish)
+    if test_tags := _test_tags(data):
+        experiment["test_tags"] = test_tags
     return experiment
+
+
+def _test_tags(data: Dataset) -> dict[str, Any]:
+    """As a design gives them. A test that some tags outlasted ran as long as the last of them was watched."""
+    releases = data.releases
+    with_one_battery = set(releases.tag_type[releases.kind == "acoustic"])
+    with_one_battery -= set(releases.tag_type[releases.tag_life.notna()])
+    test_tags: dict[str, Any] = {}
+    for name, lives in data.tag_tests[data.tag_tests.tag_type.isin(with_one_battery)].groupby("tag_type"):
+        test_tags[name] = len(lives)
+        if not lives.failed.all():
+            test_tags[name] = {"count": len(lives), "duration": f"{lives.days.max():.10g} days"}
+    return test_tags
 
 
 def plain_experiment(

@@ -10,8 +10,8 @@ from ..io.tabular.table import Table
 from ..parameters.units import DAY_SECONDS
 from .origin import Origin
 
-_YES = ("true", "t", "yes", "y", "1")
-_NO = ("false", "f", "no", "n", "0")
+_YES = ("true", "t", "yes", "y", "1", "1.0", "1,0")
+_NO = ("false", "f", "no", "n", "0", "0.0", "0,0")
 
 
 def yes_or_no(table: Table, column: str) -> NDArray[np.bool_]:
@@ -21,13 +21,22 @@ def yes_or_no(table: Table, column: str) -> NDArray[np.bool_]:
         table: It has the column.
         column: Its name.
     """
-    words = table.identifiers(column).str.strip().str.lower()
-    is_unknown = ~words.isin([*_YES, *_NO]).to_numpy()
+    is_unknown = ~says_yes_or_no(table, column)
     if is_unknown.any():
         cell = table.text(column)[is_unknown].iloc[0]
         found = f"'{cell:.60}'" if cell else "nothing"
         table.refuse(is_unknown, f"column {column}: expected true or false, yes or no, or 1 or 0; found {found}.")
-    return words.isin(_YES).to_numpy()
+    return table.text(column).str.lower().isin(_YES).to_numpy()
+
+
+def says_yes_or_no(table: Table, column: str) -> NDArray[np.bool_]:
+    """Whether each cell of a column says one or the other.
+
+    Args:
+        table: It has the column.
+        column: Its name.
+    """
+    return table.text(column).str.lower().isin([*_YES, *_NO]).to_numpy()
 
 
 def check_lives(tag_tests: pd.DataFrame, origin: Origin) -> None:

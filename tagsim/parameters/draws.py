@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, unknown
-from ..io.tabular.sheets import open_sheets
+from ..io.tabular.sheets import only_sheet
 from .distributions import CONCENTRATION, DrawnRow
 from .names import parse_index
 
@@ -143,7 +143,8 @@ def _all_columns(path: Path) -> dict[str, Columns]:
 
 @lru_cache(maxsize=16)
 def _columns(path: Path, *_: int) -> dict[str, Columns]:
-    sheet = open_sheets(path)[0]
+    sheet = only_sheet(path)
+    sheet.refuse_units()
     if not len(table := sheet.read()):
         raise TagsimError("the table has no rows. Give a row for each draw.", path, table.header_line)
     found: dict[str, Columns] = {}

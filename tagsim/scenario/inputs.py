@@ -35,7 +35,7 @@ def table_references(node: object) -> Iterator[Reference]:
     elif isinstance(node, dict):
         for key, child in node.items():
             last_key = key.rpartition(".")[2]  # An override is written as a dotted path.
-            if last_key in ("table", "file") and _is_file_name(child):
+            if last_key in ("table", "file", "tag_tests") and _is_file_name(child):
                 yield Reference(node, key)
             elif key.endswith((".table", ".file")) and isinstance(child, list):
                 for position, name in enumerate(child):

@@ -11,6 +11,7 @@ from .fields import Label, Name, Section, Written
 from .limits import MOST_AREAS
 from .sections import TimeSection
 from .space.section import SpaceSection
+from .tag_tests import LivesFileSection
 
 METHODS = ("nuts", "laplace", "mle")
 Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
@@ -144,8 +145,8 @@ class Model(Section):
     format: Literal[1] = 1
     kind: Name = Field(
         description=(
-            "telemetry, tag-return, popup, markov, diffusion, cjs, multistate, known-fate, live-dead, a plug-in, "
-            "or module:Class."
+            "telemetry, tag-return, popup, markov, diffusion, cjs, multistate, known-fate, live-dead, tag-life, "
+            "a plug-in, or module:Class."
         )
     )
     method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
@@ -163,6 +164,7 @@ class Model(Section):
         {}, description="Those of a time or an area, as in a scenario. They take precedence over those of the data."
     )
     fish_covariates: FishCovariatesSection | None = None
+    tag_tests: LivesFileSection | None = Field(None, description="A file of the lives of test tags.")
     sampler: SamplerSection = SamplerSection.model_construct()
     histories: HistoriesSection = HistoriesSection.model_construct()
     options: dict[str, Any] = Field({}, description="Those of this kind of estimator.")

@@ -54,6 +54,7 @@ class LivesSection(Section):
     columns: dict[Literal["life", "tag_type", "failed", "censored"], Name] = Field(
         {}, description="The header of each column whose name does not say what it holds."
     )
+    unused: list[Name] = Field([], description="Headers to pass over without a caution.")
 
 
 class LivesFileSection(LivesSection):

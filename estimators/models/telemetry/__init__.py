@@ -23,6 +23,8 @@ from .parameters import survey_declarations, without_unused
 class Telemetry(LikelihoodModel):
     """Mortality, movement and the failure of tags, from detections, tracks, pop-ups and recaptures together."""
 
+    uses_tag_tests = True
+
     def prepare(self, data: Observations) -> Prepared:
         _refuse_two_of_a_kind(data)
         options = self.read_options(TimeOptions)

@@ -60,18 +60,6 @@ def only_sheet(path: Path) -> "Sheet":
     return sheets[0]
 
 
-def open_sheets(path: Path) -> list["Sheet"]:
-    """The table in a file, or the tables in a zip archive. Only their headers are read.
-
-    Args:
-        path: The file.
-    """
-    sheets = _sheets_in(path)
-    for opened in sheets:
-        opened.refuse_units()
-    return sheets
-
-
 def _sheets_in(path: Path) -> list["Sheet"]:
     members: Sequence[str | None] = _tables_in_archive(path) if path.suffix.lower() == ".zip" else [None]
     sheets = [Sheet(path, member, None, None) for member in members]

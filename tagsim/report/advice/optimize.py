@@ -171,6 +171,8 @@ def _cautions(result: OptimizeResult) -> Iterator[str]:
 def _left_out_in_words(left_out: LeftOut) -> str:
     if left_out.part == DesignPart.TABLE_OF_RELEASES:
         return f"The table of releases of “{left_out.design}” is not among the options."
+    if left_out.part == DesignPart.OTHER_TEST_TAGS:
+        return f"Every mix has the test tags of the first design, which are not those of “{left_out.design}”."
     return f"The options come from the designs, without the overrides and receivers of “{left_out.design}”."
 
 
