@@ -21,7 +21,6 @@ from tagsim.fitting.fit import FitResult
 from tagsim.io.errors import listing
 from tagsim.observations.tag_tests import digest_of_lives
 
-from ..engines.padding import padded_size
 from ..inference.blocks import Block
 from ..inference.tallies import Tallies
 from ..inference.target import Arrays, Likelihood, Values
@@ -32,7 +31,7 @@ _CURVES = ({"battery.scale", "battery.shape"}, {"battery.median", "battery.log_s
 
 
 class Lives(NamedTuple):
-    """What the likelihood takes. Each count is 1 or 0, and a row of padding has none."""
+    """What the likelihood takes. Each count is 1 or 0."""
 
     days: Float[ndarray, "tag"]
     failed: Float[ndarray, "tag"]
@@ -138,24 +137,24 @@ class TagTests:
         return replace(self, table=self.table[~self.table.tag_type.isin(tag_types)])
 
     def lives(self, tallies: Tallies | None = None) -> Lives:
-        """The arrays of the likelihood. Their shapes depend only on the number of test tags.
+        """The arrays of the likelihood. Their shapes depend only on the number of test tags, which a design fixes.
 
         Args:
             tallies: If the test tags are the units of a model's criteria, it makes the counts.
         """
         table = self.table
-        size = padded_size(len(table))
-        tags = np.arange(len(table))
-        tallies = tallies or Tallies(np.ones(len(table)))
+        size = len(table)
+        tags = np.arange(size)
+        tallies = tallies or Tallies(np.ones(size))
 
         def count(is_counted: pd.Series) -> ndarray:
             return tallies.count(size, tags, tags, is_counted.to_numpy(dtype=float))
 
         worked = table.days > 0
         days = table.days.where(worked, table.days.max() or 1.0)  # A row that does not count still needs a density.
-        tag_types = np.resize(table.tag_type.to_numpy(dtype=str), size)
+        tag_types = table.tag_type.to_numpy(dtype=str)
         return Lives(
-            days=np.resize(days.to_numpy(), size),
+            days=days.to_numpy(),
             failed=count(table[BATTERY] & worked & table.failed),
             outlasted=count(table[BATTERY] & worked & ~table.failed),
             worked=count(table[DEAD_ON_RELEASE] & worked),

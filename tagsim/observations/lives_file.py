@@ -113,10 +113,10 @@ def _only_acoustic_type(releases: pd.DataFrame) -> str:
 def _find_columns(sheet: Sheet, section: LivesSection) -> dict[str, str]:
     """The key of the column that holds each field, where there is one."""
     columns: dict[str, str] = {}
-    for field, header in section.columns.items():
+    for named, header in section.columns.items():
         if column_key(header) not in sheet.headers:
-            raise Problem(unknown("column", header, sheet.headers.values()), "columns", field)
-        columns[field] = column_key(header)
+            raise Problem(unknown("column", header, sheet.headers.values()), "columns", named)
+        columns[named] = column_key(header)
     for position, header in enumerate(section.unused):
         if column_key(header) not in sheet.headers:
             raise Problem(unknown("column", header, sheet.headers.values()), "unused", position)

@@ -22,8 +22,9 @@ def tag_tests_table(setting: Setting, streams: Streams) -> pd.DataFrame:
     tables = []
     for tank in setting.tanks:
         lives = _lives(tank, setting, streams)
-        columns = {"days": np.minimum(lives, tank.days), "failed": lives <= tank.days, "tag_type": tank.tag_type}
-        tables.append(make_table("tag_tests", columns))
+        days = np.minimum(lives, tank.days)
+        failed = lives <= tank.days
+        tables.append(make_table("tag_tests", {"days": days, "failed": failed, "tag_type": tank.tag_type}))
     if not tables:
         return make_table("tag_tests")
     return pd.concat(tables, ignore_index=True)
