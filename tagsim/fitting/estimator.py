@@ -220,8 +220,7 @@ def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitR
         raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
     fit.observations = framed
     _add_cautions(fit, framed.notes)
-    ignores_areas = fit.model_facts.areas == 1
-    fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, ignores_areas))
+    fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, fit.model_facts))
     return fit
 
 
@@ -266,7 +265,9 @@ def _model_of_pilot(block: EstimatorBlock, folder: Path) -> dict[str, Any]:
     return {"model": block.for_a_scenario(folder)}
 
 
-def _experiment_of_pilot(estimator: BaseEstimator, data: Observations, one_area: bool, folder: Path) -> dict[str, Any]:
+def _experiment_of_pilot(
+    estimator: BaseEstimator, data: Observations, facts: ModelFacts, folder: Path
+) -> dict[str, Any]:
     if not data.known_calendar:
         return {}
     tag_types = known_tag_types(estimator, data)
@@ -275,7 +276,8 @@ def _experiment_of_pilot(estimator: BaseEstimator, data: Observations, one_area:
         used = data.of_tags(data.releases.tag_type.isin(tag_types))
     formulas = [section.formula for section in estimator.estimator_block.model.parameters.values() if section.formula]
     variables = list(dict.fromkeys(name for text in formulas for name in parse_formula(text).variables))
-    experiment = plain(experiment_of(used, one_area=one_area, variables=variables))
+    gates = [gate for crossing in facts.river.crossings for gate in crossing.gates] if facts.river else []
+    experiment = plain(experiment_of(used, one_area=facts.areas == 1, variables=variables, gates=gates))
     if data.space:
         copy_inputs(experiment.get("space"), data.space.folder, folder)
     return {"experiment": experiment}

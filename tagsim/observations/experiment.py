@@ -18,9 +18,12 @@ from .step_covariates import as_written
 from .trips import is_trip
 
 _UNIT_OF_TRAIT = {"age": "years", "length": "cm", "tag_life": "days", "programmed": "days"}
+_DAYS_FOR_A_REACH = 10  # Ample for fish that take about a day, so that the end of the study cuts no history short.
 
 
-def experiment_of(data: Dataset, *, one_area: bool, variables: Sequence[str] = ()) -> dict[str, Any]:
+def experiment_of(
+    data: Dataset, *, one_area: bool, variables: Sequence[str] = (), gates: Sequence[str] = ()
+) -> dict[str, Any]:
     """The sections of a scenario that repeats an experiment.
 
     Under `receivers`, each area that was listened to gets one survey, in the steps in which any receiver was there.
@@ -31,6 +34,7 @@ def experiment_of(data: Dataset, *, one_area: bool, variables: Sequence[str] = (
         data: The observations, which must give the time steps.
         one_area: Whether to merge all the areas into one, and leave out the map.
         variables: The names in a model's formulas. The covariates among them are kept.
+        gates: Those of a river. If there are any, they are the only `receivers`, and each keeps its name.
     """
     releases = data.releases
     space = None if one_area else data.space
@@ -56,12 +60,15 @@ def experiment_of(data: Dataset, *, one_area: bool, variables: Sequence[str] = (
     experiment["fleets"] = {name: {} for name in fleets}
 
     experiment["receivers"] = {}
-    if (releases.kind == "acoustic").any():
+    if gates:
+        experiment["receivers"] = _gates_as_deployed(data, gates)
+    elif (releases.kind == "acoustic").any():
         for area, is_listening_here in zip(areas, is_listening.T, strict=True):
             if is_listening_here.any():
                 experiment["receivers"][area] = _survey(area, is_listening_here, data.calendar)
 
-    experiment["receivers_as_deployed"] = _receivers_as_deployed(data, one_area=one_area)
+    if not gates:
+        experiment["receivers_as_deployed"] = _receivers_as_deployed(data, one_area=one_area)
 
     experiment["tags"] = {name: {"kind": kind} for name, kind in zip(releases.tag_type, releases.kind, strict=True)}
     further_names = [name for name in variables if name not in _UNIT_OF_TRAIT]
@@ -128,6 +135,28 @@ def plain_experiment(
         "receivers": receivers,
         "tags": {"tag": {"kind": kind}},
         "releases": releases,
+        "undated": True,
+    }
+
+
+def plain_river(
+    reaches: Sequence[str], gates: Mapping[str, Sequence[str]], released: Mapping[str, int]
+) -> dict[str, Any]:
+    """The sections of a scenario that repeats a river study whose histories have no times.
+
+    Args:
+        reaches: Their names, with those of the ends.
+        gates: By name, the two reaches that each separates.
+        released: The number of fish, by each reach that has a release.
+    """
+    start = "2001-01-01"
+    return {
+        "time": {"start": start, "duration": f"{_DAYS_FOR_A_REACH * len(reaches)} days", "step": "1 day"},
+        "areas": list(reaches),
+        "fleets": {},
+        "receivers": {name: {"mode": "gate", "between": list(sides)} for name, sides in gates.items()},
+        "tags": {"tag": {"kind": "acoustic"}},
+        "releases": [{"date": start, "area": area, "fish": fish, "tags": ["tag"]} for area, fish in released.items()],
         "undated": True,
     }
 
@@ -206,6 +235,22 @@ def _receivers_as_deployed(data: Dataset, *, one_area: bool) -> dict[str, dict[s
                 name += f" of {' and '.join(types)}"
                 receiver["tags"] = types
             receivers[name] = receiver
+    return receivers
+
+
+def _gates_as_deployed(data: Dataset, gates: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Each of some gates, with the times at which it was in the water and the types of tag that it read."""
+    one_of_each_type = data.releases.drop_duplicates("tag_type")
+    acoustic_types = list(one_of_each_type.tag_type[one_of_each_type.kind == "acoustic"])
+    receivers = {}
+    for gate in gates:
+        rows = data.deployments[data.deployments.receiver == gate].reset_index(drop=True)
+        days = np.column_stack([data.calendar.days(rows.start), data.calendar.days(rows.end)])
+        station = _Station("gate", tuple(area for area in data.areas if area in set(rows.area)))
+        receivers[gate] = _receiver(station, _joined(days, data.calendar.end), data.calendar)
+        types_read = list(one_of_each_type.tag_type[reads(rows, one_of_each_type).any(axis=0)])
+        if types_read != acoustic_types:
+            receivers[gate]["tags"] = types_read
     return receivers
 
 
