@@ -82,7 +82,10 @@ class TruthRule(Enum):
     LORENZEN_EXPONENT = "The world's, or 0. None if natural mortality varies by length class."
     DETECTION = "The chance that some receiver of the area hears a fish in a step, over steps with one deployed."
     DETECTION_RATE = "The sum over the area's streams, while any is deployed. It counts visits, and not pings."
-    GATE_DETECTION = "The chance that some gate between the two areas hears a crossing, while any is deployed."
+    GATE_DETECTION = (
+        "The chance that some gate between the two areas hears a crossing, while any is deployed. "
+        "For `migration` it is each gate's own."
+    )
     DEAD_DETECTION = "The chance that some survey of the area finds a dead fish, over steps with a survey."
     CATCH_AND_RELEASE = "The sum of the fleets' rates, or one fleet's rate, once fish have mixed."
     WHEN_PUT_BACK = "The world's, weighted by the catch that is expected to be put back."

@@ -27,6 +27,12 @@ _UNMODELLED = {
     "moves_at_any_moment": "takes fish to move at any moment, and here they move only as a step begins",
     "release_on_death": "takes a pop-up tag to surface when its fish dies, and here it is lost with the fish",
     "wrong_area": "takes every position to be in the right area",
+    "migration": "knows no reaches, and here fish migrate through them, for which there is `kind: migration`",
+    "no_migration": "takes fish to migrate through reaches, and this world has no `population.migration`",
+    "drift": "takes every fish that passes a line to be alive, and here some dead fish drift past one",
+    "other_routes": "lacks a route that some fish take here, or takes them never to turn back",
+    "travel_family": "gives the survivors' travel times a family that they do not follow here",
+    "battery_family": "gives the lives of batteries a family that they do not follow here",
     "processes": "does not know of the scenario's own `processes`, which may move or kill fish, or take their tags",
 }
 

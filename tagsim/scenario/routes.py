@@ -85,6 +85,8 @@ class _RouteReader:
 
     def shares(self, node: Any) -> Varying:
         """They vary by `from` too, with this reach as its one label, so that they are a row of a matrix."""
+        if isinstance(node, list):
+            raise Problem("give each route its share, as in {spillway: 0.6, turbines: 0.4}; found a list.")
         is_table = isinstance(node, dict) and "table" in node and "table" not in self._areas
         if is_table:
             return self._shares_from_table(node)
@@ -108,8 +110,6 @@ class _RouteReader:
         return shares
 
     def _row(self, written: Any) -> tuple[float, ...] | Dirichlet:
-        if isinstance(written, list):
-            raise Problem("give each route its share, as in {spillway: 0.6, turbines: 0.4}; found a list.")
         if not isinstance(written, dict):
             written = {self._context.known("area", written): 1}
         if list(written) == ["dirichlet"] and "dirichlet" not in self._areas:

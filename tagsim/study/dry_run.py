@@ -26,6 +26,7 @@ from ..scenario.scenario import Scenario
 from ..world.world import World
 from .analysis.broken_assumptions import Suspects, find_suspects
 from .analysis.comparison_plan import ComparisonPlan, plan_comparisons
+from .analysis.river_assumptions import MIGRATION, caution_about_migration
 from .unfittable import UnfittableDesigns, require_inputs
 
 Description = dict[str, str]  # What an estimator says of each of its parameters.
@@ -115,8 +116,13 @@ def dry_run(scenario: Scenario, estimators: Mapping[str, BaseEstimator], seed: i
     _require_known_checks(scenario, estimators, outlines)
     comparisons = plan_comparisons(scenario, of_designs)
     facts = {name: [outline.facts for outline in outlines[name]] for name in estimators}
-    cautions = _cautions(outlines) + _unchecked(estimators)
+    cautions = _knowing_no_reaches(suspects) + _cautions(outlines) + _unchecked(estimators)
     return DryRun(descriptions, facts, suspects, unfittable, cautions, comparisons, of_designs)
+
+
+def _knowing_no_reaches(suspects: Suspects) -> list[str]:
+    names = [name for (_, _, name), found in suspects.items() if any(suspect.name == MIGRATION for suspect in found)]
+    return [caution_about_migration(name) for name in dict.fromkeys(names)]
 
 
 def _cautions(outlines: Mapping[str, list[Outline]]) -> list[str]:

@@ -77,11 +77,20 @@ def _check_nothing_is_seen_too_late(world: World) -> None:
     if "status" in real_detections:
         real_detections = real_detections[real_detections.status != "dead"]
 
+    real_detections = real_detections[~_is_of_a_drifting_fish(world, real_detections)]
+
     end_of_tag = _end_of_each_tag(world)
     for name, table in (("detections", real_detections), ("positions", data.positions), ("popups", data.popups)):
         is_late = table.time.array > end_of_tag.reindex(table.tag).array
         if is_late.any():
             raise AssertionError(f"there are {name} from a tag that had failed or come off, or from a dead fish.")
+
+
+def _is_of_a_drifting_fish(world: World, detections: pd.DataFrame) -> pd.Series:
+    """Whether each detection comes just as its dead fish drifts over a crossing."""
+    drifts = world.events[world.events.event == "drifted"]
+    fish = detections.tag.map(world.run().releases.set_index("tag").fish)
+    return detections.time == drifts.set_index("fish").time.reindex(fish).set_axis(detections.index)
 
 
 def _end_of_each_tag(world: World) -> pd.Series:

@@ -15,6 +15,9 @@ from .streams import TEST_TAGS, Streams, named_generator
 
 _EVEN_PURPOSES = ("fish", "group", "tag/", "covariate/")  # Those that take a few numbers for each fish.
 _DIMENSIONS = 32
+# The reaches and lines of a river take later dimensions, so that a long river leaves the first ones to the tags.
+_PURPOSES_OF_A_RIVER = ("reach/", "line/")
+_DIMENSIONS_OF_A_RIVER = 64
 
 
 class Stratum(NamedTuple):
@@ -42,21 +45,26 @@ class EvenStreams(Streams):
         super().__init__(seed, replicate=-1 - play)
         self._root += f"/sample {sample}"
         self._block_count = blocks
-        self._points: NDArray[np.float64] | None = None
-        self._dimensions_used = 0
+        self._points: dict[range, NDArray[np.float64]] = {}  # By their dimensions.
+        self._dimensions_used: dict[range, int] = {}
 
     def table(self, purpose: str, fish: int, draws: int = 1) -> NDArray[np.float64]:
         """As `Streams.table`. Each call takes the next dimensions of the Sobol points, while there are any."""
         if purpose.startswith(TEST_TAGS):
-            return self._sobol_points(fish)[:, :draws]
-        first = self._dimensions_used
+            return self._sobol_points(fish, range(_DIMENSIONS))[:, :draws]
+        dimensions = range(0)
+        if purpose.startswith(_EVEN_PURPOSES):
+            dimensions = range(_DIMENSIONS)
+        elif purpose.startswith(_PURPOSES_OF_A_RIVER):
+            dimensions = range(_DIMENSIONS, _DIMENSIONS + _DIMENSIONS_OF_A_RIVER)
+        first = self._dimensions_used.get(dimensions, 0)
         last = first + draws
-        if not purpose.startswith(_EVEN_PURPOSES) or last > _DIMENSIONS:
+        if last > len(dimensions):
             return super().table(purpose, fish, draws)
-        if self._points is None:
-            self._points = self._sobol_points(fish)
-        self._dimensions_used = last
-        return self._points[:, first:last]
+        if dimensions not in self._points:
+            self._points[dimensions] = self._sobol_points(fish, dimensions)
+        self._dimensions_used[dimensions] = last
+        return self._points[dimensions][:, first:last]
 
     def truth_quantile(self, name: str) -> float:
         """As `Streams.truth_quantile`, within this play's part of the distribution."""
@@ -71,14 +79,15 @@ class EvenStreams(Streams):
         quantile = self.truth_quantile(f"table {table.key}")
         return int(rows[int(quantile * len(rows))])
 
-    def _sobol_points(self, fish: int) -> NDArray[np.float64]:
+    def _sobol_points(self, fish: int, dimensions: range) -> NDArray[np.float64]:
         """An array [fish, dimension]. Fish n belongs to block n modulo the number of blocks."""
         from scipy.stats import qmc  # It is slow to import.
 
-        points = np.empty((fish, _DIMENSIONS))
+        points = np.empty((fish, len(dimensions)))
         for block in range(min(self._block_count, fish)):
             rows = points[block :: self._block_count]
-            sequence = qmc.Sobol(_DIMENSIONS, rng=self.generator("sobol", block))
+            purpose = "sobol/later" if dimensions.start else "sobol"
+            sequence = qmc.Sobol(dimensions.stop, rng=self.generator(purpose, block))
             power_of_two = (len(rows) - 1).bit_length()
-            rows[:] = sequence.random_base2(power_of_two)[: len(rows)]
+            rows[:] = sequence.random_base2(power_of_two)[: len(rows), dimensions.start :]
         return points

@@ -73,6 +73,32 @@ class Exposure:
         is_crossing = follows_a_move & np.isin(area_left, [one, other]) & np.isin(stays.area, [one, other])
         return self._by_cohort(self._total(self._first_step, is_crossing))
 
+    def entries(
+        self, cohort: Cohort, area: int, area_left: int | None = None
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The day of each entry of a cohort's fish into an area, and the day on which that fish was released.
+
+        Args:
+            cohort: The fish.
+            area: The position of the area. A release there is an entry too.
+            area_left: If it is given, only the moves from that area count.
+        """
+        stays = self._stays
+        chosen = self._stays_of_cohorts[cohort]
+        chosen = chosen[stays.area[chosen] == area]
+        first_of_fish = np.searchsorted(stays.fish, stays.fish[chosen])
+        if area_left is not None:
+            is_from_there = (chosen > first_of_fish) & (stays.area[chosen - 1] == area_left)
+            chosen = chosen[is_from_there]
+            first_of_fish = first_of_fish[is_from_there]
+        return stays.start[chosen], stays.start[first_of_fish]
+
+    @cached_property
+    def _stays_of_cohorts(self) -> dict[Cohort, NDArray[np.intp]]:
+        in_order = np.argsort(self._cohort_of_stay, kind="stable")
+        ends = np.cumsum(np.bincount(self._cohort_of_stay))
+        return dict(zip(self._cohorts, np.split(in_order, ends[:-1]), strict=True))
+
     def _count_between(self, first: NDArray[np.intp], stop: NDArray[np.intp]) -> NDArray[np.float64]:
         """Count each stay in its steps from `first` until before `stop`, as an array [cohort, step, area]."""
         changes = self._total(first, 1.0) - self._total(stop, 1.0)

@@ -49,6 +49,23 @@ def standard_log_lifetimes(family: str, uniforms: NDArray[np.float64]) -> NDArra
     return ndtri(uniforms)
 
 
+def standard_log_lifetime_nodes(family: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Evenly spaced values of W, and weights that sum to 1, with which a sum stands for an expectation over W.
+
+    Args:
+        family: `weibull`, `lognormal` or `fixed`.
+    """
+    if family == "fixed":
+        return np.zeros(1), np.ones(1)
+    if family == "weibull":
+        nodes = np.linspace(-20, 3.5, 236)
+        density = np.exp(nodes - np.exp(nodes))
+    else:
+        nodes = np.linspace(-6.5, 6.5, 131)
+        density = np.exp(-(nodes**2) / 2)
+    return nodes, density / density.sum()
+
+
 def scale_and_spread(
     family: str, fields: Mapping[str, NDArray[np.float64]]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

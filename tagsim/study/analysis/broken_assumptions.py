@@ -15,12 +15,15 @@ from ...scenario.setting import Setting
 from ...world.world import World
 from .missing_effects import depends_on_length, effects_not_in_formula, effects_pooled
 from .pooling import Periods
+from .river_assumptions import MIGRATION, PARAMETERS_OF_KEY, faults_of_river
 from .truth import Truth
 from .verdict import Assumes, Suspect
 
 Suspects = dict[tuple[str, str, str], list[Suspect]]  # By design, case and estimator.
 _CLOSE = 0.002  # A fixed value within this share of the truth is right.
 _ABOUT_RECEIVERS = {"detection", "detection_rate", "gate_detection"}
+_OF_REACHES = {"reach_survival", "last_product"}
+_OF_STEADY_LIVES = {"natural_mortality", "survival", "movement", "movement_rate"}
 # The names of the two suspects that are about when fish move, each after what the estimator assumes.
 MOVES_ONCE_A_STEP = "moves_once_a_step"
 MOVES_AT_ANY_MOMENT = "moves_at_any_moment"
@@ -42,16 +45,18 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
 
     values = outline.assumed
     if _has_mortality(modelled):
-        zeros = pd.DataFrame({"parameter": _taken_as_zero(modelled), "index": "", "fixed": 0.0})
+        zeros = pd.DataFrame({"parameter": _taken_as_zero(modelled, outline.facts), "index": "", "fixed": 0.0})
         values = pd.concat([values, zeros])
     truth = Truth(world.played, block.calendar, outline.facts, block)
     formulas = truth.of_formulas(values)
     values = values.assign(**truth.of(values))
+    about_reaches = list(_wrong_about_reaches(world.played.setting, outline.facts, values))
     values = values[values.truth.notna() & (values.exposure > 0)]
     drawn = _drawn_names(world.setting)
 
     suspects = list(_wrongly_fixed(values[values.fixed.notna()], drawn))
     wrongly_fixed = [suspect.name for suspect in suspects]
+    suspects += [Suspect(Assumes.ABSENT, name) for name in about_reaches]
     for name in _unmodelled(world.played.setting, modelled, estimator.options, outline.facts):
         suspects.append(Suspect(Assumes.ABSENT, name))
     if timing := _wrong_timing_of_moves(world.played.setting, block.calendar, outline.facts):
@@ -75,6 +80,14 @@ def find_suspects(estimator: BaseEstimator, world: World) -> list[Suspect]:
     return suspects
 
 
+def _wrong_about_reaches(setting: Setting, facts: ModelFacts, values: pd.DataFrame) -> Iterator[str]:
+    """The `values` are the model's, with their truths."""
+    if facts.river:
+        yield from faults_of_river(setting, facts.river, values)
+    elif setting.population.migration and _OF_STEADY_LIVES & set(values.parameter):
+        yield MIGRATION
+
+
 def _ignores_growth(setting: Setting, name: str, facts: ModelFacts) -> bool:
     """Whether a parameter's formula reads the length at release, where the world's value follows a growing fish."""
     parts = facts.formulas[name].formula.parts
@@ -84,12 +97,14 @@ def _ignores_growth(setting: Setting, name: str, facts: ModelFacts) -> bool:
 
 
 def _has_mortality(modelled: set[str]) -> bool:
-    return "natural_mortality" in modelled or "survival" in modelled
+    return "natural_mortality" in modelled or "survival" in modelled or bool(_OF_REACHES & modelled)
 
 
-def _taken_as_zero(modelled: set[str]) -> list[str]:
+def _taken_as_zero(modelled: set[str], facts: ModelFacts) -> list[str]:
     """The parameters that a model sets to zero by leaving them out: the fish's, then a tag's rates, then its others."""
     left_out = [entry for entry in CATALOGUE.values() if entry.zero_if_left_out and entry.name not in modelled]
+    if facts.river and "dead_on_release" not in modelled:
+        left_out.append(CATALOGUE["dead_on_release"])
     left_out.sort(key=lambda entry: (entry.part is Part.TAG, entry.truth is not TruthRule.AT_LIBERTY))
     return [entry.name for entry in left_out]
 
@@ -124,6 +139,10 @@ def _drawn_names(setting: Setting) -> set[str]:
         if value.is_uncertain:
             names |= {path[1], path[-1], ".".join(path[-2:])}
             names |= {whole[-1] for whole in setting.values_with_effects if whole == path[: len(whole)]}
+            if path[:2] == ("population", "migration"):
+                names.update(PARAMETERS_OF_KEY.get(path[3], [".".join(path[3:5])]))
+            if path[0] == "receivers" and setting.population.migration:
+                names.add("gate_detection")
     return names
 
 
@@ -155,7 +174,7 @@ def _bearing_on(
         yield "groups"
     if population.schools and "overdispersion" not in modelled:
         yield "schools"
-    if modelled & _ABOUT_RECEIVERS and setting.receivers:
+    if (facts.river or modelled & _ABOUT_RECEIVERS) and setting.receivers:
         yield from _faults_of_listening(setting, facts)
     released = [setting.tags[name] for name, count in setting.tag_counts.items() if count]
     if "movement" in modelled and any(tag.wrong_area.numbers.any() for tag in released):
@@ -200,6 +219,8 @@ def _faults_of_listening(setting: Setting, facts: ModelFacts) -> Iterator[str]:
         yield "outages"
     if any(receiver.false_detections.numbers.any() for receiver in receivers):
         yield "false_detections"
+    if facts.river:  # It listens only at gates.
+        return
     if any(receiver.dead_in_range and receiver.dead_in_range.numbers.any() for receiver in receivers):
         yield "dead_in_range"
     if not facts.continuous and any(receiver.mode in ("stream", "gate", "point") for receiver in receivers):

@@ -6,6 +6,7 @@ from ...parameters.catalogue import parameter_of
 from ...parameters.effects import WithEffects
 from ...parameters.formulas import TREND, Formula
 from ...parameters.labels import TIME
+from ...scenario.migration import SURVIVAL_KEYS
 from ...scenario.sections import FISHING_FACTORS
 from ...scenario.setting import Setting
 from .truth_of_formulas import FormulaTruth, has_fixed_effects
@@ -18,6 +19,8 @@ _KEYS_BEHIND = {
     "survival": ("natural_mortality", *_FISHING),
     "recovery": ("natural_mortality", *_FISHING, "reporting"),
     "movement": ("rates",),
+    "reach_survival": (*SURVIVAL_KEYS, "natural_mortality", *_FISHING),
+    "last_product": (*SURVIVAL_KEYS, "natural_mortality", *_FISHING, "detection"),
     "detection_rate": ("detection",),
     "gate_detection": ("detection",),
     "live_recapture": ("catch_and_release", "reporting"),
@@ -74,7 +77,7 @@ def depends_on_length(setting: Setting, name: str) -> bool:
     keys = _keys_behind(name)
     if setting.population.lorenzen and "natural_mortality" in keys:
         return True
-    if any(path[-1] in keys and "length" in value.by for path, value in setting.values()):
+    if any(_is_behind(path, name) and "length" in value.by for path, value in setting.values()):
         return True
     return any("length" in variables for _, _, variables in _effects_on(setting, name))
 
@@ -91,8 +94,12 @@ def _effects_on(setting: Setting, name: str) -> Iterator[tuple[Assumes, str, tup
 
 
 def _values_behind(setting: Setting, name: str) -> list[WithEffects]:
-    keys = _keys_behind(name)
-    return [value for path, value in setting.values_with_effects.items() if path[-1] in keys]
+    return [value for path, value in setting.values_with_effects.items() if _is_behind(path, name)]
+
+
+def _is_behind(path: tuple[str, ...], name: str) -> bool:
+    """Whether a parameter, or the field of a lifetime such as `travel.median`, follows from the value at a path."""
+    return path[-1] in _keys_behind(name) or ".".join(path[-2:]) == name
 
 
 def _keys_behind(name: str) -> tuple[str, ...]:

@@ -253,7 +253,7 @@ class Truth:
         values = []
         weights = []
         for piece in pieces:
-            dimensions = _dimensions_left(piece, index)
+            dimensions = _dimensions_left(piece, index, label_map)
             if dimensions is None:
                 continue
             is_chosen, areas = self._periods_and_areas(piece.cohort, dimensions, index, label_map)
@@ -293,7 +293,7 @@ class Truth:
         return np.full(self._world.calendar.steps, cohort.length)
 
 
-def _dimensions_left(piece: Piece, index: Index) -> list[str] | None:
+def _dimensions_left(piece: Piece, index: Index, label_map: LabelMap) -> list[str] | None:
     """The dimensions of an index that a piece's own labels do not settle, or None if they contradict it."""
     left = []
     for dimension, label in index.items():
@@ -301,6 +301,9 @@ def _dimensions_left(piece: Piece, index: Index) -> list[str] | None:
             continue
         if dimension not in piece.labels:
             left.append(dimension)
+        elif dimension == "gate":  # The label may be that of a pool of gates.
+            if piece.labels[dimension] not in label_map.members(dimension, label):
+                return None
         elif piece.labels[dimension] != label:
             return None
     return left

@@ -1,6 +1,7 @@
 """What the world holds under each of the catalogue's rules of truth: values by cohort, step and area, with weights."""
 
 from collections.abc import Collection, Iterator
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ from ...world.fleets import Fleet
 from ...world.movement import over_days
 from ...world.world import Replicate
 from .pieces import Grid, Piece
+from .truth_of_reaches import ReachTruths
 from .truth_of_receivers import ReceiverValues
 
 _UNKNOWN = Varying.constant(np.nan)
@@ -38,6 +40,7 @@ class WorldValues:
 
     def __init__(self, world: Replicate, facts: ModelFacts, *, same_steps: bool, step_days: float) -> None:
         self.receivers = ReceiverValues(world, facts)
+        self._reaches = ReachTruths(world, cache(self._mortality_at_rates))
         self._step_days = step_days
         self._world = world
         self._setting = world.setting
@@ -90,6 +93,16 @@ class WorldValues:
                 yield from self.receivers.detection(cohort)
             case TruthRule.DETECTION_RATE:
                 yield from self.receivers.detection_rate(cohort)
+            case TruthRule.REACH_SURVIVAL:
+                yield from self._reaches.survival(cohort)
+            case TruthRule.ROUTE:
+                yield from self._reaches.route(cohort)
+            case TruthRule.TRAVEL:
+                yield from self._reaches.travel(cohort, field)
+            case TruthRule.LAST_PRODUCT:
+                yield from self._reaches.last_product(cohort)
+            case TruthRule.GATE_DETECTION if self._facts.river:
+                yield from self._reaches.gate_detection(cohort)
             case TruthRule.GATE_DETECTION:
                 yield from self.receivers.gate_detection(cohort)
             case TruthRule.DEAD_DETECTION:
@@ -136,8 +149,12 @@ class WorldValues:
             total += rates[..., position] * cohort.grid(fleet.release_mortality, fleet=name)
         return total
 
-    def _total_mortality(self, cohort: Cohort) -> Grid:
+    def _mortality_at_rates(self, cohort: Cohort) -> Grid:
+        """All but that of the reaches of a migration."""
         return self._rates(cohort).sum(axis=-1) + self._rate_of_release_deaths(cohort)
+
+    def _total_mortality(self, cohort: Cohort) -> Grid:
+        return self._mortality_at_rates(cohort) + self._reaches.rates_of_death(cohort)
 
     def _tagging_deaths(self, cohort: Cohort) -> Grid:
         """The number that is expected, by the step and area of their release."""
@@ -176,7 +193,7 @@ class WorldValues:
             # M(L) = M(L₀) (L₀ / L)^exponent, and the model estimates M(L₀).
             relative_lengths = cohort.lengths[:, None] / self._facts.lorenzen_length
             rates = rates * relative_lengths**curve.exponent
-        return Piece(cohort, rates, self._days(cohort))
+        return Piece(cohort, rates + self._reaches.rates_of_death(cohort), self._days(cohort))
 
     def _lorenzen_exponent(self, cohort: Cohort) -> Piece:
         population = self._setting.population
