@@ -35,10 +35,11 @@ from tagsim.parameters.distributions import Distribution
 from tagsim.parameters.entries import LASTING
 from tagsim.parameters.labels import AXES, CLASSES, TIME
 from tagsim.parameters.lifetimes import LIFETIMES
+from tagsim.parameters.names import check_label
 from tagsim.parameters.units import DAY_SECONDS, DURATION, YEAR, days_in_words, has_unit
 from tagsim.scenario.fields import Days, Distance, Section
 from tagsim.scenario.growth import GrowthSection, Length
-from tagsim.scenario.model import ParameterSection
+from tagsim.scenario.model import Model, ParameterSection
 from tagsim.scenario.sections import FISHING_FACTORS, FISHING_FORMS
 from tagsim.scenario.space.curves import knots_of
 from tagsim.scenario.space.grids import Grid, corners, interpolate
@@ -96,7 +97,7 @@ __all__ += ["Days", "Distance", "GrowthSection", "Length", "Section"]
 __all__ += ["Problem", "listing", "unknown", "within"]
 # Files of capture histories and of returns.
 __all__ += ["NOT_SAMPLED", "NOT_SEEN", "Captures", "ReturnMatrix", "plain_experiment", "read_captures", "read_returns"]
-__all__ += ["LiveDeadHistories", "cautions_about_intervals", "read_live_dead"]
+__all__ += ["LiveDeadHistories", "Model", "cautions_about_intervals", "check_label", "read_live_dead"]
 # What became of a fish that was caught.
 __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
 # What a fit records of a river.

@@ -42,6 +42,17 @@ def import_(
             metavar="NAME", help="A receiver, station or array that is a survey, 'all' or 'none'. It may be repeated."
         ),
     ] = None,
+    river: Annotated[
+        list[str] | None,
+        Option(metavar="ORDER", help="'arrays', or sites as fish pass them: 'RELEASE -> A -> B'. It may be repeated."),
+    ] = None,
+    dual_array: Annotated[
+        list[str] | None, Option(metavar="SITE", help="A site of the second array of its line. It may be repeated.")
+    ] = None,
+    removed_at: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="An antenna group or site that takes fish from the river, or 'none'."),
+    ] = None,
     listening_from: Annotated[
         str | None, Option(metavar="WHEN", help="When receivers began to listen: deployments, detections or a date.")
     ] = None,
@@ -99,6 +110,9 @@ def import_(
         "encoding": encoding,
         "false_detections": false_detections,
         "surveys": surveys,
+        "river": river,
+        "dual_array": dual_array,
+        "removed_at": removed_at,
         "listening_from": listening_from,
         "listening_until": listening_until,
         "keep": keep,
@@ -117,6 +131,8 @@ def import_(
         label = "Note" if remark in summary.attrs["notes"] else "Caution"
         say(f"{label}: {remark}")
     say(f"Report: {out / 'report.html'}")
+    if (out / "model.yaml").exists():
+        say(f"For survival by reach: tagsim fit {out} --model {out / 'model.yaml'}")
 
 
 def fit(

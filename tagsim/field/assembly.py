@@ -1,6 +1,7 @@
 """From the rows that an import uses to `Observations`: their columns, their areas and their time steps."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,17 @@ from .plausibility.listening import (
 )
 from .plausibility.missing_downloads import caution_about_missing_downloads
 from .plausibility.review import Heard, caution_about_the_rest
+from .river import along_river
+from .river_sites import RiverSites
 from .surveys import deployed_throughout, until_ends_of_steps
+
+
+class Assembled(NamedTuple):
+    """The tables, the detections that belong to them, and for a river the keys of a model that fits it."""
+
+    data: Observations
+    heard: Heard
+    model: Mapping[str, Any] | None
 
 
 def assemble_observations(
@@ -38,7 +49,8 @@ def assemble_observations(
     ledger: Ledger,
     plan: Plan,
     source: Source,
-) -> Observations:
+    river: RiverSites | None,
+) -> Assembled:
     """The observations without their detections, which may be too many to hold as a DataFrame.
 
     Args:
@@ -48,20 +60,26 @@ def assemble_observations(
         ledger: Takes the cautions.
         plan: The plan, which may give the time steps, the fleets and a map.
         source: Where the plan was written.
+        river: The places of the plan's `river`, if it has one.
     """
     detections = heard.matched
     deployments, calendar = _deployments_and_steps(used, heard, places, ledger, plan, source)
     used = {**used, "deployments": deployments}
     areas = places.areas_in_order(_areas_used(used, detections))
     caution_about_the_rest(used, heard, areas, ledger)
-    used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
+    model = None
+    if river:
+        with source.locating():
+            used, heard, areas, model = along_river(used, heard, river, plan, ledger)
+    else:
+        used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
     ledger.cautions[:] = dict.fromkeys([*earlier_cautions(plan, ledger), *ledger.cautions])
     tables = {name: _observation_table(name, rows, detections.tag_names) for name, rows in used.items()}
 
     data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)
     data.fleets = tuple(dict.fromkeys([*plan.fleets, *data.fleets]))
     with source.under("space").locating():
-        return data.in_space(plan.space, source.folder)
+        return Assembled(data.in_space(plan.space, source.folder), heard, model)
 
 
 def _deployments_and_steps(
@@ -181,11 +199,12 @@ def _calendar(plan: Plan, source: Source, first_release: pd.Timestamp, end: pd.T
     if plan.time:
         with source.under("time").locating():
             return plan.time.calendar()
-    if not plan.step:
+    step = plan.step or ("1 day" if plan.river else None)  # No estimate of a river depends on the step.
+    if not step:
         return None
     start = first_release.floor("D")
     with source.locating():
         days_of_data = (end.ceil("D") - start).days
-        days_of_one_step = Calendar(start, "1 step", plan.step).end
+        days_of_one_step = Calendar(start, "1 step", step).end
         days = max(days_of_data, days_of_one_step)
-        return Calendar(start.date(), f"{days:.10g} days", plan.step)
+        return Calendar(start.date(), f"{days:.10g} days", step)

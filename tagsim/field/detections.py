@@ -20,7 +20,7 @@ from .microseconds import NEVER, to_microseconds
 from .words import NO, YES
 
 _PLACE_FIELDS = ["station", "area", "array", "longitude", "latitude"]
-_SITE_FIELDS = ["receiver", "deployment", *_PLACE_FIELDS]
+_SITE_FIELDS = ["receiver", "deployment", "antenna_group", *_PLACE_FIELDS]
 _ANIMAL_FIELDS = [field for field in FIELDS["detections"] if field not in (*_SITE_FIELDS, "time")]
 
 

@@ -26,11 +26,12 @@ REQUIRED_FIELDS = {
 # `deployment`. A `site_type` says whether a station holds a receiver or is a release site.
 _IDENTITY = ("code_space", "fish", "serial")
 _PLACE = ("area", "station", "longitude", "latitude")
+_RECEIVER = ("array", "deployment", "antenna_group")
 _STATED_RELEASE = ("released", "release_station", "release_longitude", "release_latitude", "end", "length")
 _TAG_AND_FISH = ("tag_type", "kind", "age", "length", "tag_life", "programmed")
 _OPTIONAL_FIELDS = {
     "releases": (*_IDENTITY, "other_codes", "tag_deployment", *_PLACE, *_TAG_AND_FISH, "end"),
-    "detections": (*_IDENTITY, "tag_deployment", *_PLACE, "array", "deployment", *_STATED_RELEASE, "status", "dead"),
+    "detections": (*_IDENTITY, "tag_deployment", *_PLACE, *_RECEIVER, *_STATED_RELEASE, "status", "dead"),
     "deployments": ("end", *_PLACE, "array", "deployment", "mode", "tags"),
     "stations": ("area", "array", "longitude", "latitude", "site_type"),
     "positions": (*_IDENTITY, *_PLACE),

@@ -17,8 +17,8 @@ from ..io.progress import progress_bar
 from ..io.text import write_csv
 from ..observations.observations import Observations
 from ..observations.parquet import write_parquet_parts
-from ..scenario.document import Source
-from .assembly import assemble_observations
+from ..scenario.document import Source, to_yaml
+from .assembly import Assembled, assemble_observations
 from .capture_table import with_later_captures_as_recaptures
 from .carriers import Carriers
 from .counts import counts_in_words
@@ -44,6 +44,8 @@ from .receivers import Receivers
 from .release_sheet import releases_from_sheet
 from .releases import areas_where_first_seen, near_receivers, releases_from_sightings
 from .result import ImportResult
+from .river import refuse_what_has_no_reach
+from .river_sites import RiverSites
 from .sightings import match_sightings
 from .supplements import with_supplements
 from .survey_tags import name_tags_of_surveys, with_kinds_read_by_surveys
@@ -96,7 +98,10 @@ def run_import(
         ledger.cautions += account.cautions
         mark_antennas(rows, detections, ledger)
         task = bar.add_task("Checking and writing", total=4)
-        data, heard = _check_rows(rows, detections, checked_plan, source, ledger, lambda: bar.advance(task))
+        river = _river_sites(rows, detections, inventory, checked_plan, source, ledger)
+        data, heard, model = _check_rows(
+            rows, detections, river, checked_plan, source, ledger, lambda: bar.advance(task)
+        )
         summary = ledger.summary()
         result = _result(data, heard, summary, account, ledger)
         with data.writing(folder, overwrite=overwrite, cautions=ledger.cautions) as draft:
@@ -104,6 +109,8 @@ def run_import(
             bar.advance(task)
             write_quality(ledger, summary, account, draft / "quality")
             write_csv(ledger.rows_settled(), draft / "quality" / "settled.csv")
+            if model:
+                (draft / "model.yaml").write_text(to_yaml(model), encoding="utf-8")
             add_to_folder(result, draft)
         bar.advance(task)
 
@@ -143,14 +150,31 @@ def _read_files(files: Sequence[InputFile], bar: Progress) -> tuple[dict[str, pd
     return rows, detections
 
 
+def _river_sites(
+    rows: Mapping[str, pd.DataFrame],
+    detections: Detections,
+    inventory: Inventory,
+    plan: Plan,
+    source: Source,
+    ledger: Ledger,
+) -> RiverSites | None:
+    if not plan.river:
+        return None
+    refuse_what_has_no_reach(rows, ledger)
+    other_tables = [detections.sites, detections.animals, *rows.values()]
+    with source.locating():
+        return RiverSites(plan, rows["stations"], other_tables, inventory.order_file)
+
+
 def _check_rows(
     rows: Mapping[str, pd.DataFrame],
     detections: Detections,
+    river: RiverSites | None,
     plan: Plan,
     source: Source,
     ledger: Ledger,
     advance_bar: Callable[[], None],
-) -> tuple[Observations, Heard]:
+) -> Assembled:
     """Settle what becomes of every row, and make observations of those that are used."""
     set_aside_wrong_clocks(detections, rows, plan, ledger)
     rows = with_later_captures_as_recaptures(rows, detections, ledger)
@@ -210,14 +234,16 @@ def _check_rows(
         "deployments": deployments_used(receivers, matched, releases, plan, ledger),
     }
     used["deployments"] = with_antennas(used["deployments"], matched, releases.time.min(), ledger)
-    used["deployments"] = with_trips_from_dates(used, matched, receivers, plan, ledger)
-    used["recaptures"], catches = split_off_catches_on_trips(used, plan, ledger)
-    caution_about_trips(used, heard, catches, plan, ledger)
-    data = assemble_observations(used, heard, places, ledger, plan, source)
+    catches = pd.DataFrame()
+    if not river:  # There a catch belongs to a line, and not to a trip.
+        used["deployments"] = with_trips_from_dates(used, matched, receivers, plan, ledger)
+        used["recaptures"], catches = split_off_catches_on_trips(used, plan, ledger)
+        caution_about_trips(used, heard, catches, plan, ledger)
+    data, heard, model = assemble_observations(used, heard, places, ledger, plan, source, river)
     with source.under("covariates").locating():
         add_covariates(data, used["releases"], ledger.files, plan, source.folder)
     data = with_tag_tests(data, plan, source, ledger)
-    return data, with_catches(heard, catches)
+    return Assembled(data, with_catches(heard, catches), model)
 
 
 def _find_lone(

@@ -18,6 +18,7 @@ from .known_layouts import otn, wildlife_computers
 from .layouts import Layout
 from .plan import Plan
 from .recognition import known_layouts, usual_layout
+from .river_order import ARRAYS, FILES_OF_ORDER
 from .table_roles import Naming, lacking_columns, layouts_unless_passed_over
 from .tag_tests import path_of_lives
 
@@ -34,8 +35,9 @@ class Inventory:
         supplements: The tables that only add fields to the rows of those.
         passed_over: Everything else.
         named_again: The tables that were named more than once in one role, and are read once.
-        settings: The plan and the polygons, if they lie among the files.
+        settings: The plan, the polygons and the order of the arrays, if they lie among the files.
         lives: The file of the lives of test tags, if the plan names one.
+        order_file: actel's spatial.dot or spatial.txt, if the plan's `river` is to follow it.
     """
 
     def __init__(self, plan: Plan, source: Source) -> None:
@@ -62,10 +64,29 @@ class Inventory:
         if self.lives:
             read.add(_identity(self.lives))
         settings = _files_of_settings(plan, source)
+        self.order_file = self._find_order_file() if plan.river == ARRAYS else None
+        if self.order_file:
+            settings.add(_identity(self.order_file))
         self.settings = [other.path for identity, other in self._others.items() if identity in settings]
         self.passed_over = [other for identity, other in self._others.items() if identity not in read | settings]
         if not self.files:
             raise self._why_nothing(namings, source)
+
+    def _find_order_file(self) -> Path | None:
+        """It may be among the files that were named, or lie beside a table of stations."""
+        paths = {*self._others}
+        for file in self.files:
+            if file.role == "stations":
+                paths.update(map(_identity, file.sheet.file.parent.iterdir()))
+        for name in FILES_OF_ORDER:
+            found = sorted(path for path in paths if path.name.lower() == name)
+            if len(found) > 1:
+                raise TagsimError(f"{found[0]} gives the order of the arrays too. Keep one.", found[1])
+            if found and not found[0].is_file():
+                raise TagsimError("the order of the arrays is not read from an archive. Unpack it.", found[0])
+            if found:
+                return found[0]
+        return None
 
     def _add(self, naming: Naming) -> None:
         section = naming.section

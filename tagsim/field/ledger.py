@@ -42,6 +42,7 @@ class Outcome(IntEnum):
     NOT_RECOVERED = 22
     OTHER_FISH = 23
     EITHER_FISH = 24
+    AT_NO_LINE = 25
 
 
 #: Each outcome as the stored tables name it.
@@ -71,6 +72,7 @@ OUTCOME_NAMES = {
     Outcome.NOT_RECOVERED: "never recovered",
     Outcome.OTHER_FISH: "another fish with this code",
     Outcome.EITHER_FISH: "on the day that the tag changed fish",
+    Outcome.AT_NO_LINE: "at no line of the river",
 }
 
 

@@ -54,7 +54,8 @@ class Places:
             self._naming_field = plan.areas
 
         self._stations = Stations(stations, self._own_areas, ledger)
-        self._only_area = self._find_only_area([stations, *other_tables])
+        # The rows of a river get their reaches at the end of the import.
+        self._only_area = ONE_AREA if plan.river else self._find_only_area([stations, *other_tables])
         if self._only_area and self._naming_field != "area":
             raise Problem(f"no file has a column for the {self._naming_field}. Choose another.", "areas")
 

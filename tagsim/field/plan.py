@@ -20,6 +20,8 @@ from ..scenario.sections import TimeSection
 from ..scenario.space.section import AreasSection, SpaceSection
 from ..scenario.tag_tests import LivesFileSection
 from .measures import MEASURED_FIELDS, scale_of
+from .river_order import Order as RiverOrder
+from .river_order import read_river
 from .words import WORD_FIELDS, meanings_of, word_key
 
 AREA_FIELDS = ("area", "array", "station", "receiver")
@@ -193,6 +195,15 @@ class Plan(Reading):
     same_crossing: Annotated[float, PlainValidator(_crossing_days)] = Field(
         1 / 24, description="At a gate, detections into one area that are closer than this are one crossing."
     )
+    river: Annotated[RiverOrder | str, PlainValidator(read_river)] | None = Field(
+        None, description="`arrays`, or the sites in the order in which fish pass them. The areas are then reaches."
+    )
+    dual_array: Annotated[list[str], PlainValidator(_names)] = Field(
+        [], description="The sites that form the second array of their line."
+    )
+    removed_at: Annotated[list[str], PlainValidator(_names)] = Field(
+        [], description="`none`, or the antenna groups, stations or receivers after which fish leave the river."
+    )
     listening_from: Annotated[str | int, PlainValidator(_listening_from)] | None = None
     listening_until: Annotated[str | int | dict[str, object], PlainValidator(_listening_until)] | None = None
     keep: Annotated[list[str], PlainValidator(_kept)] = Field([], description="Unlikely detections to use even so.")
@@ -207,6 +218,16 @@ class Plan(Reading):
     step: Written = Field(None, description="Gives the data steps of this length, from the first release on.")
     time: TimeSection | None = None
     space: SpaceSection | None = None
+
+    @model_validator(mode="after")
+    def _a_river_gives_the_areas(self) -> "Plan":
+        for key in ("areas", "space") if self.river else ():
+            if key in self.model_fields_set:
+                raise Problem(f"the areas of a river are its reaches. Remove `{key}`, or `river`.", key)
+        for key in () if self.river else ("dual_array", "removed_at"):
+            if key in self.model_fields_set:
+                raise Problem("this is for the lines of a river. Give `river` (--river) too.", key)
+        return self
 
     @model_validator(mode="after")
     def _one_calendar(self) -> "Plan":

@@ -55,6 +55,7 @@ _USUAL_HEADERS = {
     "start": ["start", "deployed", "deploy date", "deploy date time"],
     "end": ["end", "stop", "recovered", "recover date", "recover date time"],
     "array": ["array"],
+    "antenna_group": ["antenna group"],
     "mode": ["mode"],
     "tags": ["tags", "tag types", "tags read"],
     "outcome": ["outcome", "fate", "fish fate", "disposition"],

@@ -75,6 +75,7 @@ def reach_histories(data: Observations, river: River, turning_back: TurningBack 
     lies_beyond = _lies_beyond(river)
 
     is_ahead = lies_beyond[release_reach[all_pings.fish], all_pings.crossing]
+    _refuse_lines_cut_off(all_pings.where(~is_ahead), release_reach, river)
     notes.add(all_pings.fish[~is_ahead], "were heard at a line that is not beyond their release", "It does not count.")
     pings = all_pings.where(is_ahead)
 
@@ -186,6 +187,28 @@ def _refuse_lines_passed_the_wrong_way(pings: _Pings, river: River) -> None:
                 f"'{line.left}', and the river leads from there to '{line.entered}'. Correct `route: {{moves: ...}}`, "
                 "or the areas of those detections."
             )
+
+
+def _refuse_lines_cut_off(strays: _Pings, release_reach: Int[ndarray, "fish"], river: River) -> None:
+    """Where a crossing has no line, the gates alone make two rivers of one, and fish seem to jump between them."""
+    pairs = np.unique(np.column_stack([release_reach[strays.fish], strays.crossing]), axis=0)
+    for reach, crossing in pairs:
+        start, line = river.reaches[reach], river.crossings[crossing]
+        if start not in _joined_to(line.left, river):
+            raise Problem(
+                f"fish that are released in '{start}' are heard at {listing(line.gates)}, and no move joins the two. "
+                "Give the river under `route: {moves: ...}`. An import with --river writes it in its model.yaml."
+            )
+
+
+def _joined_to(reach: str, river: River) -> set[str]:
+    """The reaches to which a fish could get from a `reach`, if it could go either way."""
+    joined = {reach}
+    for _ in river.reaches:
+        for line in river.crossings:
+            if not joined.isdisjoint([line.left, line.entered]):
+                joined |= {line.left, line.entered}
+    return joined
 
 
 def _lies_beyond(river: River) -> Bool[ndarray, "reach crossing"]:

@@ -106,9 +106,16 @@ def set_aside_after(
     is_late = matched.time[used] > ends[matched.release[used]]
     if matched.is_dead is not None:
         is_late &= ~matched.is_dead[used]
-    late = used[is_late]
-    detections.outcome[late] = reason
-    rows = detections.animals[["input", "tag"]].iloc[detections.animal[late]].reset_index(drop=True)
-    rows = rows.assign(line=detections.line[late], time=to_times(detections.time[late]))
+    return set_aside_detections(is_late, reason, detections, matched, ledger)
+
+
+def set_aside_detections(
+    is_chosen: NDArray[np.bool_], reason: Outcome, detections: Detections, matched: MatchedDetections, ledger: Ledger
+) -> tuple[MatchedDetections, pd.DataFrame]:
+    """As `set_aside_after`, for any detections. `is_chosen` says whether to set aside each of those that are used."""
+    chosen = matched.used[is_chosen]
+    detections.outcome[chosen] = reason
+    rows = detections.animals[["input", "tag"]].iloc[detections.animal[chosen]].reset_index(drop=True)
+    rows = rows.assign(line=detections.line[chosen], time=to_times(detections.time[chosen]))
     ledger.set_aside_after_all(rows, reason)
-    return replace(matched, used=used[~is_late]), rows
+    return replace(matched, used=matched.used[~is_chosen]), rows

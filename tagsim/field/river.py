@@ -1,0 +1,218 @@
+"""An import along a river: its areas become reaches, and its receivers become the gates between them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ..io.errors import listing, within
+from ..observations.optional_columns import KEPT, RELEASED
+from .ledger import Ledger, Outcome
+from .microseconds import NEVER, to_microseconds, to_times
+from .plan import Plan
+from .plausibility.review import Heard
+from .plausibility.tag_lives import set_aside_detections
+from .plausibility.visits import visits_of
+from .river_checks import refuse_another_order
+from .river_gates import Gates, spans_of_lines
+from .river_reaches import Reaches
+from .river_removals import removals_at_antennas
+from .river_sites import RiverSites
+
+_FISH_NAMED = 5
+_SET_ASIDE_EARLIER = {
+    Outcome.BEFORE_RELEASE: "were heard before their release ({}). Those detections are set aside.",
+    Outcome.LONE: "have lone detections ({}). Those are set aside as false, unless --false-detections is none.",
+}
+
+
+class AlongRiver(NamedTuple):
+    """The rows of an import, with reaches for areas and gates for receivers.
+
+    Attributes:
+        used: The rows that are used, under the name of every table but the detections.
+        heard: The detections.
+        areas: The reaches, in order.
+        model: The keys of a model file that fits them.
+    """
+
+    used: Mapping[str, pd.DataFrame]
+    heard: Heard
+    areas: list[str]
+    model: Mapping[str, Any]
+
+
+def refuse_what_has_no_reach(rows: Mapping[str, pd.DataFrame], ledger: Ledger) -> None:
+    """Refuse the `rows` of any role that need areas of the user's own. The `ledger` gives their lines."""
+    for role in ("positions", "popups", "candidates"):
+        cause = f"a river has no place for {role}. Leave this file out, or import without --river."
+        ledger.refuse(rows[role].head(1), np.ones(len(rows[role].head(1))), cause)
+    cause = "'{receiver}' is a gate already, so the areas of these files are reaches. Import without --river."
+    ledger.refuse(rows["deployments"], rows["deployments"]["mode"] == "gate", cause)
+
+
+def along_river(
+    used: Mapping[str, pd.DataFrame], heard: Heard, sites: RiverSites, plan: Plan, ledger: Ledger
+) -> AlongRiver:
+    """Lay an import out along its river. Whatever is at no line is set aside, with a caution.
+
+    Args:
+        used: The rows that are used, under the name of every table but the detections.
+        heard: The detections.
+        sites: The order of the places.
+        plan: The plan.
+        ledger: The account of every row.
+    """
+    layout = _Layout(used, heard, sites, ledger)
+    with within("river"):
+        layout.check_order()
+    with within("removed_at"):
+        layout.remove_fish(removals_at_antennas(heard.detections, heard.matched, plan, ledger))
+    return layout.result()
+
+
+class _Layout:
+    """The work of `along_river`. Each row gets a `place`, and `second` if it is at the second array of a line."""
+
+    def __init__(self, used: Mapping[str, pd.DataFrame], heard: Heard, sites: RiverSites, ledger: Ledger) -> None:
+        self._used = used
+        self._sites = sites
+        self._ledger = ledger
+        self._detections = heard.detections
+        self._releases = used["releases"].assign(place=sites.place_releases(used["releases"], ledger))
+        self._matched = replace(heard.matched, locations=self._placed(heard.matched.locations))
+        self._recaptures = self._placed(used["recaptures"].reset_index(drop=True))
+        self._deployments = self._placed(used["deployments"])
+        self._barged = pd.DataFrame()  # The `release`, `place` and `time` of each removal by an antenna.
+
+    def check_order(self) -> None:
+        """Refuse an order that most fish contradict."""
+        visits = visits_of(self._matched)
+        heard = visits[["release"]].assign(
+            place=self._matched.locations.place.array.take(visits.location.to_numpy()),
+            released_at=self._releases.place.array.take(visits.release.to_numpy()),
+            time=visits.start,
+        )
+        refuse_another_order(self._sites.order, heard[heard.place != ""])
+
+    def remove_fish(self, last_detections: NDArray[np.intp]) -> None:
+        """End the history of each fish at the first of its `last_detections` that is at a line on its way."""
+        matched = self._matched
+        release, location = matched.release[last_detections], matched.location[last_detections]
+        removals = pd.DataFrame({"release": release, "location": location, "time": matched.time[last_detections]})
+        removals["place"] = matched.locations.place.array.take(location)
+        elsewhere = removals[removals.place == ""]
+        names = listing(matched.locations.receiver.iloc[elsewhere.location].unique())
+        self._caution(
+            elsewhere.release,
+            f"were removed at sites that are not in the river: {names}",
+            "If such a site is before the last line, they count as dead, so add it to the river.",
+        )
+        removals = removals[self._is_on_its_way(removals)]
+        fish = self._releases.fish.array.take(removals.release.to_numpy())
+        self._barged = removals[~pd.Series(fish).duplicated().to_numpy()]
+
+        end_of_fish = removals.time.groupby(fish).min()
+        ends = end_of_fish.reindex(self._releases.fish, fill_value=NEVER).to_numpy()
+        is_late = matched.time[matched.used] > ends[matched.release[matched.used]]
+        catch_is_late = to_microseconds(self._recaptures.time) >= ends[self._recaptures.release]
+        late = [*matched.release[matched.used[is_late]], *self._recaptures.release[catch_is_late]]
+        self._caution(late, "were seen after an antenna that removes fish", "Those sightings are set aside.")
+        self._set_aside(is_late, Outcome.AFTER_END)
+        self._set_aside_recaptures(catch_is_late, Outcome.AFTER_END)
+
+    def result(self) -> AlongRiver:
+        """The tables."""
+        self._set_aside_recaptures_off_lines()
+        receivers = self._deployments if len(self._deployments) else self._matched.locations_used()
+        listening = {*receivers.place, *self._recaptures.place}
+        with within("river"):
+            reaches = Reaches(self._sites.order, list(self._releases.place.unique()), listening)
+        self._caution_about_deaf_places(listening)
+        self._set_aside_detections_off_lines(reaches.lines)
+        self._count_earlier_rules()
+
+        spans = spans_of_lines(receivers, self._recaptures, self._releases, self._matched.last_time())
+        gates = Gates(reaches, spans[spans.place.isin(reaches.lines)], self._sites.second_sites)
+        matched = gates.detections(self._matched, self._recaptures, self._releases.place)
+        used = {
+            **self._used,
+            "releases": self._releases.assign(area=self._releases.place.map(reaches.below)),
+            "recaptures": self._removals(reaches),
+            "deployments": gates.deployments(self._releases),
+        }
+        heard = Heard(self._detections, matched, visits_of(matched))
+        return AlongRiver(used, heard, reaches.in_order(), reaches.model())
+
+    def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.assign(place=self._sites.place_of(rows), second=self._sites.is_second(rows))
+
+    def _is_on_its_way(self, rows: pd.DataFrame) -> NDArray[np.bool_]:
+        """Whether the `place` of each row lies beyond that of its `release`."""
+        order = self._sites.order
+        beyond = {place: order.beyond(place) for place in self._releases.place.unique()}
+        released_at = self._releases.place.iloc[rows.release]
+        return np.array([place in beyond[site] for place, site in zip(rows.place, released_at, strict=True)], bool)
+
+    def _caution(self, releases: ArrayLike, what: str, rule: str) -> None:
+        fish = self._releases.fish.iloc[np.unique(np.asarray(releases, dtype=int))].unique()
+        if len(fish):
+            self._ledger.cautions.append(f"{len(fish):,} fish {what} ({listing(fish, _FISH_NAMED)}). {rule}")
+
+    def _set_aside(self, chosen: NDArray[np.bool_], reason: Outcome) -> None:
+        self._matched, _ = set_aside_detections(chosen, reason, self._detections, self._matched, self._ledger)
+
+    def _set_aside_recaptures(self, chosen: NDArray[np.bool_], reason: Outcome) -> None:
+        self._ledger.set_aside_after_all(self._recaptures[chosen], reason)
+        self._recaptures = self._recaptures[~chosen]
+
+    def _set_aside_recaptures_off_lines(self) -> None:
+        is_off = ~self._is_on_its_way(self._recaptures)
+        off = self._recaptures[is_off]
+        what = "at no place of the river that follows their release"
+        self._caution(off.release[off.fate == RELEASED], f"were put back {what}", "Those recaptures are set aside.")
+        rule = "They count as lost after the last line that they passed. If that place is a trap, add it to the river."
+        self._caution(off.release[off.fate != RELEASED], f"were taken {what}", rule)
+        self._set_aside_recaptures(is_off, Outcome.AT_NO_LINE)
+
+    def _caution_about_deaf_places(self, listening: set[str]) -> None:
+        deaf = [place for place in self._sites.order.following if place not in {*listening, *self._releases.place}]
+        if deaf:
+            self._ledger.cautions.append(
+                f"These places of the river have no receiver in use and no release, and are left out: {listing(deaf)}."
+            )
+
+    def _set_aside_detections_off_lines(self, lines: list[str]) -> None:
+        matched = self._matched
+        locations, location, release = matched.locations, matched.location[matched.used], matched.release[matched.used]
+        is_dead = np.zeros(len(location), dtype=bool) if matched.is_dead is None else matched.is_dead[matched.used]
+        self._caution(release[is_dead], "were found dead", "The finds are set aside: each is lost after its last line.")
+
+        is_unlisted = (locations.place == "").to_numpy()[location] & ~is_dead
+        site = locations.station.mask(locations.station == "", locations.receiver)
+        names = listing(site.iloc[np.unique(location[is_unlisted])].unique())
+        rule = f"Those detections are set aside: {names}."
+        self._caution(release[is_unlisted], "were heard at sites that are not in the river", rule)
+
+        is_behind = ~locations.place.isin(["", *lines]).to_numpy()[location] & ~is_dead
+        names = listing(locations.place.iloc[np.unique(location[is_behind])].unique())
+        rule = f"Those detections are set aside: {names}."
+        self._caution(release[is_behind], "were heard at places that follow no release", rule)
+        self._set_aside(is_dead | is_unlisted | is_behind, Outcome.AT_NO_LINE)
+
+    def _count_earlier_rules(self) -> None:
+        """One detection may be all that a line has of a fish, so the fit counts the tags that lost any."""
+        detections = self._detections
+        for outcome, sentence in _SET_ASIDE_EARLIER.items():
+            tags = detections.animals.tag.iloc[np.unique(detections.animal[detections.outcome == outcome])].unique()
+            if len(tags):
+                self._ledger.cautions.append(f"{len(tags):,} tags {sentence.format(listing(tags, _FISH_NAMED))}")
+
+    def _removals(self, reaches: Reaches) -> pd.DataFrame:
+        """The recaptures that end a history. Each is at the moment of a detection, in the reach that it enters."""
+        barged = self._barged.assign(time=to_times(self._barged.time.to_numpy()).array, outcome=KEPT, fleet="")
+        removals = pd.concat([self._recaptures[self._recaptures.fate != RELEASED], barged], ignore_index=True)
+        return removals.assign(area=removals.place.map(reaches.below).astype("str")).sort_values("time", kind="stable")
