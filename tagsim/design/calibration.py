@@ -24,6 +24,7 @@ from .world_from_draws import DrawnWorld
 FALSE_ALARM = 0.01  # For all the values together.
 _DRAWS_FILE = "prior-draws.csv"
 _LITTLE_LEARNED = 0.05  # Of the prior's variance.
+_NARROWED = 0.7  # The width of a typical interval, as a share of the prior's.
 _PRIOR_MOVES = 0.05  # The CV of a prior's median between replicates.
 _KEPT_SECTIONS = ("name", *SECTIONS_OF_THE_WORLD, "costs")
 
@@ -42,6 +43,7 @@ class Calibration:
         fits: The number of fits.
         failed_fits: They are left out.
         unconverged_fits: They are included.
+        narrowed: The parameter and index of each value whose typical interval is much narrower than its prior's.
     """
 
     table: pd.DataFrame
@@ -52,6 +54,7 @@ class Calibration:
     fits: int
     failed_fits: int
     unconverged_fits: int
+    narrowed: frozenset[tuple[str, str]] = frozenset()
 
     @property
     def failed(self) -> pd.DataFrame:
@@ -61,7 +64,17 @@ class Calibration:
     @property
     def little_learned(self) -> pd.DataFrame:
         """The rows of the values of which the data say almost nothing."""
-        return self.table[self.table.contraction < _LITTLE_LEARNED]
+        return self.table[(self.table.contraction < _LITTLE_LEARNED) & ~self._is_narrowed]
+
+    @property
+    def understated(self) -> pd.DataFrame:
+        """The rows of the values whose contraction is low only because a few huge values decide their variance."""
+        return self.table[(self.table.contraction < _LITTLE_LEARNED) & self._is_narrowed]
+
+    @property
+    def _is_narrowed(self) -> pd.Series:
+        values = zip(self.table.parameter, self.table["index"], strict=True)
+        return pd.Series([value in self.narrowed for value in values], index=self.table.index)
 
 
 def study_under_the_prior(
@@ -151,7 +164,19 @@ def run_calibration(study: BaseStudy, workplace: Workplace) -> Calibration:
         fits=len(statuses),
         failed_fits=int((statuses == FitStatus.FAILED).sum()),
         unconverged_fits=int((statuses == FitStatus.UNCONVERGED).sum()),
+        narrowed=narrowed_values(result.estimates),
     )
+
+
+def narrowed_values(estimates: pd.DataFrame) -> frozenset[tuple[str, str]]:
+    """The values whose median interval is much narrower than the prior's. Unlike a variance, that ignores long tails.
+
+    Args:
+        estimates: A study's table of that name.
+    """
+    shares = (estimates.upper - estimates.lower) / (estimates.prior_upper - estimates.prior_lower)
+    typical = shares.groupby([estimates.parameter, estimates["index"]]).median()
+    return frozenset(typical.index[typical < _NARROWED])
 
 
 def _with_one_estimator(document: dict[str, Any], estimator: str) -> dict[str, Any]:

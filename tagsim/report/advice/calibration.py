@@ -47,6 +47,11 @@ def _cautions(calibration: Calibration) -> Iterator[str]:
     if len(calibration.little_learned):
         values = _values_in(calibration.little_learned)
         yield f"The data say almost nothing of {values}, so passing shows little there. Use more fish."
+    if len(calibration.understated):
+        yield (
+            f"The contraction of {_values_in(calibration.understated)} means little, since a few very large values "
+            "decide it. A typical interval there is much narrower than the prior's."
+        )
     if calibration.untested:
         yield f"Not tested, for want of a truth or of draws: {listing(calibration.untested)}."
     if calibration.prior_follows_the_data:
