@@ -64,7 +64,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
         responses = _response_curves(findings)
         fates = data_uri(fates_plot(findings))
         timelines = data_uri(timelines_plot(findings))
-        if findings.occupancy.area.nunique() > 1:
+        if findings.occupancy.area.nunique() > 1 and not findings.is_in_a_river:
             occupancy = data_uri(occupancy_plot(findings))
         if advice_tables:
             advice = Recommendation(**findings.about["advice"])
@@ -89,6 +89,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
         left_out=len(findings.in_focus) - len(findings.shown),
         responses=responses,
         parameters=_tables_of_parameters(findings),
+        is_in_a_river=findings.is_in_a_river,
         rivers=rivers,
         maps=maps,
         fates=fates,

@@ -142,7 +142,8 @@ def _pooled_figures(measures: pd.DataFrame) -> list[str]:
 def yields_table(findings: Findings) -> TextTable:
     """What each design observes in an average replicate."""
     counts = findings.counts
-    shown = [name for name in _YIELDS if name not in RARER_YIELDS or counts[name].any()]
+    always_shown = {"detections"} if findings.is_in_a_river else set(_YIELDS) - set(RARER_YIELDS)
+    shown = [name for name in _YIELDS if name in always_shown or counts[name].any()]
     rows = []
     for case in findings.cases:
         for design in findings.costs:

@@ -62,12 +62,14 @@ class TagLife:
     Attributes:
         lines: Those with any arrivals, in the order of the river's picture.
         curves: The model's. It has none if it takes tags to outlast the journey.
+        has_battery: Whether the model has one. It may have, and give no curve, if the data do not identify that.
         tag_tests: Rows of that table.
         true_lives: In a study, the days that simulated tags would last.
     """
 
     lines: list[Arrivals]
     curves: list[BatteryCurve]
+    has_battery: bool
     tag_tests: pd.DataFrame
     true_lives: Array = field(default_factory=lambda: np.empty(0))
 
@@ -95,7 +97,7 @@ def tag_life_of_fit(fit: FitResult, values: RiverValues) -> TagLife | None:
     if not lines:
         return None
     tag_tests = fit.observations.tag_tests if fit.observations else pd.DataFrame()
-    return TagLife(lines=lines, curves=_curves(values), tag_tests=tag_tests)
+    return TagLife(lines=lines, curves=_curves(values), has_battery=_has_battery(values), tag_tests=tag_tests)
 
 
 def tag_life_of_study(findings: Findings, design: str, values: RiverValues) -> TagLife | None:
@@ -118,7 +120,13 @@ def tag_life_of_study(findings: Findings, design: str, values: RiverValues) -> T
     if "tag_tests" in findings.tables_of_data:
         tag_tests = findings.data("tag_tests", design=design, case=case, replicate=0)
     true_lives = days[DaysUntil.TAG_FAILS, "", ""]
-    return TagLife(lines=lines, curves=_curves(values), tag_tests=tag_tests, true_lives=true_lives)
+    return TagLife(
+        lines=lines,
+        curves=_curves(values),
+        has_battery=_has_battery(values),
+        tag_tests=tag_tests,
+        true_lives=true_lives,
+    )
 
 
 def tag_life_in_words(life: TagLife) -> str:
@@ -130,12 +138,14 @@ def tag_life_in_words(life: TagLife) -> str:
         text += f"Those fish take a median of {duration(np.median(line.alive))} from release"
         if len(line.heard):
             text += f", and the ones that are heard take {duration(np.median(line.heard))}"
-        if life.curves or line.share_working == 1:
+        if life.has_battery or line.share_working == 1:
             return f"{text}."
         return f"{text}. The model has no curve for the battery, so it counts a fish with a dead tag as a dead fish."
 
     text = f"The fish heard at {at_last_line} took a median of {duration(np.median(line.heard))} from release, "
     text += f"and 95% took no more than {duration(np.quantile(line.heard, 0.95))}. "
+    if life.has_battery and not life.curves:
+        return text + "The fit gives no curve for the battery, so the share of tags that still work is not known."
     if not life.curves:
         return text + (
             "The model has no curve for the battery, so it takes every tag to be working still. "
@@ -156,6 +166,10 @@ def _percent(share: float) -> str:
 
 def _lines(values: RiverValues) -> list[CrossingFacts]:
     return [row.crossing for row in river_rows(values) if row.kind == "line" and row.crossing and row.crossing.gates]
+
+
+def _has_battery(values: RiverValues) -> bool:
+    return any(parameter.startswith("battery.") for parameter in values.values)
 
 
 def _curves(values: RiverValues) -> list[BatteryCurve]:

@@ -292,6 +292,8 @@ def _value_in_words(value: Varying, unit: str, areas: tuple[str, ...], number_fo
         if isinstance(cell, tuple):
             shares = zip(entries_of_a_row, cell, strict=True)
             words = ", ".join(f"{entry} {share:.4g}" for entry, share in shares if share)
+        elif isinstance(cell, float) and unit == UNIT_WORDS["duration"] and 0 < cell < 1:
+            words = f"{24 * cell:.4g} hour" + ("" if round(24 * cell, 3) == 1 else "s")
         elif isinstance(cell, float):
             words = number_format.format(cell) + unit
         elif isinstance(cell, str):

@@ -189,6 +189,11 @@ class Findings:
         return shown
 
     @property
+    def is_in_a_river(self) -> bool:
+        """Whether the world's fish migrate through reaches."""
+        return not self.crossings.empty
+
+    @property
     def fitted(self) -> list[str]:
         """The estimators that gave estimates."""
         return list(dict.fromkeys(subject.estimator for subject in self.subjects))

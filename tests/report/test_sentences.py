@@ -8,7 +8,7 @@ import pytest
 from making import content
 
 from tagsim import Scenario, TagsimError
-from tagsim.design.calibration import Calibration
+from tagsim.design.calibration import Calibration, narrowed_values
 from tagsim.design.preview import _subject
 from tagsim.design.question_forecasts import QuestionForecast
 from tagsim.fitting.comparison import require_one_basis, with_singulars
@@ -68,6 +68,18 @@ def test_a_failed_calibration_suspects_the_approximation_if_there_is_one(method)
     calibration = Calibration(pd.DataFrame([row]), pd.DataFrame(), 0.1, [], False, 300, 0, 0)
     details = calibration_in_words(calibration, "mine", method).details
     assert ("method: nuts" in details[-1]) == (method == "laplace")
+
+
+def test_a_calibration_does_not_say_that_nothing_is_learned_of_a_long_tailed_rate():
+    """One huge rate makes the mean contraction negative, though the other intervals are narrow."""
+    intervals = {"parameter": ["rate"] * 3 + ["reporting"] * 3, "index": "", "upper": [0.3, 0.5, 90, 1.9, 2, 2.1]}
+    estimates = pd.DataFrame(intervals).assign(lower=0.0, prior_lower=0.0, prior_upper=2.0)
+    table = pd.DataFrame({"parameter": ["rate", "reporting"], "contraction": [-3.0, -0.01], "contraction_mcse": 0.01})
+    table = table.assign(index="", passed=True, p_value=0.5, n=300, coverage=0.95, coverage_mcse=0.01)
+    calibration = Calibration(table, pd.DataFrame(), 0.1, [], False, 300, 0, 0, narrowed_values(estimates))
+    nothing, understated = calibration_in_words(calibration, "mine", "nuts").cautions
+    assert nothing.startswith("The data say almost nothing of reporting,")
+    assert understated.startswith("The contraction of rate means little")
 
 
 def test_a_stored_fit_with_the_old_plural_is_still_comparable():

@@ -26,20 +26,27 @@ _FATES_ON_DARK_BARS = ("alive", "fishing")
 _MARKER_OF_FATE = {"natural": "x", "fishing": "v", "tagging": "+", "emigrated": ">", "killed": "*", "release": "s"}
 
 
+def _fates_shown(findings: Findings) -> dict[str, str]:
+    """With the words for each. A river has only those that some fish met, and a death at its dams is not natural."""
+    every = _FATES | _RARER_FATES
+    if findings.is_in_a_river:
+        every["natural"] = "died"
+    always_shown = () if findings.is_in_a_river else _FATES
+    return {fate: words for fate, words in every.items() if fate in always_shown or findings.counts[fate].any()}
+
+
 def fates_plot(findings: Findings) -> Figure:
     """What became of the fish, over all replicates."""
-    fates = dict(_FATES)
-    for fate, words in _RARER_FATES.items():
-        if findings.counts[fate].any():
-            fates[fate] = words
+    fates = _fates_shown(findings)
     rows = [(design, case) for case in findings.cases for design in findings.costs]
     totals = findings.counts.groupby(["design", "case"])[list(fates)].sum()
     shares = _as_shares_of_row(totals.reindex(rows))
 
     figure, axis = single_panel(height=0.3 + 0.36 * len(rows))
     left = np.zeros(len(rows))
-    for number, (fate, words) in enumerate(fates.items()):
-        bars = axis.barh(range(len(rows)), shares[fate], left=left, color=colour(number), label=words)
+    for fate, words in fates.items():
+        bar_colour = colour([*_FATES, *_RARER_FATES].index(fate))
+        bars = axis.barh(range(len(rows)), shares[fate], left=left, color=bar_colour, label=words)
         labels = [f"{share:.0%}" if share >= _LEAST_LABELLED_SHARE else "" for share in shares[fate]]
         shade = "white" if fate in _FATES_ON_DARK_BARS else INK
         axis.bar_label(bars, labels, label_type="center", color=shade)
@@ -119,6 +126,7 @@ def timelines_plot(findings: Findings) -> Figure:
     shade_of_area = {area: colour(number) for number, area in enumerate(findings.occupancy.area.unique())}
     case = findings.cases[0]
     rarer_keys = {}
+    events = []  # The times of all that is marked.
     for axis, design in zip(axes, findings.costs, strict=True):
         read = partial(findings.data, design=design, case=case, replicate=0)
         timelines = Timelines(read("releases"), _MOST_SIMULATED_FISH)
@@ -144,11 +152,17 @@ def timelines_plot(findings: Findings) -> Figure:
                 axis.plot(table.time, table.row, symbol, color=INK, markersize=3.5)
                 rarer_keys[words] = point_key(words, INK, symbol, size=5)
         timelines.frame(axis, f"{findings.title(design, case)}: {timelines.title}")
+        deaths = fates.time[fates.fate != "alive"]
+        for times in (timelines.releases.time, positions.time, detections.time, reported.time, deaths):
+            events += [times.min(), times.max()] if len(times) else []
 
+    if findings.is_in_a_river and max(events) > min(events):  # The journey may be a small part of the study.
+        margin = (max(events) - min(events)) / 30
+        axes[-1].set_xlim(min(events) - margin, max(events) + margin)
     axes[-1].xaxis.set_major_formatter(ConciseDateFormatter(AutoDateLocator(), show_offset=False))
-    rarer_fates = [fate for fate in ("killed", "release") if findings.counts[fate].any()]
-    keys = [*_keys_of_timelines(shade_of_area, rarer_fates), *rarer_keys.values()]
-    figure.legend(handles=keys, loc="outside upper center", ncols=4)
+    keys = [*_keys_of_timelines(findings, shade_of_area), *rarer_keys.values()]
+    longest = max(len(str(key.get_label())) for key in keys)
+    figure.legend(handles=keys, loc="outside upper center", ncols=int(np.clip(110 // (longest + 6), 1, 4)))
     return figure
 
 
@@ -171,21 +185,22 @@ def _draw_sightings(
         )
 
 
-def _keys_of_timelines(shade_of_area: dict[str, str], rarer_fates: list[str]) -> list[Line2D]:
+def _keys_of_timelines(findings: Findings, shade_of_area: dict[str, str]) -> list[Line2D]:
     key = partial(point_key, size=5)
     keys = []
     if len(shade_of_area) > 1:
         keys = [key(f"in {area}", shade, "s") for area, shade in shade_of_area.items()]
-    keys += [
-        key("detection", INK, "o"),
-        key("track position", INK, "|"),
-        key(_FATES["natural"], INK, _MARKER_OF_FATE["natural"]),
-        key(_FATES["tagging"], INK, _MARKER_OF_FATE["tagging"]),
-        key("caught, reported", INK, _MARKER_OF_FATE["fishing"]),
-        key("caught, not reported", INK, _MARKER_OF_FATE["fishing"], hollow=True),
-    ]
-    for fate in rarer_fates:
-        keys.append(key(_RARER_FATES[fate], INK, _MARKER_OF_FATE[fate], hollow=True))
+    keys.append(key("detection", INK, "o"))
+    if not findings.is_in_a_river or findings.counts.tracks.any():
+        keys.append(key("track position", INK, "|"))
+    fates = _fates_shown(findings)
+    keys += [key(fates[fate], INK, _MARKER_OF_FATE[fate]) for fate in ("natural", "tagging") if fate in fates]
+    if "fishing" in fates:
+        keys.append(key("caught, reported", INK, _MARKER_OF_FATE["fishing"]))
+        keys.append(key("caught, not reported", INK, _MARKER_OF_FATE["fishing"], hollow=True))
+    for fate in ("killed", "release"):
+        if fate in fates:
+            keys.append(key(fates[fate], INK, _MARKER_OF_FATE[fate], hollow=True))
     return keys
 
 
