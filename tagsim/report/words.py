@@ -11,11 +11,22 @@ from ..scenario.sections import quantity_of
 MISSING = "–"
 _MOST_DECIMALS = 8
 _TOO_LARGE_TO_WRITE_OUT = 1e12
+# Of the parameters whose own names would not read as English.
+_NAMES = {
+    "route": "route share",
+    "last_product": "last survival × detection",
+    "travel.median": "median travel time",
+    "travel.log_sd": "log SD of travel time",
+    "travel.scale": "scale of travel time",
+    "travel.shape": "shape of travel time",
+    "travel.duration": "travel time",
+}
 
 
 def label(parameter: str, index: str = "") -> str:
     """Such as `natural mortality (area bay, year 2027)`."""
     name = parameter.replace("_", " ").replace(".", " ").replace("non ", "non-")
+    name = _NAMES.get(parameter, name)
     if term := term_of(parameter):
         name = f"{label(parameter.partition('.')[0])}'s {_term_in_words(term)}"
     if not index:

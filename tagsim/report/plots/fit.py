@@ -6,12 +6,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from ..words import label, with_unit
+from ...parameters.units import UNIT_WORDS
+from ..words import duration, label, unit, with_unit
 from .style import ALERT, BLUE, GREY, INK, WIDTH, name_rows, panels
 
 _MOST_ROWS = 120  # Of one parameter.
 _MOST_TICKS = 9
+_WIDE_RATIO = 20
+_ROUND_DAYS = (1 / 1440, 1 / 144, 1 / 24, 1 / 4, 1, 3, 10, 30, 100, 1000)
 
 
 def predictive_checks_plot(checks: pd.DataFrame) -> Figure:
@@ -44,10 +48,23 @@ def intervals_plot(estimates: pd.DataFrame) -> Figure:
         shades = [ALERT if note else BLUE for note in rows.note]
         axis.scatter(rows.estimate, positions, s=18, c=shades, zorder=3)
         _draw_open_ends(axis, rows)
+        if unit(parameter) == UNIT_WORDS["duration"]:
+            _show_hours_beside_days(axis, rows)
         name_rows(axis, rows["index"], margin=0.6)
         axis.tick_params("y", labelsize=8)
         axis.set_title(with_unit(label(parameter), parameter))
     return figure
+
+
+def _show_hours_beside_days(axis: Axes, rows: pd.DataFrame) -> None:
+    """An hour at a dam and a week in a reservoir can both be read only on a log scale."""
+    ends = rows[["lower", "upper"]].dropna().to_numpy()
+    if np.isfinite(ends).all() and (ends > 0).all() and rows.estimate.max() > _WIDE_RATIO * rows.estimate.min():
+        axis.set_xscale("log")
+        axis.xaxis.set_major_formatter(lambda days, _: duration(days))
+        axis.xaxis.set_minor_locator(NullLocator())
+        left, right = axis.get_xlim()
+        axis.set_xticks([days for days in _ROUND_DAYS if left <= days <= right])
 
 
 def _draw_open_ends(axis: Axes, rows: pd.DataFrame) -> None:
