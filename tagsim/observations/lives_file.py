@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, listing, unknown, within
+from ..io.spellings import caution_about_spellings
 from ..io.tabular.sheets import Sheet, only_sheet
 from ..io.tabular.table import Table
 from ..io.text import column_key
@@ -42,7 +43,7 @@ class LivesFile:
     Attributes:
         table: As `tag_tests`. Its `tag_type` is null if neither the file nor its section gives one.
         origin: The file, with the line of each row.
-        cautions: About the columns that were not used.
+        cautions: About the columns that were not used, and types that may be one.
     """
 
     table: pd.DataFrame
@@ -76,6 +77,8 @@ class LivesFile:
             if not columns.keys() & {"failed", "censored"}:
                 caution += " Every test tag counts as having failed at the end of its life."
             cautions.append(caution)
+        if about_spellings := caution_about_spellings("types of test tag", sorted(table.tag_type.dropna().unique())):
+            cautions.append(about_spellings)
         return cls(table, origin, cautions)
 
     def added_to(self, data: Data) -> Data:

@@ -37,6 +37,8 @@ def find_header(head: Sequence[Record]) -> Record | None:
         head: The first records of a file.
     """
     width = usual_width(head)
+    if all(_count_filled(record.cells) == 1 for record in head):  # It has one column, whatever stray commas follow.
+        width = 1
     for position, record in enumerate(head):
         is_comment = record.cells[0].startswith(("# ", "sep="))
         records_below = head[position + 1 : position + 6]
