@@ -50,6 +50,15 @@ def import_texts(folder, options=None, **texts):
     return import_plan(plan, folder / "out")
 
 
+def plan_for_texts(folder, keys, **texts):
+    """Each text that is not empty becomes a file, whose name and headers must tell what it holds."""
+    for name, text in texts.items():
+        if text:
+            (folder / f"{name}.csv").write_text(text)
+    plan = {"files": sorted(folder.glob("*.csv")), "time_zone": "UTC"} | keys
+    return {key: value for key, value in plan.items() if value}
+
+
 def pings(*rows):
     """For each row, which begins with a time in 2031, two detections that are not lone."""
     lines = []

@@ -33,6 +33,7 @@ class Obstacle(Enum):
     AT_THE_THRESHOLD = auto()
     BIAS = auto()
     TRUTH_VARIES = auto()
+    FEW_TEST_TAGS = auto()
 
 
 class Expected(NamedTuple):
@@ -193,6 +194,8 @@ class Forecast:
             return Obstacle.BIAS
         if is_confounded:
             return Obstacle.CONFOUNDED
+        if any(prediction.rests_on_test_tags for prediction in self.by_case.values()):
+            return Obstacle.FEW_TEST_TAGS
         if self.is_over_draws:
             return Obstacle.TRUTH_VARIES
         return None

@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 from ..fitting.information import Array, Information
+from ..scenario.releases import MOST_FISH
 from ..study.analysis.verdict import Evidence, Z
 
 _BY_CHANCE = 0.003  # How seldom a sample's noise may pass for a bias: three standard errors.
@@ -165,6 +166,16 @@ class Prediction:
     def is_identified(self) -> bool:
         """Whether the data alone identify the value, in most draws."""
         return self.values.identified.mean() > 0.5
+
+    @property
+    def rests_on_test_tags(self) -> bool:
+        """Whether the test tags set a limit to its precision, in most draws: 100 times the fish do not halve its SD."""
+        is_limited = []
+        for information, row in self._draws:
+            curvature = information.in_the_limit
+            (with_many, with_most), _, _ = curvature.path(row, np.array([MOST_FISH / 100, MOST_FISH]))
+            is_limited.append(curvature.of_tests.any() and with_most > with_many / 2)
+        return bool(np.mean(is_limited) > 0.5)
 
     @property
     def shows_bias(self) -> bool:

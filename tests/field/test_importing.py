@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from commands import tagsim
 from shared_files import SHARED, needs_shared
+from small_imports import plan_for_texts
 from spatial import boxes
 
 from tagsim import Observations, TagsimError, import_files
@@ -27,11 +28,8 @@ def pings(*times, tag="A69-1303-42", place="VR2W-1,weir,bay"):
 @pytest.fixture
 def imported(tmp_path):
     def run(options=None, **files):
-        for name, text in ({"releases": RELEASES} | files).items():
-            if text:
-                (tmp_path / f"{name}.csv").write_text(text)
-        plan = {"files": sorted(tmp_path.glob("*.csv")), "time_zone": "UTC", "step": "1 week"} | (options or {})
-        summary = import_files({k: v for k, v in plan.items() if v}, tmp_path / "out", overwrite=True, progress=False)
+        plan = plan_for_texts(tmp_path, {"step": "1 week"} | (options or {}), **{"releases": RELEASES} | files)
+        summary = import_files(plan, tmp_path / "out", overwrite=True, progress=False)
         assert (summary.groupby("file").rows.sum() == summary.groupby("file").file_rows.first()).all()
         outcomes = summary[(summary.holds == "detections") & (summary.rows > 0)].groupby("outcome").rows.sum()
         return Observations.read(tmp_path / "out"), outcomes.to_dict()

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 from making import content
 from shared_files import SHARED, needs_shared
+from small_imports import plan_for_texts
 
 from tagsim import Observations, Scenario, TagsimError, World
 from tagsim.cli.data import import_
@@ -27,10 +28,7 @@ def without_page(plan, out):
 @pytest.fixture
 def imported(tmp_path):
     def run(options=None, **files):
-        for name, text in ({"releases": RELEASES} | files).items():
-            if text:
-                (tmp_path / f"{name}.csv").write_text(text)
-        plan = {"files": sorted(tmp_path.glob("*.csv")), "time_zone": "UTC", "step": "10 days"} | (options or {})
+        plan = plan_for_texts(tmp_path, {"step": "10 days"} | (options or {}), **{"releases": RELEASES} | files)
         data, summary = without_page(plan, tmp_path / "out")
         return data, summary[summary.outcome != "used"].groupby("outcome").rows.sum().to_dict()
 

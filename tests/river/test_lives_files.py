@@ -53,12 +53,18 @@ def test_lives_are_read_as_people_write_them(tmp_path, text, keys):
     assert not file.cautions
 
 
+@pytest.mark.parametrize("text", ["days\n6,5\n10\n12,25\n", "days,\n6.5,\n10,\n12.25,\n"])
+def test_commas_do_not_split_a_lone_column(tmp_path, text):
+    assert read(tmp_path, text).table.days.tolist() == [6.5, 10, 12.25]
+
+
 @pytest.mark.parametrize(
     ("text", "keys", "said"),
     [
         ("life\n12\n", {}, "line 1: the lives have no unit"),
         ("12.5\n13\n", {}, "no header"),
         ("days\n", {}, "no rows"),
+        ("days\n1,234\n987\n", {}, "line 2.*1,234"),
         ("days\n12\n-3\n", {}, "line 3.*negative"),
         ("days\n12\n>30\n", {}, "line 3"),
         ("days,failed\n12,1\n,1\n", {}, "line 3: this tag has no life"),

@@ -12,6 +12,7 @@ from scipy import stats
 from tagsim import Estimator, Observations, Scenario, Study, TagsimError, World
 from tagsim.design.large_samples import Mix, _Job
 from tagsim.design.options import DesignPart, Options
+from tagsim.design.prediction import Prediction
 from tagsim.fitting.information import Curvature
 from tagsim.observations.experiment import experiment_of
 from tagsim_estimators import Lifetime, LikelihoodModel, Probability
@@ -201,6 +202,7 @@ def test_the_information_of_test_tags_counts_once_and_does_not_grow_with_the_fis
     sd, spread, _ = information.in_the_limit.path(detection, totals)
     assert sd / values.limit[detection] == pytest.approx(expected, rel=0.02)
     assert spread == pytest.approx(sd, rel=0.01)
+    assert Prediction([information], [detection], mix.fish).rests_on_test_tags
 
 
 def test_the_path_over_numbers_of_fish_is_that_of_the_inverse():

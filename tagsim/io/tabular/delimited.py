@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -20,6 +21,7 @@ _DELIMITERS = ",;\t|"
 _SAMPLE = 200_000
 _LONGEST_RECORD = 100_000
 _LEAST_FOR_ARROW = 20_000
+_ONE_COLUMN_OF_NUMBERS = re.compile(r"[^\W\d][^,;\t|\n]*(\n\d+(,\d+)?\r?)+")  # Under a header.
 
 
 def find_delimiter(text: str, path: Path) -> str:
@@ -33,6 +35,8 @@ def find_delimiter(text: str, path: Path) -> str:
     """
     end_of_whole_lines = text.rfind("\n", 0, _SAMPLE) + 1
     sample = text[: end_of_whole_lines or _SAMPLE]
+    if _ONE_COLUMN_OF_NUMBERS.fullmatch(sample.strip()):
+        return ";"  # Any commas are within the numbers.
 
     def merit(delimiter: str) -> tuple[float, int]:
         head = list(islice(read_records(sample, delimiter, path, strict=False), RECORDS_IN_HEAD))

@@ -22,6 +22,11 @@ def obstacle_in_words(forecast: Forecast, suspects: Mapping[str, Sequence[Suspec
             return f"The true value of {_name_of_value(forecast)} equals the threshold, so neither side is right."
         case Obstacle.TRUTH_VARIES:
             return "In too many draws of the true values there is next to nothing to detect."
+        case Obstacle.FEW_TEST_TAGS:
+            return (
+                f"The precision of {_name_of_value(forecast)} is limited by the test tags, and more fish cannot make "
+                "up for them. Raise `test_tags`, or let the test run longer."
+            )
         case Obstacle.BIAS:
             return bias_in_words(forecast, suspects)
     return ""
