@@ -32,6 +32,7 @@ nav:
       - continuous.md
       - returns.md
       - live-dead.md
+      - tag-life.md
       - space.md
       - formulas.md
       - covariates.md

@@ -136,7 +136,9 @@ def import_(
 
 
 def fit(
-    data: Annotated[Path, Argument(help="A folder of observation tables, or a file of histories or returns.")],
+    data: Annotated[
+        Path, Argument(help="A folder of observation tables, or a file of histories, returns or tag lives.")
+    ],
     model: Annotated[Path, Option(help="A YAML file with one estimator block.")],
     out: Out = None,
     seed: Annotated[int, Option(min=0, help="Random seed.")] = 1,
