@@ -125,6 +125,9 @@ def read_pilot(folder: Path) -> Pilot:
         raise TagsimError("this fit did not converge, so its draws are not the posterior. Fit it again.", folder)
     if fit.diagnostics.get("kind") in ("known-fate", "live-dead"):
         raise TagsimError("a live-dead file does not describe a world. Write the scenario yourself.", folder)
+    if fit.diagnostics.get("kind") == "tag-life":
+        cause = "a curve of tag life does not describe a world. Write it under `tags` in a scenario, as a `battery`."
+        raise TagsimError(cause, folder)
     try:
         stored = json.loads((folder / PILOT).read_text(encoding="utf-8"))
     except (OSError, ValueError):

@@ -81,7 +81,9 @@ def _unknown(headers: Headers, suffix: str, is_named_itself: bool) -> PassedOver
     error = TagsimError(f"cannot tell what this file holds. {columns} {remedy}", sheet.path, sheet.header_line)
     is_table = suffix in TABLE_SUFFIXES or (len(sheet.headers) > 2 and len(sheet.head) > 0)
     caution = None
-    if is_table and (role := role_by_look(headers)):
+    if is_table and re.search(r"tag.?(tests|lives)|test.?tags", sheet.path.name.lower()):
+        caution = "If it holds the lives of test tags, name it with --tag-tests, or under `tag_tests` in a plan."
+    elif is_table and (role := role_by_look(headers)):
         caution = f"It looks as if it holds {role}. {columns} {_NAME_IT}"
     elif is_table and _has_dates_and_codes(sheet):
         caution = f"It has dates and what look like the codes of tags. {columns} {_NAME_IT}"
