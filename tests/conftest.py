@@ -98,10 +98,10 @@ def no_pictures(monkeypatch):
 @pytest.fixture
 def optimised_sampler(monkeypatch):
     """For a long run of NUTS in this process. It is compiled as it is for users."""
-    from tagsim_estimators.inference import chains, compilation
+    from tagsim_estimators.inference import compilation, kernels
 
     with monkeypatch.context() as patch:
         patch.setenv("XLA_FLAGS", "")
         patch.setattr(compilation, "_known_options", compilation._known_options.__wrapped__)
-        run_chunk = compilation.compiled(chains._run_chunk.__wrapped__)
-    monkeypatch.setattr(chains, "_run_chunk", run_chunk)
+        run_chunk = compilation.compiled(kernels._run_chunk.__wrapped__, static=(0, 1, 2))
+    monkeypatch.setattr(kernels, "_run_chunk", run_chunk)

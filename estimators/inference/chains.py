@@ -1,36 +1,20 @@
-"""Chains of BlackJAX's NUTS, with their step size and their metric.
+"""Markov chains, with their step size and their metric. `kernels.py` moves them."""
 
-The chains move in whitened coordinates: position = centre + root @ point. A good `root` makes the posterior of the
-point near a standard normal.
-"""
-
-from typing import NamedTuple
-
-import blackjax
-import jax
-import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.mcmc.hmc import HMCState
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Float
 from numpy import ndarray
 
 from .blocks import Vector
-from .compilation import compiled
-from .layout import Structure
-from .target import Arrays, Likelihood, Target, log_density
+from .kernels import CHUNK, Chunk, Kernel, Square, first_tuning, run_chunk
+from .target import Target
 
-CHUNK = 25  # Iterations in one compiled call.
-_MOST_DOUBLINGS = 8
 _SHRINKAGE = 100  # Draws that a metric without correlations counts for.
-Square = Float[ndarray, "coordinate coordinate"]
-
-
-class _Trace(NamedTuple):
-    points: Float[Array, "draw coordinate"]
-    gradients: Float[Array, "draw coordinate"]
-    is_divergent: Bool[Array, "draw"]
-    leapfrog_steps: Int[Array, "draw"]
+# The shortest and the longest paths of HMC. In a standard normal, a path of π/2 gives an independent draw, and one of π
+# the mirror image of the last. Paths between the two find a median faster than independent draws do, and still mix
+# in the tails. The metric needs only gradients at many places, and shorter paths give those more cheaply.
+_PATH = (1.2, 2.8)
+_WARM_PATH = (0.6, 1.6)
 
 
 class Chains:
@@ -45,6 +29,7 @@ class Chains:
 
     Attributes:
         gradients: The number that they have used.
+        kernel: That of the latest warm-up.
     """
 
     def __init__(self, target: Target, count: int, random: np.random.Generator, centre: Vector, root: Square) -> None:
@@ -65,12 +50,11 @@ class Chains:
         """That which the warm-up has settled on."""
         return float(np.exp(self._tuning.log_step_size_avg))
 
-    def warm_up(self, acceptance: float, chunks: int) -> None:
-        """Tune the step size afresh to this rate of `acceptance`, and the metric after each of some `chunks`."""
+    def warm_up(self, kernel: Kernel, acceptance: float, chunks: int) -> None:
+        """Tune a `kernel`'s step size afresh to a rate of `acceptance`, and the metric after each of some `chunks`."""
+        self.kernel = kernel
         self._acceptance = acceptance
-        start_tuning, _, _ = dual_averaging_adaptation(acceptance)
-        first_step_size = 0.8 * self._target.layout.size**-0.25
-        self._tuning = jax.tree.map(lambda number: np.asarray(number, dtype=float), start_tuning(first_step_size))
+        self._tuning = first_tuning(0.8 * self._target.layout.size**-0.25)
         if self._past_positions:
             self._adapt_metric()
         for _ in range(chunks):
@@ -82,13 +66,11 @@ class Chains:
         """Run one `chain` for a chunk, and give its positions and its divergences. `adapt` tunes the step size."""
         target, centre, root = self._target, self._centre, self._root
         point = self._points[chain]
-        # The first state is made here, which spares the compiled loop a second copy of the likelihood.
         height, gradient = target.evaluate(centre + root @ point, prior=True)
         state = HMCState(point, np.float64(height), root.T @ gradient)
         seed = self._random.integers(2**32, size=2, dtype=np.uint32)
-        model = target.layout.structure, target.likelihood, target.arguments
-        result = _run_chunk(*model, centre, root, state, self._tuning, seed, self._acceptance, adapt)
-        self._tuning, trace = jax.device_get(result)
+        chunk = Chunk(centre, root, seed, self._path_lengths(adapt), self._acceptance, adapt)
+        self._tuning, trace = run_chunk(target, self.kernel, chunk, state, self._tuning)
 
         about_centre = trace.points @ root.T
         self._points[chain] = trace.points[-1]
@@ -96,6 +78,12 @@ class Chains:
         self._past_gradients.append(np.linalg.solve(root.T, trace.gradients.T).T)
         self.gradients += int(trace.leapfrog_steps.sum())
         return centre + about_centre, int(trace.is_divergent.sum())
+
+    def _path_lengths(self, adapt: bool) -> Vector:
+        """For a chunk. They vary, so that no direction can return to its start every time."""
+        if self.kernel is Kernel.NUTS:
+            return np.zeros(CHUNK)
+        return self._random.permutation(np.linspace(*(_WARM_PATH if adapt else _PATH), CHUNK))
 
     def _start(self) -> Vector:
         """A draw from the Laplace approximation, pulled in if the posterior is far lower there than it predicts."""
@@ -139,39 +127,3 @@ def matrix_power(matrix: Square, exponent: float, floor: float = 1e-12) -> Squar
     """
     eigenvalues, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(eigenvalues, floor) ** exponent) @ vectors.T
-
-
-@compiled
-def _run_chunk(
-    structure: Structure,
-    likelihood: Likelihood,
-    arguments: Arrays,
-    centre: Float[Array, "coordinate"],
-    root: Float[Array, "coordinate coordinate"],
-    state: HMCState,
-    tuning: DualAveragingAdaptationState,
-    seed: jax.Array,
-    acceptance: float,
-    adapt: bool,
-) -> tuple[DualAveragingAdaptationState, _Trace]:
-    def density(point: jax.Array) -> jax.Array:
-        return log_density(structure, likelihood, centre + root @ point, arguments, 1.0)
-
-    kernel = blackjax.nuts.build_kernel()
-    _, tune, _ = dual_averaging_adaptation(acceptance)
-    unit_mass = jnp.ones(len(centre))
-
-    def iterate(
-        carried: tuple[HMCState, DualAveragingAdaptationState], key: jax.Array
-    ) -> tuple[tuple[HMCState, DualAveragingAdaptationState], _Trace]:
-        state, tuning = carried
-        step_size = jnp.exp(jnp.where(adapt, tuning.log_step_size, tuning.log_step_size_avg))
-        state, move = kernel(key, state, density, step_size, unit_mass, _MOST_DOUBLINGS)
-        tuned = tune(tuning, jnp.nan_to_num(move.acceptance_rate))
-        tuning = jax.tree.map(lambda new, old: jnp.where(adapt, new, old), tuned, tuning)
-        trace = _Trace(state.position, state.logdensity_grad, move.is_divergent, move.num_integration_steps)
-        return (state, tuning), trace
-
-    keys = jax.random.split(jax.random.wrap_key_data(seed), CHUNK)
-    (_, tuning), trace = jax.lax.scan(iterate, (state, tuning), keys)
-    return tuning, trace

@@ -1,44 +1,47 @@
-"""BlackJAX's NUTS, preconditioned from the mode and run until the effective sample size (ESS) is reached."""
+"""Markov chains, preconditioned from the mode and run until the effective sample size (ESS) is reached.
+
+A large model tries plain HMC first, which needs about half the gradients. Whatever fails its checks goes on to NUTS.
+"""
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
-import jax.numpy as jnp
 import numpy as np
-from blackjax.diagnostics import ess_bulk, rhat
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 from numpy import ndarray
 
 from tagsim import Fit
 from tagsim.scenario.model import SamplerSection
 
 from .blocks import Vector
-from .chains import CHUNK, Chains, matrix_power
-from .compilation import compiled
+from .chains import Chains, matrix_power
+from .kernels import CHUNK, Kernel, with_one_program
 from .laplace import posterior_mode
 from .layout import Layout
+from .mixing import rhat_and_ess
 from .summaries import bayesian_fit, name_rows
 from .target import Target
 
 HEADLINE = ("natural_mortality", "survival")  # These must reach `sampler.ess`, and the others `sampler.min_ess`.
 MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
+_MOST_IN_A_SMALL_MODEL = 40  # Free parameters.
 _LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
-_VALUES_A_CALL = 16  # Of the diagnostics, so that models share one compilation of them.
 
 
 @dataclass(frozen=True)
 class Attempt:
     """How carefully to sample."""
 
+    kernel: Kernel
     acceptance: float
     warmup_chunks: int
     share_of_draws: float  # Of `sampler.max_draws`.
 
 
-_QUICK = Attempt(acceptance=0.75, warmup_chunks=2, share_of_draws=0.4)
-_CAREFUL = Attempt(acceptance=0.95, warmup_chunks=6, share_of_draws=1.0)
+_BY_HMC = Attempt(Kernel.HMC, acceptance=0.7, warmup_chunks=2, share_of_draws=0.2)
+_QUICK = Attempt(Kernel.NUTS, acceptance=0.75, warmup_chunks=2, share_of_draws=0.4)
+_CAREFUL = Attempt(Kernel.NUTS, acceptance=0.95, warmup_chunks=6, share_of_draws=1.0)
 
 
 @dataclass(frozen=True)
@@ -78,14 +81,19 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         random: For the starts and the moves.
     """
     layout = target.layout
+    attempts = [_QUICK, _CAREFUL]
+    if layout.size > _MOST_IN_A_SMALL_MODEL:
+        attempts.insert(0, _BY_HMC)
+        target = with_one_program(target)
     mode = posterior_mode(target, settings, random)
     root = matrix_power(mode.precision, -0.5, floor=_LEAST_PRECISION)
     chains = Chains(target, settings.chains, random, mode.position, root)
-    attempts = 1
-    sample = _sample(chains, layout, settings, _QUICK)
-    if not sample.has_converged:
-        attempts = 2
-        sample = _sample(chains, layout, settings, _CAREFUL)
+    samples = []
+    for attempt in attempts:
+        sample = _sample(chains, layout, settings, attempt)
+        samples.append(sample)
+        if sample.has_converged:
+            break
 
     warnings = mode.warnings_of_rivals("posterior")  # The sampler does not need the exact mode.
     if not sample.has_mixed.all():
@@ -97,6 +105,7 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
     if sample.divergences:
         warnings.append(f"{sample.divergences} of {sample.draws:,} transitions diverged.")
     diagnostics = {
+        "kernel": chains.kernel.value,
         "chains": settings.chains,
         "draws": sample.draws,
         "divergences": sample.divergences,
@@ -104,24 +113,24 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         "min_ess": sample.ess.min(),
         "step_size": chains.step_size,
         "gradients": chains.gradients,
-        "attempts": attempts,
+        "attempts": len(samples),
         "parameters": layout.size,
     }
     columns = {"rhat": sample.rhat, "ess": sample.ess}
     fit = bayesian_fit(
         target, sample.positions, columns, converged=sample.has_converged, warnings=warnings, diagnostics=diagnostics
     )
-    fit.diagnose_draws = _diagnose
+    fit.diagnose_draws = rhat_and_ess
     return fit
 
 
 def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: Attempt) -> Sample:
     """Warm up, and then lengthen the chains until they have mixed or diverged, or may go no further."""
-    chains.warm_up(attempt.acceptance, attempt.warmup_chunks)
+    chains.warm_up(attempt.kernel, attempt.acceptance, attempt.warmup_chunks)
     is_headline = layout.table.parameter.isin(HEADLINE)
     wanted_ess = np.where(is_headline, settings.ess, 0).clip(settings.min_ess)
     # Draws are cheap in a small model, and more of them steady the ends of its intervals.
-    least_draws = settings.draws or (500 if layout.size <= 40 else 150)
+    least_draws = settings.draws or (500 if layout.size <= _MOST_IN_A_SMALL_MODEL else 150)
 
     chunks_of_chains: list[list[Vector]] = [[] for _ in range(chains.count)]
     divergences = 0
@@ -132,7 +141,7 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
                 chunks.append(chunk)
                 divergences += divergent
         positions = np.array([np.concatenate(chunks) for chunks in chunks_of_chains])
-        rhats, ess = _diagnose(layout.reported(positions))
+        rhats, ess = rhat_and_ess(layout.reported(positions))
         sample = Sample(positions, rhats, ess, wanted_ess, divergences)
         if sample.has_mixed.all() or sample.has_diverged:
             break
@@ -143,19 +152,6 @@ def _lengths(least_draws: int, most_draws: float) -> list[int]:
     """The lengths of a chain, in chunks, at which to check it. They are few, as each compiles the diagnostics."""
     least = math.ceil(least_draws / CHUNK)
     most = max(int(most_draws) // CHUNK, least)
-    usual = [base * 2**power for base in (4, 5, 6) for power in range(20)]
+    usual = [base * 2**power for base in (4, 5, 6, 7) for power in range(20)]
     between = [length for length in usual if least < length < most]
     return sorted({least, *between, most})
-
-
-def _diagnose(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "2 value"]:
-    """R-hat and bulk ESS. The last call is filled up with the first values again."""
-    values = draws.shape[-1]
-    calls = math.ceil(values / _VALUES_A_CALL)
-    groups = np.arange(calls * _VALUES_A_CALL).reshape(calls, _VALUES_A_CALL) % values
-    return np.hstack([_rhat_and_ess(draws[..., group]) for group in groups])[:, :values]
-
-
-@partial(compiled, static=())
-def _rhat_and_ess(draws: Float[Array, "chain draw value"]) -> Float[Array, "2 value"]:
-    return jnp.stack([rhat(draws), ess_bulk(draws)])
