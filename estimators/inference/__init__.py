@@ -1,1 +1,1 @@
-"""What every model shares: parameters, priors, transforms, the three methods and their diagnostics."""
+"""What every model shares: parameters, priors, transforms, the methods and their diagnostics."""

@@ -13,9 +13,13 @@ DRAWS = 2000
 _LEAST_PRECISION = 1e-3
 
 
+def number_of_starts(target: Target, settings: SamplerSection) -> int:
+    """Of a search of the posterior. Small models get several, which cost little there."""
+    return settings.starts or min(max(80 // target.layout.size, 1), 10)
+
+
 def posterior_mode(target: Target, settings: SamplerSection, random: np.random.Generator) -> Mode:
-    """Small models get several starts, which cost little there."""
-    return find_mode(target, settings.starts or min(max(80 // target.layout.size, 1), 10), random, prior=True)
+    return find_mode(target, number_of_starts(target, settings), random, prior=True)
 
 
 def fit_laplace(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
@@ -23,7 +27,7 @@ def fit_laplace(target: Target, settings: SamplerSection, random: np.random.Gene
     warnings = mode.warnings("posterior")
     peaked = bool(np.linalg.eigvalsh(mode.precision)[0] > _LEAST_PRECISION)
     if not peaked:
-        warnings.append("The posterior is flat in some direction at its mode, so the intervals are wrong. Use nuts.")
+        warnings.append("The posterior is flat in some direction at its mode, so the intervals are wrong. Use auto.")
     # Draws come in mirrored pairs, so that the median of a value with one coordinate is exactly the mode.
     normal = random.standard_normal((DRAWS // 2, target.layout.size))
     positions = mode.position + np.vstack([normal, -normal]) @ root_of_inverse(mode.precision, _LEAST_PRECISION).T

@@ -1,5 +1,6 @@
 """Finding the highest point of a likelihood or a posterior, and the curvature there."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ IMPOSSIBLE = (
 )
 _SAME_HEIGHT = 0.01
 _RIVAL_HEIGHT = 5.0
+_NEAR = 4.0  # The square of a distance in SDs.
 _SPARE_STARTS = 20  # In case the data are impossible at some.
 
 
@@ -53,7 +55,29 @@ class Mode:
         ]
 
 
-class _Peak(NamedTuple):
+class Peak(NamedTuple):
+    """A point of a posterior that is higher than all around it."""
+
+    position: Vector
+    height: float
+    precision: Vector  # Minus the Hessian.
+
+    def holds(self, position: Vector, height: float) -> bool:
+        """Whether a `position` with this `height` is on its upper slopes: within two SDs, and no higher than it."""
+        offset = position - self.position
+        is_as_high_as_expected = -_NEAR < height - self.height < _SAME_HEIGHT
+        return is_as_high_as_expected and bool(offset @ self.precision @ offset + offset @ offset < _NEAR)
+
+    def rivals(self, highest: "Peak") -> bool:
+        """Whether it is so nearly as high as the `highest` that a user should know."""
+        return highest.height - self.height < _RIVAL_HEIGHT
+
+
+class _KnownPeak(Exception):
+    """A climb has come to a peak that an earlier one found."""
+
+
+class _End(NamedTuple):
     """Where one climb ended."""
 
     height: float
@@ -71,6 +95,7 @@ class _Climber:
         self._scale = np.minimum(self._in_order.std(axis=0), 1.0)
         self.limit = np.where(target.layout.bounded, PROBIT_LIMIT, LOG_LIMIT)
         self.evaluations = 0
+        self.known: list[Peak] = []  # A climb that comes to one of these raises `_KnownPeak`.
 
     def starts(self, count: int, random: np.random.Generator) -> Vector:
         """The prior's median, and then draws out of the middle of the prior, [start, coordinate]."""
@@ -79,7 +104,7 @@ class _Climber:
         ranks[0] = draws // 2
         return np.take_along_axis(self._in_order, ranks, axis=0).clip(-self.limit, self.limit)
 
-    def climb(self, start: Vector, *, carefully: bool) -> _Peak | None:
+    def climb(self, start: Vector, *, carefully: bool) -> _End | None:
         """It is None if the data are impossible at the start.
 
         Without a prior, a long first step can leap past the peak to a level plain, and stay there. A careful climb
@@ -99,7 +124,7 @@ class _Climber:
             peak = self._search(peak.position, ceiling, damping=steepness)
         return peak
 
-    def off_the_plain(self, peak: _Peak) -> _Peak:
+    def off_the_plain(self, peak: _End) -> _End:
         """Far out on a formula's link a likelihood is level, so a `peak` there may be none. Climb again from nearer."""
         if self._prior:
             return peak
@@ -112,12 +137,14 @@ class _Climber:
     def _steepness(self, gradient: Vector) -> float:
         return float(np.linalg.norm(gradient * self._scale))
 
-    def _search(self, start: Vector, ceiling: float, damping: float) -> _Peak:
+    def _search(self, start: Vector, ceiling: float, damping: float) -> _End:
         """Within bounds, the first step of L-BFGS-B is as long as the gradient. `damping` divides that."""
         scale = self._scale
 
         def depth(scaled: Vector) -> tuple[float, Vector]:
             height, gradient = self._target.evaluate(scaled * scale, prior=self._prior)
+            if any(peak.holds(scaled * scale, height) for peak in self.known):
+                raise _KnownPeak
             if np.isfinite(height) and np.isfinite(gradient).all():
                 return -height / damping, -gradient * scale / damping
             return ceiling / damping, scaled - start / scale  # Worse than the start, so the line search backs off.
@@ -130,7 +157,7 @@ class _Climber:
         bounds = np.column_stack([-self.limit, self.limit]) / scale[:, None]
         result = minimize(depth, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         self.evaluations += result.nfev
-        return _Peak(-float(result.fun) * damping, result.x * scale, -result.jac * damping / scale)
+        return _End(-float(result.fun) * damping, result.x * scale, -result.jac * damping / scale)
 
 
 def find_mode(
@@ -149,7 +176,7 @@ def find_mode(
     candidates = climber.starts(starts + _SPARE_STARTS, random)
     if first is not None:
         candidates[0] = first.clip(-climber.limit, climber.limit)
-    peaks: list[_Peak] = []
+    peaks: list[_End] = []
     for start in candidates:
         if peak := climber.climb(start, carefully=not peaks):
             peaks.append(climber.off_the_plain(peak))
@@ -171,6 +198,30 @@ def find_mode(
     is_inside = np.abs(best.position) < climber.limit - 1e-6
     converged = bool(gain[is_inside].sum() < 1e-3)
     return Mode(best.position, best.height, precision, converged, heights, climber.evaluations // len(peaks))
+
+
+def find_peaks(target: Target, starts: int, random: np.random.Generator) -> list[Peak]:
+    """Every peak of a posterior to which a climb leads, the highest first. Peaks of one height count apart.
+
+    Args:
+        target: The model and its data.
+        starts: The number of climbs.
+        random: For their starts.
+    """
+    climber = _Climber(target, prior=True)
+    climbs = 0
+    for start in climber.starts(starts + _SPARE_STARTS, random):
+        with suppress(_KnownPeak):
+            end = climber.climb(start, carefully=False)
+            if end is None:
+                continue
+            climber.known.append(Peak(end.position, end.height, curvature(target, end.position, prior=True)))
+        climbs += 1
+        if climbs == starts:
+            break
+    if not climber.known:
+        raise TagsimError(IMPOSSIBLE)
+    return sorted(climber.known, key=lambda peak: -peak.height)
 
 
 def curvature(target: Target, position: Vector, *, prior: bool) -> Vector:

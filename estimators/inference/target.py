@@ -19,6 +19,8 @@ from .layout import Layout, Structure
 Arrays: TypeAlias = Any  # Arrays in any nest of tuples and dictionaries, which JAX calls a pytree.
 Values = dict[str, jax.Array]  # By block, its flattened cells: [cell], or [cell, entry] for rows of probabilities.
 Likelihood = Callable[[Values, Arrays], jax.Array]  # The whole log likelihood, from the values and the data.
+BATCH = 64  # Positions in one compiled call of `Target.heights`.
+_NUMBERS_AT_ONCE = 2**17  # Of the data, times the positions that are worked on together. More would leave the cache.
 
 
 @lru_cache(maxsize=32)
@@ -49,6 +51,18 @@ def _value_and_gradient(
     structure: Structure, likelihood: Likelihood, position: jax.Array, arguments: Arrays, prior_weight: ArrayLike
 ) -> tuple[jax.Array, jax.Array]:
     return jax.value_and_grad(partial(log_density, structure, likelihood))(position, arguments, prior_weight)
+
+
+@compiled
+def _heights(structure: Structure, likelihood: Likelihood, positions: jax.Array, arguments: Arrays) -> jax.Array:
+    def height(position: jax.Array) -> jax.Array:
+        return log_density(structure, likelihood, position, arguments, 1.0)
+
+    numbers = sum(np.size(array) for array in jax.tree.leaves(arguments))
+    together = 2 ** (_NUMBERS_AT_ONCE // numbers).bit_length() // 2
+    if together >= BATCH:
+        return jax.vmap(height)(positions)
+    return jax.lax.map(height, positions, batch_size=together if together > 1 else None)
 
 
 @dataclass(frozen=True)
@@ -82,3 +96,9 @@ class Target:
         structure = self.layout.structure
         value, gradient = _value_and_gradient(structure, self.likelihood, position, self.arguments, float(prior))
         return float(value), np.asarray(gradient)
+
+    def heights(self, positions: Vector) -> Vector:
+        """The log posterior density alone, at some whole batches of `positions`, [draw, coordinate]."""
+        batches = positions.reshape(-1, BATCH, self.layout.size)
+        structure = self.layout.structure
+        return np.concatenate([_heights(structure, self.likelihood, batch, self.arguments) for batch in batches])

@@ -32,13 +32,13 @@ from tagsim.scenario.sections import TAG_KINDS
 from tagsim.scenario.space.space import Space
 
 from ..inference.assessment import assess, check_fit
+from ..inference.auto import fit_auto, fit_by_chains
 from ..inference.blocks import Block
 from ..inference.concentrations import without_concentrations
 from ..inference.information import IN_TANKS, Part, information
 from ..inference.laplace import fit_laplace
 from ..inference.mle import fit_mle
 from ..inference.modes import IMPOSSIBLE
-from ..inference.nuts import fit_nuts
 from ..inference.regression import share_coefficients
 from ..inference.summaries import estimates_table
 from ..inference.target import Target
@@ -55,7 +55,7 @@ from .tag_tests import TagTests, of_types_in_fish
 from .ties import with_ties
 from .timing import Clock
 
-_METHODS = {"nuts": fit_nuts, "laplace": fit_laplace, "mle": fit_mle}
+_METHODS = {"auto": fit_auto, "nuts": fit_by_chains, "laplace": fit_laplace, "mle": fit_mle}
 Options = TypeVar("Options", bound=Section)
 # The data that a `prepare` is at work on. Its formulas find their covariates here, so a model need not pass them on.
 _DATA_IN_HAND: ContextVar[Observations | None] = ContextVar("data", default=None)
@@ -65,7 +65,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
     """Base class of a model that is given by its likelihood.
 
     A subclass declares `parameters`, and defines `prepare` and `log_likelihood`. It gets `by`, `fixed`, priors,
-    `prior_from`, the three methods, the criteria, the preview, `size`, `optimize` and `calibrate`.
+    `prior_from`, every method, the criteria, the preview, `size`, `optimize` and `calibrate`.
 
     At the second level, `prepare` calls `resolve_parameters` and returns a `Prepared` in place of rows.
 

@@ -109,7 +109,7 @@ class Markov(LikelihoodModel):
             sampled = copy.copy(self)
             sampled.method = self.estimator_block.model.method
             fit = LikelihoodModel.fit_prepared(sampled, prepared, seed)
-            fit.diagnostics["method"] = sampled.method
+            fit.diagnostics.setdefault("method", sampled.method)
             return fit
         return fit_moves(prepared.layout(), prepared.data, self.method, seed)
 

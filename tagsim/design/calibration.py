@@ -107,7 +107,7 @@ def study_under_the_prior(
         if getattr(model, key):
             raise source.error("calibration needs the model to have the scenario's own. Remove this key.", key)
     if model.method == "mle" or model.sources:
-        raise source.error("calibration needs priors of the model's own. Use nuts or laplace, without `prior_from`.")
+        raise source.error("calibration needs priors of the model's own. Use auto or laplace, without `prior_from`.")
 
     scenario.setting(design, case)  # It refuses an unknown name.
     written_design, point = scenario.variants[design or scenario.designs[0]]

@@ -13,7 +13,7 @@ from .sections import TimeSection
 from .space.section import SpaceSection
 from .tag_tests import LivesFileSection
 
-METHODS = ("nuts", "laplace", "mle")
+METHODS = ("auto", "nuts", "laplace", "mle")
 Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 _BOUNDS = WithJsonSchema({"type": ["array", "object"]})
 AsWritten = Annotated[Any, WithJsonSchema({})]
@@ -149,7 +149,7 @@ class Model(Section):
             "a plug-in, or module:Class."
         )
     )
-    method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "nuts"
+    method: Annotated[Name, WithJsonSchema({"enum": list(METHODS)})] = "auto"
     parameters: dict[str, ParameterSection] = {}
     derived: Annotated[dict[str, str], PlainValidator(read_derived), WithJsonSchema({"type": ["object", "array"]})] = (
         Field({}, description="Values that follow from the parameters: an expression under each name.")
@@ -180,16 +180,16 @@ class Model(Section):
     def _priors_have_a_use(self) -> "Model":
         if self.method == "mle" and self.sources:
             first = next(iter(self.sources))
-            raise Problem("mle uses no priors. Use nuts or laplace.", "parameters", first, "prior_from")
+            raise Problem("mle uses no priors. Use auto, nuts or laplace.", "parameters", first, "prior_from")
         return self
 
     @model_validator(mode="after")
     def _random_effects_are_sampled(self) -> "Model":
         for name, section in self.parameters.items():
-            if section.formula and parse_formula(section.formula).random and self.method != "nuts":
+            if section.formula and parse_formula(section.formula).random and self.method not in ("auto", "nuts"):
                 raise Problem(
                     f"a random effect must be integrated out, and {self.method} only finds a peak, where its SD means "
-                    "nothing. Use `method: nuts`, or make it a fixed effect.",
+                    "nothing. Use `method: auto`, or make it a fixed effect.",
                     "parameters",
                     name,
                     "formula",

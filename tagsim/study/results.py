@@ -52,6 +52,8 @@ class StudyResult:
 
         self.estimates = self._table("estimates")
         self.fits = self._table("fits")
+        if "method" not in self.fits:  # An earlier release wrote it.
+            self.fits["method"] = pd.Series(index=self.fits.index, dtype="str")
         self.performance = self._table("performance")
         self.differences = self._table("differences")
         self.ranking = self._table("ranking", lambda: ranking(self.estimates, None))

@@ -194,7 +194,7 @@ def test_loading_a_scenario_refuses_code_and_runs_none(formula, tmp_path, monkey
     [
         ({"formula": "area"}, "a formula is ~ and then its terms"),
         ({"formula": "~ area", "by": "area"}, "remove `by`"),
-        ({"formula": "~ (1 | area)"}, "Use `method: nuts`"),
+        ({"formula": "~ (1 | area)"}, "Use `method: auto`"),
         ({"formula": "~ (mm | area)"}, "a random effect is an intercept"),
         ({"formula": "~ mm^2"}, r"For a square write I\(x\^2\)"),
         ({"formula": "~ bornn"}, "unknown covariate 'bornn'. Did you mean 'born'"),

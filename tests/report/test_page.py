@@ -24,7 +24,7 @@ def report(tmp_path_factory):
     text = (
         shipped()["two-bays"]
         .read_text()
-        .replace("method: nuts", "method: laplace")
+        .replace("method: auto", "method: laplace")
         .replace("  mixed:", f'  "{MARKUP}":')
     )
     (folder / "study.yaml").write_text(text)

@@ -45,7 +45,7 @@ MISTAKES = [
     ("areas: [bay, shelf]", "areas: [bay, bay]", "listed twice"),
     ("step: 2 months", "step: 1 second", "limited to"),
     ("format: 1", "format: 2", "Upgrade tagsim"),
-    ("method: nuts", "method: nut", "Did you mean 'nuts'"),
+    ("method: auto", "method: nut", "Did you mean 'nuts'"),
     ("kind: telemetry", "kind: telemetri", "Did you mean 'telemetry'"),
     ("reporting: {fixed: 0.7}", "reportng: {fixed: 0.7}", "Did you mean 'reporting'"),
     ("reporting: {fixed: 0.7}", "reporting: {fixed: 7}", "between 0 and 1"),

@@ -205,7 +205,9 @@ class Job:
         if name in self.scenario.sections.rivals_with_c_hat:
             for_qaicc["c_hat"] = fit.goodness.c_hat
         p_values = {check: fit.p_value(check) for check in self.scenario.sections.study.checks}
+        method = fit.diagnostics.get("method")
         return FitSummary(
+            method=method if isinstance(method, str) else None,
             p_values=p_values,
             status=FitStatus.OK if fit.converged else FitStatus.UNCONVERGED,
             seconds=time.perf_counter() - started,

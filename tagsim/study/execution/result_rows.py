@@ -46,6 +46,7 @@ RESULT_COLUMNS = {
         **dict.fromkeys(CRITERIA, "float64"),
         "raised_by": "str",
         **dict.fromkeys(("identified_parameters", "sample_size", "c_hat"), "float64"),
+        "method": "str",
     },
     "draws": FIT_KEYS | {"parameter": "str", "index": "str", "source": "str", "value": "float64"},
     "counts": REPLICATE_KEYS | dict.fromkeys((*YIELDS, *FATES, *RARER_YIELDS), "int64"),
@@ -71,6 +72,7 @@ class FitSummary:
         criteria: The information criteria that it has, and what QAICc is made from, by name.
         raised_by: Where a user's code raised the error that ended it.
         p_values: Those of the checks that the study asks for, by name.
+        method: That which gave the estimates, if the fit says.
     """
 
     status: FitStatus
@@ -81,6 +83,7 @@ class FitSummary:
     criteria: Mapping[str, float] = field(default_factory=dict)
     raised_by: str | None = None
     p_values: Mapping[str, float] = field(default_factory=dict)
+    method: str | None = None
 
     def row(self) -> Rows:
         """Its row of the table `fits`."""
@@ -92,6 +95,7 @@ class FitSummary:
             "divergences": self.divergences,
             **self.criteria,
             "raised_by": self.raised_by,
+            "method": self.method,
             **{column_of(check): p_value for check, p_value in self.p_values.items()},
         }
 

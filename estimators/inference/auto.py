@@ -1,0 +1,122 @@
+"""The method `auto`: importance sampling where its diagnostics pass, and otherwise NUTS.
+
+BlackJAX and ArviZ are slow to import, so each is imported only by a fit that needs it.
+"""
+
+import copy
+import math
+
+import numpy as np
+from jaxtyping import Float
+from numpy import ndarray
+
+from tagsim import Fit
+from tagsim.scenario.model import SamplerSection
+
+from .importance import importance_sample
+from .laplace import number_of_starts
+from .layout import Layout
+from .modes import Peak, find_peaks
+from .summaries import bayesian_fit
+from .target import Target
+
+MOST_PARAMETERS = 30  # Beyond this, importance sampling seldom passes before it has cost as much as NUTS.
+_MOST_VALUES = 120  # That are reported. The tails of each are checked in every round.
+_LEAST_ESS = 1000  # Of the weights. With fewer, a heavy tail could go unseen.
+_DRAWS_IN_A_STUDY = 500  # Of a chain.
+_MOST_RHAT = 1.05
+_SEVERAL_MODES = "The posterior has more than one mode."
+
+
+def fit_auto(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
+    """Sample a posterior by the cheapest method that passes. The fit's diagnostics name it under `method`.
+
+    Args:
+        target: The model and its data.
+        settings: The estimator's `sampler`.
+        random: For the starts and the draws. NUTS gets it unused, and so gives the fit that `method: nuts` gives.
+    """
+    peaks: list[Peak] = []
+    if _suits_importance_sampling(target.layout):
+        for_importance = copy.deepcopy(random)
+        peaks = find_peaks(target, number_of_starts(target, settings), for_importance)
+        if fit := _fit_by_importance(target, peaks, settings, for_importance):
+            return fit
+
+    fit = fit_by_chains(target, settings, random)
+    fit.diagnostics = {"method": "nuts"} | fit.diagnostics
+    if _has_rivals(peaks) and not any("more than one mode" in warning for warning in fit.warnings):
+        fit.warnings.append(f"{_SEVERAL_MODES} The chains start from the best one, and may ignore the others.")
+    return fit
+
+
+def fit_by_chains(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
+    """The method `nuts`, with the arguments of `fit_auto`: `target`, `settings` and `random`."""
+    from .nuts import fit_nuts
+
+    return fit_nuts(target, settings, random)
+
+
+def _suits_importance_sampling(layout: Layout) -> bool:
+    """Random effects and concentrations make a funnel, whose neck the proposals could miss without a sign."""
+    has_random_effects = any(regression.random_levels for regression in layout.regressions.values())
+    has_concentrations = layout.hierarchy.stick.size > 0
+    is_small = layout.size <= MOST_PARAMETERS and len(layout.table) <= _MOST_VALUES
+    return is_small and not has_random_effects and not has_concentrations
+
+
+def _fit_by_importance(
+    target: Target, peaks: list[Peak], settings: SamplerSection, random: np.random.Generator
+) -> Fit | None:
+    """It is None if the weights fail their diagnostics, or the draws fail theirs."""
+    wanted_ess = max(settings.ess, settings.min_ess)
+    least_length = settings.draws or _DRAWS_IN_A_STUDY
+    length_for_ess = math.ceil(2 * wanted_ess / settings.chains)  # Repeats cost some of it, and its estimate is noisy.
+    length = max(least_length, min(length_for_ess, settings.max_draws))
+    draws = settings.chains * length
+    if draws < wanted_ess:
+        return None
+
+    sample = importance_sample(target, peaks, max(draws, _LEAST_ESS), random)
+    if sample is None:
+        return None
+    positions = sample.chains(settings.chains, length, random)
+    rhat, ess = _rhat_and_ess(target.layout.reported(positions))
+    if not (rhat.max() <= _MOST_RHAT and ess.min() >= wanted_ess):
+        return None
+
+    warnings = []
+    if _has_rivals(peaks):
+        warnings.append(f"{_SEVERAL_MODES} The draws cover all that were found, and a median may lie between them.")
+    diagnostics = {
+        "chains": settings.chains,
+        "draws": draws,
+        "max_rhat": rhat.max(),
+        "min_ess": ess.min(),
+        "proposals": len(sample.weights),
+        "ess_of_weights": sample.ess,
+        "pareto_k": sample.pareto_k,
+        "parameters": target.layout.size,
+    }
+    columns = {"rhat": rhat, "ess": ess}
+    fit = bayesian_fit(target, positions, columns, converged=True, warnings=warnings, diagnostics=diagnostics)
+    fit.diagnostics = {"method": "importance"} | fit.diagnostics
+    fit.diagnose_draws = _rhat_and_ess
+    return fit
+
+
+def _has_rivals(peaks: list[Peak]) -> bool:
+    return any(peak.rivals(peaks[0]) for peak in peaks[1:])
+
+
+def _rhat_and_ess(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "2 value"]:
+    """ArviZ's rank-normalised R-hat and bulk ESS. They equal those of NUTS's fits, and need no compilation."""
+    from arviz_stats.base import array_stats
+
+    result = np.full((2, draws.shape[-1]), np.nan)
+    varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
+    if varies.any():
+        with np.errstate(all="ignore"):
+            result[0, varies] = array_stats.rhat(draws[..., varies], chain_axis=0, draw_axis=1)
+            result[1, varies] = array_stats.ess(draws[..., varies], chain_axis=0, draw_axis=1)
+    return result
