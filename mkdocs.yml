@@ -14,6 +14,7 @@ nav:
       - field-trips.md
       - field-cautions.md
       - design.md
+      - river.md
       - assumptions.md
       - long-studies.md
       - own-models.md

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Generator, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import simpy
@@ -15,27 +15,17 @@ from ..parameters.varying import Varying
 from ..scenario.releases import Release
 from ..scenario.sections import ZERO, FleetSection
 from .cohorts import Cohort
-from .hazards import Countdown, exponential
+from .fish_risks import FishDraws, FishRisks, draw_lifespan
+from .hazards import exponential
 from .journeys import Journey
-from .live_catches import LiveCatches
-from .mortality import NATURAL, Lifespan, Mortality, SchoolingLifespan
+from .mortality import NATURAL, Mortality
 from .recaptures import record_recapture
 from .records import Event, Fate
 from .surroundings import Surroundings
 from .tag_lives import TagEvent, TagLife
 from .tags import Tag
 
-EndOfStay = Literal["moves", "is put back", "dies", "emigrates", "dies of tagging", "study ends"]
 DIES_ON_THE_WAY = -1  # In place of the area of a fish's next move: the reach that it is in kills it then.
-
-
-class FishDraws(NamedTuple):
-    """The Uniform(0, 1) draws that decide a fish's fate."""
-
-    tagging_mortality: float
-    time_of_death: float
-    cause_of_death: float
-    reporting: float
 
 
 class Mover(Protocol):
@@ -98,9 +88,9 @@ class Fish:
     """
 
     __slots__ = (
-        "_emigration", "_fleet_name", "_lifespan", "_live_catches", "_tag_lives", "area", "cohort",
-        "day_of_known_end", "day_of_tagging_death", "draws", "fate", "id", "is_alive", "journey", "leader",
-        "move_areas", "move_days", "movement_draws", "now", "number", "processes", "release", "tags", "world",
+        "_fleet_name", "_risks", "_tag_lives", "area", "cohort", "day_of_known_end", "day_of_tagging_death", "draws",
+        "fate", "id", "is_alive", "journey", "leader", "move_areas", "move_days", "movement_draws", "now", "number",
+        "processes", "release", "tags", "world",
     )  # fmt: skip
 
     def __init__(
@@ -259,7 +249,9 @@ class Fish:
         while self.is_alive:
             day_of_move, destination = next_move or movement.next_move(self)
             next_move = None
-            last_day, end_of_stay = self._foresee_stay(day_of_move)
+            last_day, end_of_stay = self._risks.foresee_stay(
+                self.area, self.now, day_of_move, self.day_of_tagging_death
+            )
 
             was_interrupted = yield from self._stay_until(last_day, env)
             if was_interrupted:  # A process has moved it or killed it.
@@ -292,59 +284,8 @@ class Fish:
         if self.day_of_tagging_death == self.now:
             self._die("tagging")
             return
-        self._lifespan = self.journey or self._draw_lifespan(mortality)
-        self._emigration = None
-        if mortality.emigration:
-            uniform = next(self.world.streams.sequence("emigration", self.number))
-            self._emigration = Countdown(mortality.emigration, uniform)
-        self._live_catches = None
-        if mortality.live_catch_risks:
-            numbers = self.world.catch_numbers
-            self._live_catches = LiveCatches(
-                mortality.live_catch_risks,
-                day_mixed=self.now + mortality.mixing_days,
-                of_school=numbers.of_school(self.leader),
-                of_fish=numbers.of_fish(self.number),
-            )
-
-    def _foresee_stay(self, day_of_move: float) -> tuple[float, EndOfStay]:
-        """When and how the stay that starts now will end, unless a process interrupts it.
-
-        Each risk is run only as far as the earliest ending that has been found so far. A live catch comes first
-        among the risks, since a fish outlives it, and must not by then have run the others any further.
-        """
-        end_of_study = self.world.calendar.end
-        last_day = day_of_move if day_of_move < end_of_study else end_of_study
-        if self.day_of_tagging_death < last_day:
-            last_day = self.day_of_tagging_death
-
-        day_of_live_catch = math.inf
-        if self._live_catches:
-            day_of_live_catch = self._live_catches.day_in_stay(self.area, self.now, last_day)
-            if day_of_live_catch < last_day:
-                last_day = day_of_live_catch
-
-        day_of_emigration = math.inf
-        if self._emigration:
-            day_of_emigration = self._emigration.day_in_stay(self.area, self.now, last_day)
-            if day_of_emigration < last_day:
-                last_day = day_of_emigration
-
-        day_of_death = self._lifespan.day_in_stay(self.area, self.now, last_day)
-        if day_of_death < last_day:
-            last_day = day_of_death
-
-        if last_day == end_of_study:
-            return last_day, "study ends"
-        if last_day == self.day_of_tagging_death:
-            return last_day, "dies of tagging"
-        if last_day == day_of_emigration:
-            return last_day, "emigrates"
-        if last_day == day_of_death:
-            return last_day, "dies"
-        if last_day == day_of_live_catch:
-            return last_day, "is put back"
-        return last_day, "moves"
+        lifespan = self.journey or draw_lifespan(self.world, mortality, self.now, self.draws, self.leader)
+        self._risks = FishRisks(self.world, mortality, lifespan, self.now, self.number, self.leader)
 
     def _stay_until(self, last_day: float, env: simpy.Environment) -> Generator[simpy.Event, None, bool]:
         """Sleep through a stay, and wake for each tag that fails or comes off. Say whether a process interrupted it."""
@@ -373,12 +314,7 @@ class Fish:
         """The whole stay was risked in advance. It has ended early, so keep only the risks of the time that passed."""
         if not self.is_alive:
             return
-        assert not isinstance(self._lifespan, Journey)  # No process moves a fish in a space.
-        self._lifespan.shorten_stay(area, first_day, self.now)
-        if self._emigration:
-            self._emigration.shorten_stay(area, first_day, self.now)
-        if self._live_catches:
-            self._live_catches.shorten_stay(area, first_day, self.now)
+        self._risks.shorten_stay(area, first_day, self.now)
         for life in self._tag_lives:
             life.shorten_stay(area, first_day, self.now)
 
@@ -392,7 +328,7 @@ class Fish:
             self.processes.notice_move()
 
     def _die_or_be_caught(self, fleets: Sequence[Catcher]) -> None:
-        cause = self._lifespan.cause(self.now, self.world.step_at(self.now), self.area)
+        cause = self._risks.lifespan.cause(self.now, self.world.step_at(self.now), self.area)
         if cause == NATURAL:
             self._die("natural")
         else:
@@ -414,8 +350,8 @@ class Fish:
 
     def _be_put_back(self, fleets: Sequence[Catcher]) -> None:
         """In one instant the catch may be reported, then the tags may be taken off, and then the fish may die."""
-        assert self._live_catches
-        position, draws = self._live_catches.happen(self.now, self.world.step_at(self.now), self.area)
+        assert self._risks.live_catches
+        position, draws = self._risks.live_catches.happen(self.now, self.world.step_at(self.now), self.area)
         fleet = fleets[position]
         self.log("put_back", detail=fleet.name)
 
@@ -459,16 +395,6 @@ class Fish:
     def _end_tags(self, reason: str) -> None:
         for life in self._tag_lives:
             life.end(reason)
-
-    def _draw_lifespan(self, mortality: Mortality) -> Lifespan | SchoolingLifespan:
-        draws = self.draws
-        day_mixed = self.now + mortality.mixing_days
-        if not self.world.setting.population.schools:
-            return Lifespan(mortality.all_risks, day_mixed, draws.time_of_death, draws.cause_of_death)
-        draws_of_school = self.world.streams.sequence("school", self.leader)
-        natural = Lifespan(mortality.natural_risks, day_mixed, draws.time_of_death, draws.cause_of_death)
-        fishing = Lifespan(mortality.fishing_risks, day_mixed, next(draws_of_school), next(draws_of_school))
-        return SchoolingLifespan(natural, fishing)
 
     def _tagging_delay(self) -> float:
         """The days that this fish takes to die of tagging."""

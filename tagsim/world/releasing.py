@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..scenario.releases import Release
 from .cohorts import Cohort
-from .fish import Fish, FishDraws
+from .fish import Fish
+from .fish_risks import FishDraws
 from .hazards import Hazard
 from .processes import Process
 from .running_processes import FollowedFish, RunningProcesses
