@@ -13,6 +13,7 @@ nav:
       - field-rules.md
       - field-trips.md
       - field-cautions.md
+      - river-data.md
       - design.md
       - river.md
       - assumptions.md

@@ -214,10 +214,17 @@ def export(
         Path, Option(help="FILE.inp for MARK, FILE.csv for the same as a table, or a folder for field files.")
     ],
     pool_areas: Annotated[bool, Option("--pool-areas", help="Write histories of 0 and 1.")] = False,
+    model: Annotated[Path | None, Option(help="A model of kind migration, whose histories by line to write.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write histories or returns for other tools, or files like those from the field."""
-    from .. import Observations
+    from .. import Estimator, Observations
+    from ..fitting.estimator import export_histories
 
-    Observations.read(data).export(out, pool_areas=pool_areas, overwrite=overwrite)
+    if model and pool_areas:
+        raise TagsimError("histories by line have no areas to pool. Leave out --pool-areas.")
+    if model:
+        export_histories(Estimator.load(model), Observations.read(data), out, overwrite=overwrite)
+    else:
+        Observations.read(data).export(out, pool_areas=pool_areas, overwrite=overwrite)
     print(f"Wrote {out}")

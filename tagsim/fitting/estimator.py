@@ -15,6 +15,7 @@ from ..io.blame import blaming, class_error
 from ..io.errors import TagsimError
 from ..io.plugins import find_class, require_subclass
 from ..observations.experiment import experiment_of
+from ..observations.export import export_by_line
 from ..observations.observations import Observations
 from ..parameters.formulas import parse_formula
 from ..scenario.document import Source, plain
@@ -164,6 +165,14 @@ class DeclaredEstimator(BaseEstimator):
             fish: The number of fish of each option in the planned experiment.
         """
 
+    def histories_by_line(self, data: Observations) -> pd.DataFrame | None:
+        """The table that `tagsim export --model` writes. It is None unless the model follows fish down a river.
+
+        Args:
+            data: The observations that would be fitted.
+        """
+        return None
+
     @abstractmethod
     def estimate_file(self, path: Path, seed: int) -> FitResult | None:
         """Fit a file of capture histories or of returns. It gives None if the model reads no such file.
@@ -211,6 +220,15 @@ def known_tag_types(estimator: BaseEstimator, data: Observations) -> set[str]:
     if isinstance(estimator, DeclaredEstimator):
         return estimator.tag_types_used(data)
     return set()
+
+
+def export_histories(estimator: BaseEstimator, data: Observations, path: Path, *, overwrite: bool) -> None:
+    """Write to a `path` the histories by line that an `estimator` makes of some `data`, and `overwrite` if told."""
+    block = estimator.estimator_block
+    histories = estimator.histories_by_line(block.frame(data)) if isinstance(estimator, DeclaredEstimator) else None
+    if histories is None:
+        raise block.source.error("only `migration` has histories of its own. Export without --model.", "kind")
+    export_by_line(histories, path, overwrite=overwrite)
 
 
 def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitResult:

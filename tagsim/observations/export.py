@@ -3,12 +3,15 @@
 import warnings
 from pathlib import Path
 
+import pandas as pd
+
 from ..io import drafts, folders
 from ..io.errors import TagsimError, listing
+from ..io.text import write_csv
 from .dataset import Dataset
 from .field_export import write_field_files
 from .fish_covariates import further_columns
-from .mark_export import write_histories, write_returns
+from .mark_export import write_histories, write_mark, write_returns
 from .optional_columns import is_detectable, is_put_back, reports_of
 from .trip_histories import has_only_trips
 
@@ -25,8 +28,7 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     if path.suffix.lower() not in (".inp", ".csv"):
         _export_folder(data, path)
         return
-    if path.exists() and not overwrite:
-        raise TagsimError("this already exists. Choose another name, or replace it with --overwrite.", path)
+    _check_free(path, overwrite=overwrite)
 
     for caution in data.notes:  # Such a file has no place for them that every program would pass over.
         warnings.warn(f"These data came with a caution: {caution}", stacklevel=3)
@@ -58,6 +60,38 @@ def export(data: Dataset, path: Path, *, pool_areas: bool, overwrite: bool) -> N
     if covariates := further_columns(releases):
         warnings.warn(f"A matrix of returns has no place for covariates of fish: {listing(covariates)}.", stacklevel=3)
     write_returns(returnable, path)
+
+
+def export_by_line(histories: pd.DataFrame, path: Path, *, overwrite: bool) -> None:
+    """Write the histories that a model makes of a river.
+
+    Args:
+        histories: A row for each fish, with its `freq`, and with its `ch` unless the river has branches. Its `attrs`
+            have the `occasions` by name, and the `cautions`.
+        path: An `.inp` or a `.csv` file.
+        overwrite: Whether to replace a file that exists.
+    """
+    if path.suffix.lower() not in (".inp", ".csv"):
+        raise TagsimError("a model's histories go in one file. Name an .inp or a .csv file.", path)
+    _check_free(path, overwrite=overwrite)
+    if path.suffix.lower() == ".csv":
+        write_csv(histories, path)
+    elif "ch" in histories:
+        occasions = histories.attrs["occasions"]
+        comments = [f"Histories by line. occasions={len(occasions)} groups=1", f"In order: {', '.join(occasions)}"]
+        counts = histories.groupby(["ch", "freq"]).size().sort_index(ascending=False).reset_index(name="fish")
+        write_mark(path, comments, (counts.ch + " " + (counts.freq * counts.fish).astype("str")).tolist())
+    else:
+        raise TagsimError(
+            "MARK's histories have one route, with a line between all its reaches. Name a .csv file.", path
+        )
+    for caution in histories.attrs["cautions"]:
+        warnings.warn(caution, stacklevel=3)
+
+
+def _check_free(path: Path, *, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        raise TagsimError("this already exists. Choose another name, or replace it with --overwrite.", path)
 
 
 def _export_folder(data: Dataset, folder: Path) -> None:

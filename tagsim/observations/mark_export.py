@@ -77,7 +77,7 @@ def write_histories(data: Dataset, path: Path, *, pool_areas: bool) -> list[str]
         histories["after"] += [f" {number:.15g}" for number in numbers]
     counts = histories.value_counts(["ch", "freq", "after"]).sort_index(ascending=False).reset_index(name="fish")
     statements = counts.ch + " " + (counts.freq * counts.fish).astype("str") + counts.after
-    _write_mark(path, comments, statements.tolist())
+    write_mark(path, comments, statements.tolist())
     return cautions
 
 
@@ -130,7 +130,7 @@ def write_returns(data: Dataset, path: Path) -> None:
     for release_step, counts in enumerate(returned):
         statements.append(" ".join(map(str, counts[release_step:])))
     statements.append(" ".join(map(str, released)))
-    _write_mark(path, ["Tags returned, over all areas and fleets.", _intervals(data.calendar)], statements)
+    write_mark(path, ["Tags returned, over all areas and fleets.", _intervals(data.calendar)], statements)
 
 
 def _histories(data: Dataset, states: list[str], is_listening: NDArray[np.bool_]) -> pd.DataFrame:
@@ -212,7 +212,8 @@ def _intervals(calendar: Calendar) -> str:
     return f"{calendar.describe()}. Intervals in years: {years}"
 
 
-def _write_mark(path: Path, comments: list[str], statements: list[str]) -> None:
+def write_mark(path: Path, comments: list[str], statements: list[str]) -> None:
+    """Write MARK's input to a `path`: the `comments`, and then the `statements`, which get their semicolons."""
     lines = []
     for comment in comments:
         harmless = comment.replace("*", "").replace(";", ",")  # An area's name must not end the comment.

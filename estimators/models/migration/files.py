@@ -5,12 +5,13 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool
 from numpy import ndarray
 
-from tagsim import TagsimError
+from tagsim import Observations, TagsimError
 
-from ...kit import NOT_SAMPLED, Captures, Model, Problem, check_label, read_captures, variables_in, within
+from ...kit import NOT_SAMPLED, NOT_SEEN, Captures, Model, Problem, check_label, read_captures, variables_in, within
 from .histories import ReachHistories
 from .river import Crossing, River
 
@@ -65,6 +66,41 @@ def histories_of_file(path: Path, model: Model, lines: Lines | None = None) -> t
         covariates=captures.covariates.of_fish(keep),
         notes=[*captures.notes, *notes],
     )
+
+
+def table_of_histories(data: Observations, river: River, histories: ReachHistories) -> pd.DataFrame:
+    """A row for each fish, as `tagsim export --model` writes it.
+
+    Args:
+        data: The observations, which give the covariates of the fish.
+        river: Its reaches and gates.
+        histories: Those of these data.
+    """
+    days = np.full((len(histories.names), len(river.gates)), np.nan)
+    passage, gate = np.nonzero(histories.heard)
+    fish = histories.fish[passage]
+    days[fish, gate] = histories.day[passage] - histories.release_day[fish]
+
+    table = pd.DataFrame({"fish": histories.names})
+    if all(line.gates for line in river.crossings) and _is_one_chain(river):
+        # A fish that is released below a line is first seen there, at the last of its gates.
+        column_of_release = np.cumsum([0, *(len(line.gates) for line in river.crossings)])[histories.release_reach]
+        is_seen = np.column_stack([np.zeros(len(days), dtype=bool), ~np.isnan(days)])
+        is_seen[np.arange(len(days)), column_of_release] = True
+        table["ch"] = ["".join(codes) for codes in np.where(is_seen, _HEARD, NOT_SEEN)]
+    table["freq"] = np.where(histories.is_removed, -1, 1)
+    table["released_in"] = np.array(river.reaches)[histories.release_reach]
+    table[[f"days to {name}" for name in river.gates]] = days.round(6)
+
+    released = data.releases.iloc[histories.release_row].reset_index(drop=True).dropna(axis=1, how="all")
+    of_fish = released.drop(columns=["tag", "fish", "kind", "area"]).rename(columns={"time": "released"})
+    table = table.join(of_fish, rsuffix="_at_release")
+    table.attrs = {"occasions": ["release", *river.gates], "cautions": [*data.notes, *histories.notes]}
+    return table
+
+
+def _is_one_chain(river: River) -> bool:
+    return [(line.left, line.entered) for line in river.crossings] == list(pairwise(river.reaches))
 
 
 def _refuse_keys_for_tables(model: Model) -> None:
