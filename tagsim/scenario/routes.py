@@ -13,6 +13,7 @@ from ..parameters.effect_reader import has_effects, parse_effects
 from ..parameters.effects import WithEffects
 from ..parameters.labels import CLASSES, TIME
 from ..parameters.matrices import parse_row
+from ..parameters.names import parse_index
 from ..parameters.units import NUMBER, PROBABILITY
 from ..parameters.values import parse_varying
 from ..parameters.varying import Varying
@@ -42,7 +43,7 @@ def parse_routes(node: Any, context: Context) -> Routes:
     if context.reach in named:
         raise Problem(f"a fish leaves {context.reach} for another area. To keep it there longer, lengthen `travel`.")
     if isinstance(shares, WithEffects):
-        _check_effects(shares)
+        _check_effects(shares, named)
     return tuple(area for area in areas if area in named), shares
 
 
@@ -63,7 +64,7 @@ def areas_with_a_share(shares: Varying, context: Context) -> set[str]:
     return {area for area, has in zip(context.levels["area"], has_a_share, strict=True) if has}
 
 
-def _check_effects(shares: WithEffects) -> None:
+def _check_effects(shares: WithEffects, destinations: set[str]) -> None:
     """The shares are scaled to sum to 1 after their effects, so an effect on all of them alike would cancel."""
     factors = {("effects", term): effect.coefficients.by for term, effect in shares.effects.items()}
     factors |= {("random", term): random.deviates.by for term, random in shares.random.items()}
@@ -71,6 +72,11 @@ def _check_effects(shares: WithEffects) -> None:
         if "to" not in by:
             example = f"`to:{term}: {{AREA: 0.1}}`" if key == "effects" else f"`to:{term}`"
             raise Problem(f"an effect on every route alike changes no share. Write it by route: {example}.", key, term)
+    for term, effect in shares.effects.items():
+        for index, coefficient in effect.coefficients.items():
+            area = parse_index(index)["to"]
+            if coefficient != 0 and area not in destinations:
+                raise Problem(f"no route leads to {area}. Give it a share under `base`, or remove it.", "effects", term)
 
 
 class _RouteReader:

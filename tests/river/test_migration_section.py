@@ -15,6 +15,7 @@ MISTAKES = {
     "vary together": river(upper={"to": {"left": {"beta": {"a": 1, "b": 1}}, "right": "rest"}}),
     "its concentration": river(upper={"to": {"dirichlet": 2}}),
     "changes no share": river(upper={"to": {"base": {"left": 0.5, "right": 0.5}, "effects": {"trend": 0.1}}}),
+    "no route leads to sea": river(upper={"to": {"base": "left", "effects": {"to": {"sea": 0.1}}}}),
     "for another area": river(upper={"to": {"upper": 0.5, "left": 0.5}}),
     "go round upper, left, right, lower for ever": river(lower={"to": {"upper": 1, "sea": 0}}),
     "'survival' is missing": river(upper={"survival": None}),
