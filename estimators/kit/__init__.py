@@ -25,17 +25,20 @@ from tagsim.observations.optional_columns import (
     is_found_dead,
     is_put_back,
     outcomes_of,
+    reads,
     shows_death,
 )
 from tagsim.observations.returns import ReturnMatrix, read_returns
 from tagsim.observations.trips import cautions_about_pooled_trips, joined_trips
 from tagsim.parameters.calendar import Calendar
+from tagsim.parameters.context import Context
 from tagsim.parameters.covariates import RESERVED_NAMES, SINCE_RELEASE
-from tagsim.parameters.distributions import Distribution
+from tagsim.parameters.distributions import Dirichlet, Distribution
 from tagsim.parameters.entries import LASTING
+from tagsim.parameters.formulas import parse_formula
 from tagsim.parameters.labels import AXES, CLASSES, TIME
 from tagsim.parameters.lifetimes import LIFETIMES
-from tagsim.parameters.names import check_label
+from tagsim.parameters.names import check_label, parse_index
 from tagsim.parameters.units import DAY_SECONDS, DURATION, YEAR, days_in_words, has_unit
 from tagsim.scenario.fields import Days, Distance, Section
 from tagsim.scenario.growth import GrowthSection, Length
@@ -87,7 +90,7 @@ __all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
 __all__ += ["HISTORY_TESTS", "OVERALL", "PEARSON", "SIGNED_TESTS", "TEST_COLUMNS", "GoodnessOfFit"]
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
-__all__ += ["cautions_about_pooled_trips", "joined_trips", "other_side_of_gates"]
+__all__ += ["cautions_about_pooled_trips", "joined_trips", "other_side_of_gates", "reads"]
 # Labels and time.
 __all__ += ["AXES", "CLASSES", "TIME", "Calendar", "Clock"]
 __all__ += ["DAY_SECONDS", "DURATION", "YEAR", "days_in_words", "has_unit"]
@@ -104,5 +107,7 @@ __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
 __all__ += ["CrossingFacts", "RiverFacts", "typical_days"]
 # Test tags.
 __all__ += ["LivesFile", "LivesSection", "TagTests", "log_likelihood_of_lives"]
+# Declarations of its own.
+__all__ += ["Context", "Dirichlet", "parse_formula", "parse_index"]
 # Maps.
 __all__ += ["Grid", "Space", "corners", "interpolate", "knots_of", "spline"]

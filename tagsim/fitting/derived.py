@@ -77,8 +77,19 @@ def add_derived_values(fit: FitResult, derivation: Derivation, texts: Mapping[st
         fit.prior = _with_draws(fit.prior, derivation, prior)
 
     rows = with_every_column(rows)
+    if fit.along_ridges is not None:
+        is_confounded = _moves_along_ridges(fit.estimates, fit.along_ridges, derivation)
+        rows.loc[is_confounded, ["estimate", "sd", "lower", "upper"]] = np.nan
+        rows.loc[is_confounded, "note"] = Note.NOT_IDENTIFIED.value
     fit.estimates = pd.concat([fit.estimates, rows], ignore_index=True)
     fit.warnings += _warnings(rows, least_ess)
+
+
+def _moves_along_ridges(estimates: pd.DataFrame, along_ridges: Array, derivation: Derivation) -> Array:
+    """Whether each derived value changes by more than a thousandth of what the model's own values do."""
+    values = derivation.arithmetic.evaluate(derivation.terms, derivation.inputs(estimates, along_ridges.T))
+    step = np.abs(along_ridges - along_ridges[0]).max()
+    return np.ptp(values, axis=1) > 1e-3 * step * np.abs(values[:, 0])
 
 
 def _draws_of_inputs(dataset: "xr.Dataset | None", derivation: Derivation) -> dict[int, Array] | None:

@@ -93,6 +93,8 @@ class FitResult:
     find_fixed_values: Callable[[], dict[str, dict[str, float]]] = field(
         default=dict, init=False, repr=False, compare=False
     )
+    # Sets of values that no data could tell from the first set, [set, row of the estimates], if the model knows any.
+    along_ridges: NDArray[np.float64] | None = field(default=None, init=False, repr=False, compare=False)
     # Of a fit without draws: by block, its cells at the estimates.
     cells: dict[str, NDArray[np.float64]] = field(default_factory=dict, init=False, repr=False, compare=False)
     # The data that were fitted, for the report's maps.

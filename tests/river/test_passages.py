@@ -114,7 +114,6 @@ def test_only_a_fish_that_is_kept_at_a_line_is_a_removal():
     assert histories.is_removed.tolist() == [True, False, False, False]
     assert [note.split(" (")[0] for note in histories.notes] == [
         "1 fish were removed at a line",
-        "1 fish were taken between lines",
         "1 fish were caught and put back",
     ]
 

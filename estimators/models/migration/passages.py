@@ -155,7 +155,6 @@ def _pings(data: Observations, released: pd.DataFrame, river: River, notes: _Not
 
     is_used = fish >= 0
     is_dead = is_used & is_found_dead(detections)
-    notes.add(fish[is_dead], "were found dead", "The finds are not used: each fish is lost after its last line.")
     is_used &= ~is_dead
     is_elsewhere = is_used & (gate < 0)
     if is_elsewhere.any():
@@ -279,6 +278,5 @@ def _is_removed(data: Observations, names: ndarray, pings: _Pings, passages: _Pi
     is_removed[fish[is_taken & is_at_line]] = True
 
     notes.add(fish[is_taken & is_at_line], "were removed at a line", "They count as alive there, and no further.")
-    notes.add(fish[is_taken & ~is_at_line], "were taken between lines", "They count as lost in their reach.")
     notes.add(fish[is_put_back], "were caught and put back", "Those recaptures are not used.")
     return is_removed

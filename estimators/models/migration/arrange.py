@@ -1,0 +1,305 @@
+"""Reach histories arranged for the likelihood.
+
+Pieces or endings that are alike, and whose times agree within 1%, are worked out once, at their mean. So the cost of
+the likelihood grows little with the fish.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Int
+from numpy import ndarray
+
+from ...engines.grouping import Grouping, group_rows
+from ...engines.padding import doubled_until, pad, padded_size
+from ...kit import Tallies, listing
+from .cuts import Cuts
+from .families import Family
+from .histories import ReachHistories
+from .likelihood import Endings, LastHeard, MigrationData, Pieces, Strata, Ways
+from .listening import Listening
+from .missing import MissedGates
+from .paths import Path, Paths, TravelSums
+
+_ALIKE = 0.01  # In log days.
+_ENDLESS = 1e100  # Days.
+_ROWS_FOR_A_FISH, _MOST_USUAL_ROWS = 0.75, 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fish:
+    """All that is known of the fish before any parameter is estimated."""
+
+    paths: Paths
+    histories: ReachHistories
+    cuts: Cuts
+    listening: Listening
+    fate: Int[ndarray, "fish"]
+
+    def releases(self) -> float:
+        """The n of AICc, as in MARK: each release, and each passage after which the fish could be heard again."""
+        histories = self.histories
+        leads_on = np.array([bool(self.paths.from_reach[reach]) for reach in self.paths.entered])
+        passages = histories.counts[histories.fish] @ leads_on[histories.crossing]
+        is_taken_early = histories.is_removed & np.isin(self.cuts.last_reach, self.paths.entered[leads_on])
+        return float(histories.counts.sum() + passages - histories.counts @ is_taken_early)
+
+    def in_words(self, fish: int, *_: object) -> str:
+        """The history of one `fish`, in words that follow its name."""
+        histories, river = self.histories, self.paths.river
+        gates = np.array(river.gates)[histories.heard[histories.fish == fish].any(axis=0)]
+        heard = f"is heard by {listing(gates)}" if gates.size else "is never heard"
+        if age := self.cuts.last_age[fish]:
+            heard += f", last after {age:.3g} days"
+        return f"is released in {river.reaches[histories.release_reach[fish]]}, and {heard}"
+
+
+class _Table:
+    """Columns that grow by blocks of rows."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[str, list[ndarray]] = defaultdict(list)
+        self.rows = 0
+
+    def add(self, **columns: Any) -> Int[ndarray, "row"]:
+        """The first column gives the number of rows. Returns their positions."""
+        count = len(next(iter(columns.values())))
+        for name, column in columns.items():
+            self._blocks[name].append(np.broadcast_to(column, (count, *np.shape(column)[1:])))
+        self.rows += count
+        return np.arange(self.rows - count, self.rows)
+
+    def column(self, name: str, dtype: type = int) -> ndarray:
+        return np.concatenate(self._blocks[name] or [np.zeros(0)]).astype(dtype)
+
+
+class _Counted(NamedTuple):
+    """The pieces that have one way, and need no row."""
+
+    fish: Int[ndarray, "piece"]
+    way: Int[ndarray, "piece"]
+    single: Int[ndarray, "piece"]
+    days: ndarray  # It is 0 where the time is not used.
+
+
+class Arranger:
+    """Makes the arrays of the likelihood.
+
+    Args:
+        fish: Their histories.
+        stratum: That of each fish.
+        strata: The cells of the parameters.
+        travel: The family of the travel times, if they are used.
+        sums: Those of the travel times.
+        tags_fail: Whether a battery or shedding may end a history.
+    """
+
+    def __init__(
+        self,
+        fish: Fish,
+        stratum: Int[ndarray, "fish"],
+        strata: Strata,
+        travel: Family | None,
+        sums: TravelSums,
+        *,
+        tags_fail: bool,
+    ) -> None:
+        self._fish = fish
+        self._stratum = stratum
+        self._strata = strata
+        self._travel = travel
+        self._sums = sums
+        self._times_matter = fish.listening.changes_after(fish.cuts.release_day) | tags_fail
+        self._tags_fail = tags_fail
+        self._missed = MissedGates(fish.paths, fish.listening, fish.cuts, fish.histories.crossing)
+        self._ways = _Table()
+
+    def arrange(self, tallies: Tallies) -> MigrationData:
+        """The `tallies` have a unit for each fish, which come first."""
+        cuts, stratum = self._fish.cuts, self._stratum
+        counted, of_pieces, pieces, piece_rows = self._pieces()
+        of_endings, endings, ending_rows = self._endings()
+        heard = np.flatnonzero(cuts.is_heard)
+        last_heard = group_rows(stratum[heard], _bins(cuts.last_age[heard] * self._tags_fail))
+        gate_columns = [self._ways.column(name, bool) for name in Ways._fields[1:]]
+        ways = group_rows(self._ways.column("stratum"), *_bytes_of(*gate_columns))
+
+        # One size for all the arrays, which follows from the number of fish, lets replicates share a compilation.
+        groupings = (pieces, endings, last_heard, ways)
+        needed = max(piece_rows.rows, ending_rows.rows, *(len(grouping.example) for grouping in groupings))
+        size = doubled_until(padded_size(min(_ROWS_FOR_A_FISH * len(stratum), _MOST_USUAL_ROWS)), needed)
+
+        def rows_of(table: _Table, **dtypes: type) -> dict[str, Any]:
+            columns = {name: table.column(name, dtype) for name, dtype in dtypes.items()}
+            columns |= {"way": ways.of_row[table.column("way")], "share": table.column("share", float)}
+            return {name: pad(column, size) for name, column in columns.items()}
+
+        sums = self._sums.arrays()
+        ending_fish = of_endings[endings.example]
+        return MigrationData(
+            strata=self._strata,
+            sums=sums,
+            ways=Ways(
+                pad(self._ways.column("stratum")[ways.example], size),
+                *(pad(column[ways.example].astype(float), size) for column in gate_columns),
+            ),
+            pieces=Pieces(
+                counts=tallies.count(size, of_pieces, pieces.of_row),
+                of_ways=tallies.count(size, counted.fish, ways.of_row[counted.way]),
+                moments=_moments(counted, len(sums.cells), tallies),
+                **rows_of(piece_rows, piece=int, sum=int, log_days=float, is_timed=bool),
+            ),
+            endings=Endings(
+                counts=tallies.count(size, of_endings, endings.of_row),
+                stratum=pad(stratum[ending_fish], size),
+                reach=pad(cuts.last_reach[ending_fish], size),
+                fate=pad(self._fish.fate[ending_fish], size),
+                is_never_heard=pad(~cuts.is_heard[ending_fish], size),
+                age=pad(_means(endings, cuts.last_age[of_endings]), size),
+                **rows_of(ending_rows, ending=int, sum=int, log_deadline=float, entered=int),
+            ),
+            last_heard=LastHeard(
+                counts=tallies.count(size, heard, last_heard.of_row),
+                stratum=pad(stratum[heard][last_heard.example], size),
+                age=pad(_means(last_heard, cuts.last_age[heard]), size),
+            ),
+        )
+
+    def _pieces(self) -> tuple[_Counted, Int[ndarray, "passage"], Grouping, _Table]:
+        """Those that are only counted. Then the fish of the others, their groups, and the rows of those groups."""
+        paths, histories, cuts = self._fish.paths, self._fish.histories, self._fish.cuts
+        fish, crossing = histories.fish, histories.crossing
+        listened = self._fish.listening.gates_on(cuts.start + cuts.days, fish)
+        missed_at_end = listened & paths.gates[crossing] & ~histories.heard
+
+        # Where nothing can cut a history short, a time is used only if it can say nothing of the route.
+        has_one_path = paths.counts()[cuts.reach, crossing] == 1
+        days_used = cuts.days * (has_one_path | self._times_matter[fish])
+        is_counted = has_one_path & (paths.left[crossing] == cuts.reach) & (self._travel is not Family.WEIBULL)
+
+        direct = np.flatnonzero(is_counted)
+        stratum = self._stratum[fish]
+        passes = np.eye(len(paths.left), dtype=bool)[crossing[direct]]
+        way = self._add_ways(stratum[direct], passes, missed_at_end[direct], heard=histories.heard[direct])
+        single = np.zeros(len(direct), dtype=int)
+        for line in np.unique(crossing[direct]).tolist():
+            single[crossing[direct] == line] = self._sums.along((line,), stratum[direct][crossing[direct] == line])
+        counted = _Counted(fish[direct], way, single, days_used[direct])
+
+        others = np.flatnonzero(~is_counted)
+        to_change = self._fish.listening.days_to_change(cuts.start, fish)
+        is_steady = to_change > cuts.days
+        keys = [*self._keys(fish, cuts.start), cuts.reach, crossing, _bins(days_used)]
+        keys += [_bins(np.where(is_steady, 0, to_change)), *_bytes_of(histories.heard, missed_at_end)]
+        pieces = group_rows(*(key[others] for key in keys))
+        example = others[pieces.example]
+        start, days = _means(pieces, cuts.start[others]), _means(pieces, cuts.days[others])
+        start = np.where(is_steady[example], cuts.start[example], start)
+
+        rows = _Table()
+        for reach, line in sorted(set(zip(cuts.reach[example].tolist(), crossing[example].tolist(), strict=True))):
+            chosen = np.flatnonzero((cuts.reach[example] == reach) & (crossing[example] == line))
+            longest = np.where(is_steady[example[chosen]], 0, days[chosen])
+            for path in paths.between(reach, line):
+                missed = self._missed.along(path, fish[example[chosen]], start[chosen], longest, longest)
+                piece = chosen[missed.item]
+                passage = example[piece]
+                gates = missed.gates | missed_at_end[passage]
+                is_timed = days_used[passage] > 0
+                rows.add(
+                    piece=piece,
+                    way=self._add_ways(
+                        stratum[passage], paths.passes(path)[None], gates, heard=histories.heard[passage]
+                    ),
+                    share=missed.share,
+                    sum=self._sums.along(path, stratum[passage]),
+                    log_days=np.log(np.where(is_timed, days[piece], 1.0)),
+                    is_timed=is_timed,
+                )
+        return counted, fish[others], pieces, rows
+
+    def _endings(self) -> tuple[Int[ndarray, "fish"], Grouping, _Table]:
+        """The fish whose endings say something, their groups, and the rows of those groups."""
+        paths, cuts, listening = self._fish.paths, self._fish.cuts, self._fish.listening
+        is_in_river = np.isin(cuts.last_reach, paths.left)
+        fish = np.flatnonzero(is_in_river & ~self._fish.histories.is_removed)
+        day = cuts.last_day[fish]
+        keys = [*self._keys(fish, day), cuts.last_reach[fish], self._fish.fate[fish], cuts.is_heard[fish]]
+        keys += [_bins(cuts.last_age[fish] * self._tags_fail), _bins(listening.days_to_change(day, fish))]
+        endings = group_rows(*keys)
+        example = fish[endings.example]
+        start = cuts.last_day[example] + _means(endings, day - cuts.last_day[example][endings.of_row])
+
+        rows = _Table()
+        for reach in np.unique(cuts.last_reach[example]).tolist():
+            chosen = np.flatnonzero(cuts.last_reach[example] == reach)
+            for path in paths.from_reach[reach]:
+                self._add_arrivals(rows, path, chosen, example[chosen], start[chosen])
+        return fish, endings, rows
+
+    def _add_arrivals(self, rows: _Table, path: Path, endings: ndarray, fish: ndarray, start: ndarray) -> None:
+        """The rows of one `path` for some `endings`, each with an example of its `fish` and the day of its `start`."""
+        paths, listening = self._fish.paths, self._fish.listening
+        # A spell lasts from one change among the path's gates to the next.
+        periods = listening.changes(paths.gates[list(path)].any(axis=0))
+        is_before_horizon = periods <= listening.last_period[fish, None]
+        opens = np.where(is_before_horizon, listening.starts[periods] - start[:, None], np.inf)
+        closes = np.column_stack([opens[:, 1:], np.full(len(fish), np.inf)])
+        awaiting = listening.is_on[listening.schedule[fish, None], periods] & paths.gates[path[-1]]
+        item, spell = np.nonzero(is_before_horizon & (closes > 0) & awaiting.any(axis=2))
+        opens, closes = opens[item, spell].clip(min=0), closes[item, spell]
+
+        missed = self._missed.along(path, fish[item], start[item], opens, closes)
+        item, spell = item[missed.item], spell[missed.item]
+        stratum = self._stratum[fish[item]]
+        way = self._add_ways(stratum, paths.passes(path)[None], missed.gates, awaiting=awaiting[item, spell])
+        for deadline, sign in ((closes[missed.item], 1), (opens[missed.item], -1)):
+            is_ahead = deadline > 0
+            rows.add(
+                ending=endings[item][is_ahead],
+                way=way[is_ahead],
+                share=sign * missed.share[is_ahead],
+                sum=self._sums.along(path, stratum[is_ahead]),
+                log_deadline=np.log(deadline[is_ahead].clip(max=_ENDLESS)),
+                entered=paths.entered[path[-1]],
+            )
+
+    def _keys(self, fish: ndarray, day: ndarray) -> list[ndarray]:
+        """What some `fish` that set out on a `day` must share, if they are to be worked out together."""
+        listening = self._fish.listening
+        return [self._stratum[fish], listening.schedule[fish], listening.period(day, fish), listening.last_period[fish]]
+
+    def _add_ways(
+        self,
+        stratum: ndarray,
+        passes: ndarray,
+        missed: ndarray,
+        heard: ndarray | None = None,
+        awaiting: ndarray | None = None,
+    ) -> Int[ndarray, "row"]:
+        none = np.zeros_like(missed)
+        heard, awaiting = (none if gates is None else gates for gates in (heard, awaiting))
+        return self._ways.add(stratum=stratum, passes=passes, missed=missed, heard=heard, awaiting=awaiting)
+
+
+def _moments(counted: _Counted, singles: int, tallies: Tallies) -> ndarray:
+    is_timed = counted.days > 0
+    powers = np.log(counted.days[is_timed, None]) ** np.arange(3)
+    place = 3 * counted.single[is_timed, None] + np.arange(3)
+    return tallies.count((singles, 3), counted.fish[is_timed].repeat(3), place.ravel(), powers.ravel())
+
+
+def _bytes_of(*flags: Bool[ndarray, "row _"]) -> Int[ndarray, "byte row"]:
+    """A few columns of numbers that tell the same rows apart as all these `flags` do."""
+    return np.packbits(np.hstack(flags), axis=1).T
+
+
+def _bins(days: ndarray) -> Int[ndarray, "row"]:
+    """Times that agree within 1% share a number. So do all those of 0, and all that are endless."""
+    return (np.log(days.clip(1e-9, 1e9) / 1e-9) / _ALIKE).astype(int)
+
+
+def _means(groups: Grouping, numbers: ndarray) -> ndarray:
+    return np.bincount(groups.of_row, numbers) / np.bincount(groups.of_row)

@@ -1,0 +1,100 @@
+"""Which gates were listening as a fish passed them unheard.
+
+That is known unless one starts or stops while the fish is on its way. Then each possibility gets its probability,
+given the time that the whole way took. These shares are worked out once, from rough travel times: lognormal ones with
+the median and the spread of the fish that were heard at both ends of each reach.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numpy import ndarray
+
+from ...engines.grouping import group_rows
+from .cuts import Cuts
+from .listening import Listening
+from .paths import Path, Paths
+
+_JOURNEYS = 4096  # That are drawn through the river.
+_JOURNEYS_USED = 128  # For each fish.
+_USUAL_LOG_SD = 0.5
+
+
+class Missed(NamedTuple):
+    """A row for each possibility of each item."""
+
+    item: Int[ndarray, "row"]
+    gates: Bool[ndarray, "row gate"]
+    share: Float[ndarray, "row"]
+
+
+class MissedGates:
+    """For one data set.
+
+    Args:
+        paths: Those of the river.
+        listening: When the gates listen.
+        cuts: The pieces, whose times give the rough ones.
+        crossing: That which ends each piece.
+    """
+
+    def __init__(self, paths: Paths, listening: Listening, cuts: Cuts, crossing: Int[ndarray, "passage"]) -> None:
+        self._paths = paths
+        self._listening = listening
+        self._cuts = cuts
+        self._crossing = crossing
+
+    def along(self, path: Path, fish: ndarray, start: ndarray, shortest: ndarray, longest: ndarray) -> Missed:
+        """The gates that listen before the last line of a path. Each array has a number for each item.
+
+        Args:
+            path: The crossings.
+            fish: A position in the histories.
+            start: The day on which it sets out.
+            shortest: The fewest days that it takes to the last line.
+            longest: The most.
+        """
+        listening = self._listening
+        on_the_way = self._paths.gates[list(path[:-1])].any(axis=0)
+        periods = [listening.period(day, fish) for day in (start, start + np.maximum(longest - 1e-7, 0))]
+        at_start, at_end = np.searchsorted(listening.changes(on_the_way), periods, side="right")
+        steady, unsteady = np.flatnonzero(at_start == at_end), np.flatnonzero(at_start != at_end)
+        known = Missed(steady, listening.gates_on(start[steady], fish[steady]) & on_the_way, np.ones(len(steady)))
+        if not unsteady.size:
+            return known
+
+        days = start[unsteady, None, None] + self._days_to_lines(path, shortest[unsteady], longest[unsteady])
+        is_missed = np.zeros((len(unsteady), _JOURNEYS_USED, len(on_the_way)), dtype=bool)
+        for position, crossing in enumerate(path[:-1]):
+            is_missed |= listening.gates_on(days[..., position], fish[unsteady, None]) & self._paths.gates[crossing]
+        is_missed = is_missed.reshape(-1, len(on_the_way))
+        item = unsteady.repeat(_JOURNEYS_USED)
+        alike = group_rows(item, *np.packbits(is_missed, axis=1).T)
+        unknown = item[alike.example], is_missed[alike.example], np.bincount(alike.of_row) / _JOURNEYS_USED
+        return Missed(*map(np.concatenate, zip(known, unknown, strict=True)))
+
+    def _days_to_lines(self, path: Path, shortest: ndarray, longest: ndarray) -> Float[ndarray, "item journey line"]:
+        """Of the journeys that take so long, or else of the nearest ones, which are then stretched to do so."""
+        elapsed = self._journeys[:, self._paths.left[list(path)]].cumsum(axis=1)
+        elapsed = elapsed[elapsed[:, -1].argsort()]
+        first, last = np.searchsorted(elapsed[:, -1], [shortest, longest])
+        count = np.maximum(last - first, _JOURNEYS_USED)
+        first = ((first + last - count) // 2).clip(0, _JOURNEYS - count)
+        chosen = elapsed[first[:, None] + count[:, None] * np.arange(_JOURNEYS_USED) // _JOURNEYS_USED]
+        whole = chosen[..., -1:]
+        return chosen * whole.clip(shortest[:, None, None], longest[:, None, None]) / whole
+
+    @cached_property
+    def _journeys(self) -> Float[ndarray, "journey reach"]:
+        cuts = self._cuts
+        is_direct = (cuts.days > 0) & (self._paths.left[self._crossing] == cuts.reach)
+        days = np.random.default_rng(0).normal(size=(_JOURNEYS, len(self._paths.from_reach)))
+        for reach in range(days.shape[1]):
+            logs = np.log(cuts.days[is_direct & (cuts.reach == reach)])
+            spread = logs.std() if len(logs) > 2 else _USUAL_LOG_SD
+            if not logs.size:
+                logs = np.log(cuts.days[cuts.days > 0]) if cuts.days.any() else np.zeros(1)
+            days[:, reach] = np.exp(np.median(logs) + spread * days[:, reach])
+        return days
