@@ -212,7 +212,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
             return replace(prepared, cautions=[*prepared.cautions, caution]) if len(data.tag_tests) else prepared
         table, cautions = of_types_in_fish(data.tag_tests, data.releases)
         prepared = replace(prepared, cautions=[*prepared.cautions, *cautions])
-        return prepared.with_tag_tests(TagTests.for_blocks(table, prepared.blocks, self.earlier))
+        with_own_lives = set(data.releases.tag_type[data.releases.tag_life.notna()])
+        return prepared.with_tag_tests(TagTests.for_blocks(table, prepared.blocks, self.earlier, with_own_lives))
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
         """Run the block's method. A model with an exact solution overrides this.

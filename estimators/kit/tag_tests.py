@@ -28,6 +28,10 @@ from .lifetimes import Lifetimes
 
 BATTERY, DEAD_ON_RELEASE = "battery", "dead_on_release"
 _CURVES = ({"battery.scale", "battery.shape"}, {"battery.median", "battery.log_sd"})
+_ABOUT_OWN_LIVES = (
+    "The lives of the test tags of type {types} are not used, since the releases give such tags their own `tag_life`. "
+    "To use them, remove that column."
+)
 
 
 class Lives(NamedTuple):
@@ -93,7 +97,11 @@ class TagTests:
 
     @classmethod
     def for_blocks(
-        cls, table: pd.DataFrame, blocks: Mapping[str, Block], earlier: Mapping[str, FitResult]
+        cls,
+        table: pd.DataFrame,
+        blocks: Mapping[str, Block],
+        earlier: Mapping[str, FitResult],
+        with_own_lives: Collection[str] = (),
     ) -> "TagTests":
         """Match some test tags to the parameters of a model.
 
@@ -101,18 +109,23 @@ class TagTests:
             table: The rows of `tag_tests` whose types the model has.
             blocks: All those of the model.
             earlier: By parameter, the fit that gives its prior. Lives that it holds must not count a second time.
+            with_own_lives: The tag types to which the releases give a `tag_life`, in place of the battery's scale.
         """
         of_battery, cautions = _blocks_of_battery(blocks)
         of_dead, cautions_about_dead = _blocks_of_dead_on_release(blocks)
         cautions += cautions_about_dead
+        has_own_life = table.tag_type.isin(with_own_lives)
+        if has_own_life.any():
+            cautions = [_ABOUT_OWN_LIVES.format(types=listing(table.tag_type[has_own_life].unique())), *cautions]
+        can_count_for = {BATTERY: ~has_own_life & bool(of_battery), DEAD_ON_RELEASE: bool(of_dead)}
 
         digest_of_type = {name: digest_of_lives(rows) for name, rows in table.groupby("tag_type")}
         digest_of_row = table.tag_type.map(digest_of_type)
         counts_for = {}
         digests = {}
-        for parameter, used in ((BATTERY, of_battery), (DEAD_ON_RELEASE, of_dead)):
+        for parameter, can_count in can_count_for.items():
             in_prior = earlier[parameter].model_facts.tag_tests.get(parameter, []) if parameter in earlier else []
-            counts_for[parameter] = ~digest_of_row.isin(in_prior) & bool(used)
+            counts_for[parameter] = ~digest_of_row.isin(in_prior) & can_count
             if held := sorted({*in_prior, *digest_of_row[counts_for[parameter]]}):
                 digests[parameter] = held
             if digest_of_row.isin(in_prior).any():
@@ -164,7 +177,7 @@ class TagTests:
 
 
 def of_types_in_fish(tag_tests: pd.DataFrame, releases: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The test tags whose battery is that of some released acoustic tags, and cautions about the others.
+    """The test tags whose type is that of some released acoustic tags, and cautions about the others.
 
     Args:
         tag_tests: All those of the data.
@@ -172,20 +185,13 @@ def of_types_in_fish(tag_tests: pd.DataFrame, releases: pd.DataFrame) -> tuple[p
     """
     acoustic = releases[releases.kind == "acoustic"]
     released = set(acoustic.tag_type)
-    with_own_lives = set(acoustic.tag_type[acoustic.tag_life.notna()])
-    tested = set(tag_tests.tag_type)
     cautions = []
-    if others := tested - released:
+    if others := set(tag_tests.tag_type) - released:
         cautions.append(
             f"The test tags of type {listing(sorted(others))} are not used, since no acoustic tag of that type was "
             f"released. The types of the acoustic tags are: {listing(sorted(released)) or 'none'}."
         )
-    if others := tested & with_own_lives:
-        cautions.append(
-            f"The test tags of type {listing(sorted(others))} are not used, since the releases give tags of that type "
-            "their own `tag_life`. To use the test tags, remove that column."
-        )
-    return tag_tests[tag_tests.tag_type.isin(released - with_own_lives)], cautions
+    return tag_tests[tag_tests.tag_type.isin(released)], cautions
 
 
 def _blocks_of_battery(blocks: Mapping[str, Block]) -> tuple[dict[str, Block], list[str]]:

@@ -153,6 +153,16 @@ def test_a_model_says_which_test_tags_it_leaves_unused(data, kind, parameters, s
     assert said in " ".join([*model.notes, *model.all_cautions()])
 
 
+def test_tags_with_their_own_lives_take_only_dead_on_release_from_the_tests(data):
+    with_lives = Observations(
+        **data.tables() | {"releases": data.releases.assign(tag_life=500)}, time=data.calendar.written, areas=data.areas
+    )
+    model = prepared(with_lives, dead_on_release={})
+    lives = model.tag_tests.lives()
+    assert (lives.failed.sum() + lives.outlasted.sum(), lives.worked.sum() + lives.never_worked.sum()) == (0, 30)
+    assert "their own `tag_life`" in " ".join(model.cautions)
+
+
 class HeardAtTheEnd(LikelihoodModel):
     """A fish is heard in the first survey, on day 100, with the chance detection × S(100)."""
 
