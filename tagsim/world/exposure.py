@@ -75,8 +75,8 @@ class Exposure:
 
     def entries(
         self, cohort: Cohort, area: int, area_left: int | None = None
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The day of each entry of a cohort's fish into an area, and the day on which that fish was released.
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.intp]]:
+        """The day of each entry of a cohort's fish into an area, and the day and the area of that fish's release.
 
         Args:
             cohort: The fish.
@@ -91,7 +91,7 @@ class Exposure:
             is_from_there = (chosen > first_of_fish) & (stays.area[chosen - 1] == area_left)
             chosen = chosen[is_from_there]
             first_of_fish = first_of_fish[is_from_there]
-        return stays.start[chosen], stays.start[first_of_fish]
+        return stays.start[chosen], stays.start[first_of_fish], stays.area[first_of_fish]
 
     @cached_property
     def _stays_of_cohorts(self) -> dict[Cohort, NDArray[np.intp]]:

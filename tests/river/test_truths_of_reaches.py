@@ -74,6 +74,18 @@ def test_a_pooled_truth_is_weighted_by_the_fish_that_entered():
         assert truth(world, "reach_survival", index, column="truth_is_mean")
 
 
+def test_each_area_of_release_has_its_own_truths():
+    handling = {"by": "area", "values": {"upper": 0, "left": 0, "right": 0, "lower": 0.2, "sea": 0}}
+    content = river(fish=50, upper={"travel": "6 days"}, lower={"survival": by_step(0.9, 0.3)})
+    content["population"]["tagging_mortality"] = handling
+    releases = content["designs"]["only"]["releases"]
+    releases.append(releases[0] | {"area": "lower"})
+    world = World(Scenario(content))
+    assert truth(world, "reach_survival", "area=lower,release_area=upper") == 0.3
+    assert truth(world, "reach_survival", "area=lower,release_area=lower") == 0.9
+    assert truth(world, "tagging_mortality", "release_area=lower") == 0.2
+
+
 def test_a_pooled_route_is_weighted_by_survivors():
     upper = {
         "survival": {"by": "length", "values": {"0": 0.2, "10": 0.8}},

@@ -35,6 +35,7 @@ from .pooling import NO_TRUTH, Cells, Periods, Pooled
 from .truth_in_space import RULES_IN_SPACE, truth_in_space
 from .truth_of_concentrations import truth_of_concentrations
 from .truth_of_formulas import Factors, FormulaTruth
+from .truth_of_reaches import RELEASE_AREA
 from .truth_rules import WorldValues, moves_at_rates
 
 Index = dict[str, str]  # The labels of one estimate, by dimension.
@@ -135,7 +136,7 @@ class Truth:
         for parameter, formula in formulas.items():
             if name.startswith(f"{parameter}."):
                 return [formula.of_term(name.removeprefix(f"{parameter}."), index) for index in indexes]
-        has_only_labels = set(indexes[0]) <= {*DIMENSIONS, "from", "to"}
+        has_only_labels = set(indexes[0]) <= {*DIMENSIONS, "from", "to", RELEASE_AREA}
         if name in formulas and (self._facts.formulas[name].at or not has_only_labels):
             return [formulas[name].of_value(index) for index in indexes]
         return self._of_parameter(name, indexes)
@@ -194,6 +195,8 @@ class Truth:
         field = name.partition(".")[2]
         if parameter is None or not self._steps_allow_a_truth(parameter, field):
             return [NO_TRUTH] * len(indexes)
+        if parameter.truth is TruthRule.AT_LIBERTY and RELEASE_AREA in indexes[0]:
+            return [NO_TRUTH] * len(indexes)  # The days at liberty are not counted by the area of release.
         if parameter.truth in RULES_IN_SPACE:
             return [truth_in_space(self._world, parameter, field, index) for index in indexes]
 
@@ -275,7 +278,7 @@ class Truth:
             members = label_map.members(dimension, index[dimension])
             if dimension in TIME:
                 is_chosen &= periods.labelled(dimension, members)
-            elif dimension in ("area", "from"):
+            elif dimension in ("area", "from", RELEASE_AREA):  # Only a value taken at release has no label for that.
                 areas = [area for area in areas if cohort.areas[area] in members]
             elif dimension in CLASSES:
                 in_class = label_map.in_class(dimension, index, self._age_or_length(cohort, dimension))
@@ -301,7 +304,7 @@ def _dimensions_left(piece: Piece, index: Index, label_map: LabelMap) -> list[st
             continue
         if dimension not in piece.labels:
             left.append(dimension)
-        elif dimension == "gate":  # The label may be that of a pool of gates.
+        elif dimension in ("gate", RELEASE_AREA):  # The label may be that of a pool.
             if piece.labels[dimension] not in label_map.members(dimension, label):
                 return None
         elif piece.labels[dimension] != label:

@@ -1,8 +1,8 @@
 """What the world holds for the parameters of a migration: survival by reach, routes, travel times and lines.
 
 The world takes a reach's values as a fish enters it. A model does not know when an unheard fish did that, so its labels
-of time are those of the release. Each value is therefore filed under the step in which its fish was released, and
-weighted by the fish of this replicate that met it.
+of time are those of the release. Each value is therefore filed under the step and the area of its fish's release,
+and weighted by the fish of this replicate that met it.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -23,6 +23,7 @@ from .pieces import Grid, Piece
 
 Array = NDArray[np.float64]
 ChanceOnDay = Callable[[Array], Array]
+RELEASE_AREA = "release_area"  # A dimension that only a model of migration has.
 _PARTS_OF_A_STEP = 16  # Fish that enter a reach within one such part are taken to enter together.
 
 
@@ -35,6 +36,7 @@ class _Entries(NamedTuple):
     day: Array
     step: NDArray[np.intp]
     release_step: NDArray[np.intp]
+    release_area: NDArray[np.intp]
     fish: Array
 
 
@@ -233,13 +235,24 @@ class ReachTruths:
         return np.minimum(self._calendar.step_of(days), self._calendar.steps - 1)
 
     def _entries(self, cohort: Cohort, area: int, area_left: int | None = None) -> _Entries:
-        days, release_days = self._world.exposure.entries(cohort, area, area_left)
+        days, release_days, release_areas = self._world.exposure.entries(cohort, area, area_left)
         middles = self._calendar.edges[:-1] + self._calendar.lengths / 2
         fish = np.append(np.zeros(len(middles)), np.ones(len(days)))
         days = np.append(middles, days)
-        return _Entries(days, self._steps_of(days), self._steps_of(np.append(middles, release_days)), fish)
+        release_steps = self._steps_of(np.append(middles, release_days))
+        release_areas = np.append(np.full(len(middles), area), release_areas)
+        return _Entries(days, self._steps_of(days), release_steps, release_areas, fish)
 
     def _pieces(self, cohort: Cohort, met_in_area: Mapping[int, _Met], **labels: str) -> Iterator[Piece]:
+        for release_area in np.flatnonzero(self._world.exposure.released[cohort].any(axis=0)):
+            of_release = {}
+            for area, met in met_in_area.items():
+                of_release[area] = met._replace(weights=met.weights * (met.entries.release_area == release_area))
+            yield from self._pieces_of_release(cohort, of_release, labels | {RELEASE_AREA: cohort.areas[release_area]})
+
+    def _pieces_of_release(
+        self, cohort: Cohort, met_in_area: Mapping[int, _Met], labels: dict[str, str]
+    ) -> Iterator[Piece]:
         """A piece has one value for a step of release and an area, but those fish may have met several.
 
         A second piece then takes the ones above their mean. That keeps the mean, and also the fact that it is one.
