@@ -38,11 +38,13 @@ class RiverFacts:
         reaches: Each comes before all those that a fish can reach from it. The ends are among them.
         crossings: In the order of the reaches left, and then of those entered.
         released: The number of fish, by each reach that has a release.
+        tag_lives: The distinct days that releases give in place of the battery's scale. 0 stands for those that give none.
     """
 
     reaches: tuple[str, ...]
     crossings: tuple[CrossingFacts, ...]
     released: Mapping[str, int]
+    tag_lives: tuple[float, ...] = (0.0,)
 
     def out_of(self, reach: str) -> list[CrossingFacts]:
         """The crossings by which a fish may leave a `reach`. An end has none."""
@@ -59,7 +61,8 @@ class RiverFacts:
         for crossing in stored["crossings"]:
             as_tuples = {name: tuple(crossing[name]) for name in ("gates", "arrival_days")}
             crossings.append(CrossingFacts(**crossing | as_tuples))
-        return cls(reaches=tuple(stored["reaches"]), crossings=tuple(crossings), released=stored["released"])
+        as_tuples = {name: tuple(stored[name]) for name in ("reaches", "tag_lives") if name in stored}
+        return cls(**as_tuples, crossings=tuple(crossings), released=stored["released"])
 
     def as_stored(self) -> dict[str, Any]:
         """As `fit.json` has it."""

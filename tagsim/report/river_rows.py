@@ -77,12 +77,9 @@ def _row_of_reach(values: RiverValues, reach: str) -> Row:
     if not values.river.out_of(reach):
         return Row("reach", reach, reach)
     place = {"area": reach}
-    survival = values.at("reach_survival", place)
-    entries = _entries("survival", "survival", survival)
-    if _is_last_product(values, reach):
-        known = [value for value in survival if not math.isnan(value.estimate)]
-        entries = _entries("survival", "survival", known)
-        entries += _entries("product", "survival × detection below", values.at("last_product", place))
+    entries = _entries("product", "survival × detection below", _last_product(values, reach))
+    entries = entries or _entries("survival", "survival", values.at("reach_survival", place))
+    entries += _derived_products(values, reach)
 
     remark = ""
     travel = values.at("travel.median", place)
@@ -91,8 +88,31 @@ def _row_of_reach(values: RiverValues, reach: str) -> Row:
     return Row("reach", reach, reach, remark, entries)
 
 
-def _is_last_product(values: RiverValues, reach: str) -> bool:
-    return bool(values.at("last_product", {"area": reach}))
+def _last_product(values: RiverValues, reach: str) -> list[Value]:
+    """A reach has one only if its one way out is a single gate that leads to an end."""
+    ways_out = values.river.out_of(reach)
+    if len(ways_out) != 1 or len(ways_out[0].gates) != 1 or values.river.out_of(ways_out[0].entered):
+        return []
+    return values.at("last_product", {"area": reach})
+
+
+def _derived_products(values: RiverValues, reach: str) -> list[Entry]:
+    """Those that start at this reach and have a factor which is not known alone, as where a crossing has no line."""
+    entries = []
+    for name, factors in values.products().items():
+        of_factors = [value for parameter, area in factors for value in values.at(parameter, {"area": area})]
+        others = [area for _, area in factors if area != reach]
+        is_first = len(others) < len(factors) and all(area in _below(values.river, reach) for area in others)
+        if is_first and any(math.isnan(value.estimate) for value in of_factors):
+            words = f"survival × that of {joined(others)}"
+            if any(parameter == "last_product" for parameter, _ in factors):
+                words += " × last detection"
+            entries += _entries("product", words, values.values[name])
+    return entries
+
+
+def _below(river: RiverFacts, reach: str) -> tuple[str, ...]:
+    return river.reaches[river.reaches.index(reach) + 1 :]
 
 
 def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]:
@@ -108,6 +128,8 @@ def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]
     for gate in crossing.gates:
         words = "detection" if len(crossing.gates) == 1 else f"detection, {gate}"
         entries += _entries("detection", words, values.detection(gate))
+    if _last_product(values, crossing.left):
+        entries = [Entry("detection", "detection is in the product above")]
     rows.append(Row("line", crossing.left, name, _fish_in_words(values, crossing), entries, crossing))
     return rows
 

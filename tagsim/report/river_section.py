@@ -1,5 +1,6 @@
 """What the page of a fit or of a study shows of a river."""
 
+import math
 from typing import NamedTuple
 
 from ..fitting.fit import FitResult
@@ -21,6 +22,7 @@ class RiverSection(NamedTuple):
     title: str
     river: str
     has_product: bool
+    has_unknown: bool
     arrivals: str | None = None
     tag_life: str = ""
 
@@ -47,8 +49,10 @@ def river_sections_of_study(findings: Findings) -> list[RiverSection]:
 
 
 def _section(title: str, values: RiverValues, life: TagLife | None) -> RiverSection:
-    has_product = any(entry.measure == "product" for row in river_rows(values) for entry in row.entries)
-    section = RiverSection(title, data_uri(river_plot(values)), has_product)
+    entries = [entry for row in river_rows(values) for entry in row.entries]
+    has_product = any(entry.measure == "product" for entry in entries)
+    has_unknown = any(entry.value and math.isnan(entry.value.estimate) for entry in entries)
+    section = RiverSection(title, data_uri(river_plot(values)), has_product, has_unknown)
     if life is None:
         return section
     return section._replace(arrivals=data_uri(arrivals_plot(life)), tag_life=tag_life_in_words(life))

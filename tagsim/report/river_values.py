@@ -11,6 +11,7 @@ import pandas as pd
 from ..fitting.facts import ModelFacts
 from ..fitting.fit import FitResult
 from ..fitting.river_facts import CrossingFacts, RiverFacts
+from ..parameters.expressions import READY, Call, Choice, Expression, Reference, parse_expression
 from ..parameters.names import parse_index
 from ..study.analysis.codes import EstimateNote, FitStatus
 from ..study.findings import Findings
@@ -41,12 +42,14 @@ class RiverValues:
     Attributes:
         facts: Of the model. They have a river.
         values: By parameter.
+        derived: The expression of each derived value.
         heard: The fish that each line heard.
         alive: In a study, the fish that make each move alive.
     """
 
     facts: ModelFacts
     values: Mapping[str, list[Value]]
+    derived: Mapping[str, str]
     heard: Mapping[Move, float]
     alive: Mapping[Move, float] = field(default_factory=dict)
 
@@ -69,6 +72,15 @@ class RiverValues:
     def detection(self, gate: str) -> list[Value]:
         return self.at("gate_detection", {"gate": gate})
 
+    def products(self) -> dict[str, list[tuple[str, str]]]:
+        """The derived values that only multiply survivals, with the parameter and the reach of each factor."""
+        products = {}
+        for name, text in self.derived.items():
+            factors = [] if name in READY else _factors(parse_expression(text))
+            if len(factors) > 1 and name in self.values:
+                products[name] = factors
+        return products
+
     def passed(self, crossing: CrossingFacts) -> float:
         """The fish that passed a line, or NaN. A study knows them, and a fit estimates those with a working tag:
 
@@ -88,13 +100,25 @@ class RiverValues:
         return self.heard[move] / (1 - chance_of_a_miss)
 
 
+def _factors(expression: Expression) -> list[tuple[str, str]]:
+    """There are none unless every factor is the survival of one reach, or its last product."""
+    match expression:
+        case Reference("reach_survival" | "last_product" as parameter, (Choice("area", (reach,)),)):
+            return [(parameter, reach)]
+        case Call("*", arguments):
+            of_arguments = [_factors(argument) for argument in arguments]
+            if all(of_arguments):
+                return [factor for factors in of_arguments for factor in factors]
+    return []
+
+
 def river_of_fit(fit: FitResult) -> RiverValues | None:
     """It is None unless the fit is of a migration."""
     facts = fit.model_facts
     if not facts.river:
         return None
     heard = {(crossing.left, crossing.entered): crossing.heard for crossing in facts.river.crossings}
-    return RiverValues(facts=facts, values=_values(fit.estimates, fit.fixed_values), heard=heard)
+    return RiverValues(facts=facts, values=_values(fit.estimates, fit.fixed_values), derived=fit.derived, heard=heard)
 
 
 def rivers_of_study(findings: Findings) -> dict[tuple[str, str], RiverValues]:
@@ -104,13 +128,14 @@ def rivers_of_study(findings: Findings) -> dict[tuple[str, str], RiverValues]:
     converged = fits[(fits.case == case) & (fits.status == FitStatus.OK)]
     rivers = {}
     for estimator in findings.fitted:
-        for design, (facts, fixed) in findings.rivers(estimator).items():
+        for design, (facts, fixed, derived) in findings.rivers(estimator).items():
             replicates = converged[(converged.estimator == estimator) & (converged.design == design)]
             estimates = findings.estimates.merge(replicates[["estimator", "design", "case", "replicate"]])
             fish = findings.crossings_in(design, case)
             rivers[estimator, design] = RiverValues(
                 facts=facts,
                 values=_values(_typical(estimates), fixed),
+                derived=derived,
                 heard=fish.heard.to_dict(),
                 alive=fish.alive.to_dict(),
             )

@@ -21,7 +21,7 @@ from .words import duration, joined_by
 
 Array = NDArray[np.float64]
 
-_MOST_CURVES = 6
+_ENDLESS = 1e9  # Days. A model gives a longer life to tags that have no battery.
 
 
 class BatteryCurve(NamedTuple):
@@ -29,9 +29,13 @@ class BatteryCurve(NamedTuple):
 
     name: str
     fields: Mapping[str, float]
+    working_at_release: float = 1.0
 
     def working(self, days: ArrayLike) -> Array:
         """The share of tags that last beyond some days."""
+        return self.working_at_release * self._battery_lasts(days)
+
+    def _battery_lasts(self, days: ArrayLike) -> Array:
         fields = self.fields
         if "shape" in fields:
             return stats.weibull_min.sf(days, fields["shape"], scale=fields["scale"])
@@ -173,22 +177,34 @@ def _has_battery(values: RiverValues) -> bool:
 
 
 def _curves(values: RiverValues) -> list[BatteryCurve]:
-    """One for each combination of the labels by which the battery varies."""
+    """One for each combination of the labels by which the battery varies, and each `tag_life` of the releases."""
     for family in ("weibull", "lognormal", "fixed"):
         fields = {name: values.values.get(f"battery.{name}", []) for name in LIFETIMES[family]}
         if all(fields.values()):
-            curves = [_curve_at(value.labels, fields) for value in max(fields.values(), key=len)]
-            return [curve for curve in curves if curve][:_MOST_CURVES]
+            every_labels = [value.labels for value in max(fields.values(), key=len)]
+            lives = [life for life in values.river.tag_lives if life < _ENDLESS]
+            curves = [_curve_at(values, fields, labels, life) for labels in every_labels for life in lives]
+            return [curve for curve in curves if curve]
     return []
 
 
-def _curve_at(labels: Mapping[str, str], fields: Mapping[str, list[Value]]) -> BatteryCurve | None:
-    """It is None unless each field has one value for these labels."""
-    chosen = {}
-    for name, values in fields.items():
-        matching = [value for value in values if value.labels.items() <= labels.items()]
-        if len(matching) != 1 or math.isnan(matching[0].estimate):
-            return None
-        chosen[name] = matching[0]
+def _curve_at(
+    values: RiverValues, fields: Mapping[str, list[Value]], labels: Mapping[str, str], tag_life: float
+) -> BatteryCurve | None:
+    """It is None unless each field has one value for these labels. A `tag_life` replaces the first field."""
+    chosen = {name: _only_value(of_field, labels) for name, of_field in fields.items()}
+    if tag_life:
+        chosen[next(iter(fields))] = Value({}, tag_life, is_fixed=True)
+    numbers = {name: value.estimate for name, value in chosen.items()}
+    if any(map(math.isnan, numbers.values())):
+        return None
     source = "as the model assumes" if all(value.is_fixed for value in chosen.values()) else "as fitted"
-    return BatteryCurve(joined_by(", ", *labels.values(), source), {name: of.estimate for name, of in chosen.items()})
+    name = joined_by(", ", *labels.values(), f"tag life {duration(tag_life)}" if tag_life else None, source)
+    dead_on_release = _only_value(values.values.get("dead_on_release", []), labels).estimate
+    return BatteryCurve(name, numbers, 1.0 if math.isnan(dead_on_release) else 1 - dead_on_release)
+
+
+def _only_value(values: list[Value], labels: Mapping[str, str]) -> Value:
+    """It has no estimate unless just one holds for these labels."""
+    matching = [value for value in values if value.labels.items() <= labels.items()]
+    return matching[0] if len(matching) == 1 else Value({}, math.nan)

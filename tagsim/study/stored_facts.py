@@ -15,10 +15,12 @@ class RiverModel(NamedTuple):
     Attributes:
         facts: With the river.
         fixed: By parameter and index, the numbers that it does not estimate.
+        derived: The expression of each derived value.
     """
 
     facts: ModelFacts
     fixed: dict[str, dict[str, float]]
+    derived: dict[str, str]
 
 
 def facts_to_store(facts_of_designs: Iterable[ModelFacts]) -> dict[str, Any]:
@@ -52,11 +54,12 @@ def stored_facts(estimator: Mapping[str, Any]) -> ModelFacts:
     return _migrate_facts_from_description(estimator["parameters"])
 
 
-def rivers_to_store(outlines: Mapping[str, Outline]) -> dict[str, Any]:
+def rivers_to_store(outlines: Mapping[str, Outline], derived: Mapping[str, str]) -> dict[str, Any]:
     """By design, an estimator's model of a migration, as JSON. Designs may differ in their lines and releases.
 
     Args:
         outlines: By design, that of its first replicate.
+        derived: The estimator's block of that name.
     """
     stored = {}
     for design, outline in outlines.items():
@@ -68,7 +71,7 @@ def rivers_to_store(outlines: Mapping[str, Outline]) -> dict[str, Any]:
             fixed: dict[str, dict[str, float]] = {}
             for parameter, index, number in outline.assumed[["parameter", "index", "fixed"]].dropna().to_numpy():
                 fixed.setdefault(parameter, {})[index] = number
-            stored[design] = {"facts": facts.as_diagnostics(), "fixed": fixed}
+            stored[design] = {"facts": facts.as_diagnostics(), "fixed": fixed, "derived": dict(derived)}
     return stored
 
 
@@ -78,8 +81,10 @@ def stored_rivers(estimator: Mapping[str, Any]) -> dict[str, RiverModel]:
     Args:
         estimator: Its entry in the manifest.
     """
-    rivers = estimator.get("rivers", {})
-    return {design: RiverModel(ModelFacts.from_diagnostics(of["facts"]), of["fixed"]) for design, of in rivers.items()}
+    rivers = {}
+    for design, stored in estimator.get("rivers", {}).items():
+        rivers[design] = RiverModel(ModelFacts.from_diagnostics(stored["facts"]), stored["fixed"], stored["derived"])
+    return rivers
 
 
 def _migrate_facts_from_description(description: Mapping[str, str]) -> ModelFacts:

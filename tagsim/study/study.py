@@ -268,7 +268,7 @@ class BaseStudy:
             "options": {f"options.{key}": text_of(value) for key, value in options.items()},
             "parameters": self._dry_run.descriptions[name],
             "facts": facts_to_store(self._dry_run.facts[name]),
-            "rivers": rivers_to_store(written),
+            "rivers": rivers_to_store(written, estimator.estimator_block.model.derived),
         }
 
     def _notes_on_broken_assumptions(self) -> Iterator[str]:

@@ -136,7 +136,7 @@ class Migration(LikelihoodModel):
             facts=ModelFacts(
                 counts={"animals": int(histories.counts.sum())},
                 areas=len(paths.river.reaches),
-                river=river_facts(paths.river, histories),
+                river=river_facts(paths.river, histories, labels.tag_life),
             ),
             remarks={BASIS: self._what_the_likelihood_is_of(fish, parameters)},
             notes=histories.notes,

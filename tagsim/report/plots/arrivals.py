@@ -11,6 +11,7 @@ from ..tag_life import Array, TagLife
 from .style import ALERT, BLUE, GREY, INK, SLATE, WIDTH, as_percent, band_key, colour, line_style, name_rows
 
 _HEIGHT_OF_CURVES = 1.9
+_MOST_CURVES = 4  # Each has its own style of line.
 _LETTERS_OF_NAME = 34
 
 
@@ -70,7 +71,7 @@ def _draw_curves(axis: Axes, life: TagLife, last_day: float, per_day: int) -> No
     if len(life.true_lives):
         working = _share_beyond(life.true_lives, days)
         axis.plot(days * per_day, working, color=ALERT, linewidth=3, alpha=0.55, label="simulated tags")
-    for number, curve in enumerate(life.curves):
+    for number, curve in enumerate(life.curves[:_MOST_CURVES]):
         axis.plot(days * per_day, curve.working(days), color=INK, linestyle=line_style(number), label=curve.name)
     for number, (name, (ages, working)) in enumerate(life.kaplan_meier().items()):
         axis.step(ages * per_day, working, where="post", color=colour(2 + number), label=f"{name} (Kaplan-Meier)")
