@@ -1,7 +1,7 @@
 """Reach histories arranged for the likelihood.
 
-Pieces or endings that are alike, and whose times agree within 1%, are worked out once, at their mean. So the cost of
-the likelihood grows little with the fish.
+Pieces or endings that are alike, and whose times agree within a few per cent, are worked out once, at their mean.
+So the cost of the likelihood grows little with the fish.
 """
 
 from collections import defaultdict
@@ -18,12 +18,13 @@ from ...kit import Tallies, listing
 from .cuts import Cuts
 from .families import Family
 from .histories import ReachHistories
-from .likelihood import Endings, LastHeard, MigrationData, Pieces, Strata, Ways
+from .likelihood import Arrivals, Endings, LastHeard, MigrationData, Pieces, Strata, Ways
 from .listening import Listening
 from .missing import MissedGates
 from .paths import Path, Paths, TravelSums
 
-_ALIKE = 0.01  # In log days.
+_ALIKE = (0.01, 0.02, 0.04)  # In log days. The first that leaves few groups is taken, or else the last.
+_FEW_GROUPS = 512
 _ENDLESS = 1e100  # Days.
 _ROWS_FOR_A_FISH, _MOST_USUAL_ROWS = 0.75, 1024
 
@@ -122,14 +123,24 @@ class Arranger:
         counted, of_pieces, pieces, piece_rows = self._pieces()
         of_endings, endings, ending_rows = self._endings()
         heard = np.flatnonzero(cuts.is_heard)
-        last_heard = group_rows(stratum[heard], _bins(cuts.last_age[heard] * self._tags_fail))
+        last_heard = _grouped([stratum[heard]], [cuts.last_age[heard] * self._tags_fail])
         gate_columns = [self._ways.column(name, bool) for name in Ways._fields[1:]]
         ways = group_rows(self._ways.column("stratum"), *_bytes_of(*gate_columns))
 
         # One size for all the arrays, which follows from the number of fish, lets replicates share a compilation.
         groupings = (pieces, endings, last_heard, ways)
         needed = max(piece_rows.rows, ending_rows.rows, *(len(grouping.example) for grouping in groupings))
-        size = doubled_until(padded_size(min(_ROWS_FOR_A_FISH * len(stratum), _MOST_USUAL_ROWS)), needed)
+        usual = padded_size(min(_ROWS_FOR_A_FISH * len(stratum), _MOST_USUAL_ROWS))
+        size = doubled_until(usual, needed)
+
+        ending_fish = of_endings[endings.example]
+        ending = ending_rows.column("ending")
+        age = _means(endings, cuts.last_age[of_endings])[ending]
+        arrivals = Arrivals(
+            stratum[ending_fish][ending], age, ending_rows.column("sum"), ending_rows.column("log_deadline", float)
+        )
+        alike = group_rows(ending, arrivals.sum, np.unique(arrivals.log_deadline, return_inverse=True)[1])
+        size_of_arrivals = doubled_until(usual, len(alike.example))
 
         def rows_of(table: _Table, **dtypes: type) -> dict[str, Any]:
             columns = {name: table.column(name, dtype) for name, dtype in dtypes.items()}
@@ -137,7 +148,6 @@ class Arranger:
             return {name: pad(column, size) for name, column in columns.items()}
 
         sums = self._sums.arrays()
-        ending_fish = of_endings[endings.example]
         return MigrationData(
             strata=self._strata,
             sums=sums,
@@ -157,9 +167,10 @@ class Arranger:
                 reach=pad(cuts.last_reach[ending_fish], size),
                 fate=pad(self._fish.fate[ending_fish], size),
                 is_never_heard=pad(~cuts.is_heard[ending_fish], size),
-                age=pad(_means(endings, cuts.last_age[of_endings]), size),
-                **rows_of(ending_rows, ending=int, sum=int, log_deadline=float, entered=int),
+                arrival=pad(alike.of_row, size),
+                **rows_of(ending_rows, ending=int, entered=int),
             ),
+            arrivals=Arrivals(*(pad(column[alike.example, None], size_of_arrivals) for column in arrivals)),
             last_heard=LastHeard(
                 counts=tallies.count(size, heard, last_heard.of_row),
                 stratum=pad(stratum[heard][last_heard.example], size),
@@ -191,9 +202,9 @@ class Arranger:
         others = np.flatnonzero(~is_counted)
         to_change = self._fish.listening.days_to_change(cuts.start, fish)
         is_steady = to_change > cuts.days
-        keys = [*self._keys(fish, cuts.start), cuts.reach, crossing, _bins(days_used)]
-        keys += [_bins(np.where(is_steady, 0, to_change)), *_bytes_of(histories.heard, missed_at_end)]
-        pieces = group_rows(*(key[others] for key in keys))
+        keys = [*self._keys(fish, cuts.start), cuts.reach, crossing, *_bytes_of(histories.heard, missed_at_end)]
+        times = [days_used, np.where(is_steady, 0, to_change)]
+        pieces = _grouped([key[others] for key in keys], [days[others] for days in times])
         example = others[pieces.example]
         start, days = _means(pieces, cuts.start[others]), _means(pieces, cuts.days[others])
         start = np.where(is_steady[example], cuts.start[example], start)
@@ -227,8 +238,7 @@ class Arranger:
         fish = np.flatnonzero(is_in_river & ~self._fish.histories.is_removed)
         day = cuts.last_day[fish]
         keys = [*self._keys(fish, day), cuts.last_reach[fish], self._fish.fate[fish], cuts.is_heard[fish]]
-        keys += [_bins(cuts.last_age[fish] * self._tags_fail), _bins(listening.days_to_change(day, fish))]
-        endings = group_rows(*keys)
+        endings = _grouped(keys, [cuts.last_age[fish] * self._tags_fail, listening.days_to_change(day, fish)])
         example = fish[endings.example]
         start = cuts.last_day[example] + _means(endings, day - cuts.last_day[example][endings.of_row])
 
@@ -296,9 +306,14 @@ def _bytes_of(*flags: Bool[ndarray, "row _"]) -> Int[ndarray, "byte row"]:
     return np.packbits(np.hstack(flags), axis=1).T
 
 
-def _bins(days: ndarray) -> Int[ndarray, "row"]:
-    """Times that agree within 1% share a number. So do all those of 0, and all that are endless."""
-    return (np.log(days.clip(1e-9, 1e9) / 1e-9) / _ALIKE).astype(int)
+def _grouped(keys: list[ndarray], times: list[ndarray]) -> Grouping:
+    """The rows that have the same keys and nearly the same times. Times of 0 are alike, and so are endless ones."""
+    logs = [np.log(days.clip(1e-9, 1e9) / 1e-9) for days in times]
+    for width in _ALIKE:
+        groups = group_rows(*keys, *(np.ceil(of_time / width).astype(int) for of_time in logs))
+        if len(groups.example) <= _FEW_GROUPS:
+            break
+    return groups
 
 
 def _means(groups: Grouping, numbers: ndarray) -> ndarray:

@@ -88,13 +88,20 @@ class Endings(NamedTuple):
     reach: Int[ndarray, "ending"]
     fate: Int[ndarray, "ending"]
     is_never_heard: Bool[ndarray, "ending"]
-    age: Float[ndarray, "ending"]
     ending: Int[ndarray, "row"]
     way: Int[ndarray, "row"]
     share: Float[ndarray, "row"]  # As in a piece. It is negative for the arrivals before a line starts to listen.
-    sum: Int[ndarray, "row"]
-    log_deadline: Float[ndarray, "row"]
+    arrival: Int[ndarray, "row"]
     entered: Int[ndarray, "row"]
+
+
+class Arrivals(NamedTuple):
+    """The distinct cases of q, which is the costliest part. Each array is a column, to broadcast with the nodes."""
+
+    stratum: Int[ndarray, "arrival 1"]
+    age: Float[ndarray, "arrival 1"]
+    sum: Int[ndarray, "arrival 1"]
+    log_deadline: Float[ndarray, "arrival 1"]
 
 
 class LastHeard(NamedTuple):
@@ -113,6 +120,7 @@ class MigrationData(NamedTuple):
     ways: Ways
     pieces: Pieces
     endings: Endings
+    arrivals: Arrivals
     last_heard: LastHeard
 
 
@@ -153,7 +161,7 @@ def chances_of(values: dict[str, Array], strata: Strata, library: ModuleType = j
 
 
 def visits(crosses: Float[Array, "stratum crossing"], strata: Strata) -> Float[Array, "stratum reach reach"]:
-    """The chance that a fish in one reach comes to each other, if it `crosses` so in these `strata`: I + A + A² + ..."""
+    """The chance that a fish which `crosses` so comes from each reach of the `strata` to each: I + A + A² + ..."""
     steps = (strata.leaves.T * crosses[:, None]) @ strata.enters
     total = np.eye(steps.shape[-1]) + steps
     for _ in range(steps.shape[-1].bit_length() - 1):
@@ -187,9 +195,8 @@ class Likelihood:
             location, spread = self.travel.location_and_spread("travel", values, data.sums.cells)
             travel = tabulate(self.travel, location, spread, data.sums)
             total += _of_lognormal_times(data.pieces.moments, location, spread)
-            ending = endings.ending[:, None]
-            of_rows = tags.of_rows(endings.stratum[ending]), endings.age[ending], endings.log_deadline[:, None]
-            is_heard_next *= arrives_working(travel, endings.sum[:, None], *of_rows)
+            stratum, age, sums, log_deadline = data.arrivals
+            is_heard_next *= arrives_working(travel, sums, tags.of_rows(stratum), age, log_deadline)[endings.arrival]
         total += _of_pieces(log_weights, travel, data.pieces)
         return total + weighted_log(endings.counts, _of_endings(chances, is_heard_next, endings, data.strata))
 
