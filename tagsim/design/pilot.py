@@ -36,6 +36,8 @@ class Caveat(Enum):
     NO_MORTALITY = auto()
     VALUES_LEFT_OUT = auto()  # No world has them.
     PRIOR_FROM_DROPPED = auto()
+    RIVER_HAS_NO_DATES = auto()
+    SPLIT_BY_PRIORS = auto()  # The lines of a river show only products of some values.
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class NextStudy:
         question: It is None if the headline value has no CV.
         caveats: How it differs from the pilot.
         data_cautions: Those that came with the pilot's data.
+        not_identified: The values that only their priors tell apart, such as `reach_survival[area=dam]`.
     """
 
     sections: Block
@@ -93,6 +96,7 @@ class NextStudy:
     question: HalvedCV | None
     caveats: tuple[Caveat, ...]
     data_cautions: list[str]
+    not_identified: list[str]
 
 
 @dataclass(frozen=True)
@@ -167,10 +171,17 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
         sections["population"]["growth"] = options["growth"]
 
     caveats = []
-    if sections["receivers"]:
-        caveats.append(Caveat.RECEIVERS_ARE_MERGED if is_continuous else Caveat.RECEIVERS_ARE_SURVEYS)
-    if "natural_mortality" not in sections["population"]:
-        caveats.append(Caveat.NO_MORTALITY)
+    if pilot.fit.model_facts.river:
+        options.pop("lines", None)  # They name the columns of a file, which are now gates.
+        if is_undated:
+            caveats.append(Caveat.RIVER_HAS_NO_DATES)
+        if _not_identified(pilot.fit):
+            caveats.append(Caveat.SPLIT_BY_PRIORS)
+    else:
+        if sections["receivers"]:
+            caveats.append(Caveat.RECEIVERS_ARE_MERGED if is_continuous else Caveat.RECEIVERS_ARE_SURVEYS)
+        if "natural_mortality" not in sections["population"]:
+            caveats.append(Caveat.NO_MORTALITY)
     if world.unplaced:
         caveats.append(Caveat.VALUES_LEFT_OUT)
     prior_sources = [block.pop("prior_from", None) for block in model.get("parameters", {}).values()]
@@ -182,7 +193,16 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
     if {"growth", "lorenzen"} & set(sections["population"]):
         dimensions.add("length")
     releases = _merged(sections.pop("releases"), unused_traits=set(CLASSES) - dimensions)
-    return NextStudy(sections, world, model, releases, _halved_cv(pilot.fit), tuple(caveats), pilot.fit.data_cautions)
+    return NextStudy(
+        sections=sections,
+        world=world,
+        model=model,
+        releases=releases,
+        question=_halved_cv(pilot.fit),
+        caveats=tuple(caveats),
+        data_cautions=pilot.fit.data_cautions,
+        not_identified=_not_identified(pilot.fit),
+    )
 
 
 def write_next_study(pilot: Pilot, study: NextStudy, text: ScenarioText, path: Path, draft: Path) -> None:
@@ -248,6 +268,12 @@ def _true_values(pilot: Pilot) -> dict[str, Cells]:
     return values
 
 
+def _not_identified(fit: FitResult) -> list[str]:
+    """The model's own values that have draws and no estimate."""
+    rows = fit.estimates[fit.estimates.estimate.isna() & ~fit.estimates.parameter.isin(list(fit.derived))]
+    return [f"{name}[{index}]" if index else name for name, index in zip(rows.parameter, rows["index"], strict=True)]
+
+
 def _require_plain_labels(values: dict[str, Cells], *, undated: bool) -> None:
     unrepeatable = {"group", *TIME, "age"} if undated else {"group"}
     for parameter, cells in values.items():
@@ -285,7 +311,10 @@ def _row_for_each_fish(releases: list[Block]) -> pd.DataFrame:
 
 
 def _halved_cv(fit: FitResult) -> HalvedCV | None:
-    row = headline_rows(fit.estimates, None, []).iloc[0]
+    estimated = fit.estimates[fit.estimates.estimate.notna()]
+    if estimated.empty:
+        return None
+    row = headline_rows(estimated, None, []).iloc[0]
     cv = float(f"{row.sd / abs(row.estimate) / 2:.2g}")
     if not 0 < cv < np.inf:
         return None

@@ -14,6 +14,7 @@ from .fleets import choose_fleets, place_fish_put_back, turn_survival_into_rates
 from .labels import refuse_words_of_fish, under_labels_of_world
 from .placing import place
 from .receivers import LISTENING_MODES
+from .river import OF_A_REACH, place_river, reach_needs_effects, refuse_values_by_release
 
 
 class DrawnWorld:
@@ -50,12 +51,15 @@ class DrawnWorld:
         self.notes = draft.notes
 
         values = dict(values)
+        refuse_values_by_release(values, facts)
         _take_effects_of_formulas(draft, values)
         refuse_words_of_fish({name: cells for name, cells in values.items() if name not in facts.formulas})
         draft.values = {name: under_labels_of_world(draft, name, cells) for name, cells in values.items()}
         _drop_what_follows_from_rates(draft)
         if "survival" in draft.values:
             turn_survival_into_rates(draft)
+        if facts.river:
+            place_river(draft, facts.river)
         choose_fleets(draft)
         for name in draft.values:
             place(draft, name)
@@ -85,6 +89,10 @@ def _takes_effects(draft: Draft, name: str, estimated: Collection[str]) -> bool:
     """Whether the value that a parameter becomes can have effects on the parameter's own link."""
     if name == "survival":
         return "recovery" not in estimated
+    if name in OF_A_REACH:
+        return reach_needs_effects(draft.facts.formulas[name])
+    if name == "gate_detection" and draft.facts.river and draft.facts.formulas[name].formula.random:
+        return False  # Each gate of the world would have its own deviations.
     if name == "detection":
         return draft.facts.continuous or not draft.receivers_of(*LISTENING_MODES)
     parameter = parameter_of(name)
