@@ -77,7 +77,7 @@ def _reaches_passed(river: RiverFacts) -> list[str]:
 
 def _place_survival(draft: Draft, river: RiverFacts, reach: str, block: Block) -> None:
     product = _cells_at(draft, "last_product", "area", reach)
-    if product and _ends_at_a_single_gate(river, reach):
+    if product and _ends_at_a_gate_without_detection(draft, river, reach):
         survival = _split_last_product(draft, river, reach, product)
     elif cells := _cells_at(draft, "reach_survival", "area", reach):
         survival = _written_survival(draft, river, "reach_survival", reach, cells)
@@ -88,10 +88,12 @@ def _place_survival(draft: Draft, river: RiverFacts, reach: str, block: Block) -
     block["survival"] = survival
 
 
-def _ends_at_a_single_gate(river: RiverFacts, reach: str) -> bool:
-    """Whether the only way out of a reach is a last line of one gate."""
+def _ends_at_a_gate_without_detection(draft: Draft, river: RiverFacts, reach: str) -> bool:
+    """Whether the only way out of a reach is a last line of one gate, which has no value of its own."""
     crossing, *others = river.out_of(reach)
-    return not others and len(crossing.gates) == 1 and not river.out_of(crossing.entered)
+    if others or len(crossing.gates) != 1 or river.out_of(crossing.entered):
+        return False
+    return not _cells_at(draft, "gate_detection", "gate", crossing.gates[0])
 
 
 def _split_last_product(draft: Draft, river: RiverFacts, reach: str, product: Cells) -> Block | str | float:
