@@ -23,6 +23,14 @@ def weibull(days):
     return {"prior": {"weibull": {"scale": scale, "shape": {"lognormal": {"median": 3, "log_sd": 0.3}}}}}
 
 
+def about(median):
+    return {"lognormal": {"median": median, "log_sd": 0.3}}
+
+
+def reach(survival, days, to):
+    return {"survival": survival, "travel": {"lognormal": {"median": f"{days} days", "log_sd": 0.5}}, "to": to}
+
+
 def releases(*batches):
     """Steps follow the calendar, so that they differ in length. The later release is inside one."""
     places = [{"date": "2030-01-01", "area": "a"}, {"date": "2030-05-10", "area": "b"}]
@@ -102,6 +110,35 @@ WORLDS = {
         "tags": {"pat": {"kind": "popup", "programmed": "400 days", "positions": 1}},
         "designs": releases((20, ["pat"])),
         "parameters": {},
+    },
+    "migration": {
+        "areas": ["a", "left", "right", "b", "sea"],
+        "population": {
+            "migration": {
+                "a": reach(0.9, 3, {"left": 0.6, "right": 0.4}),
+                "left": reach(0.9, 2, "b"),
+                "right": reach(0.7, 3, "b"),
+                "b": reach(0.8, 4, "sea"),
+            }
+        },
+        "receivers": {
+            "into-left": {"between": ["a", "left"], "detection": 0.8},
+            "into-right": {"between": ["a", "right"], "detection": 0.7},
+            "left-one": {"between": ["left", "b"], "detection": 0.6},
+            "left-two": {"between": ["left", "b"], "detection": 0.7},
+            "right": {"between": ["right", "b"], "detection": 0.8},
+            "mouth": {"between": ["b", "sea"], "detection": 0.9},
+        },
+        "tags": {"tag": {"kind": "acoustic", "battery": {"weibull": {"scale": "15 days", "shape": 3}}}},
+        "designs": releases((100, ["tag"])),
+        "parameters": {
+            "reach_survival": beta(8, 2),
+            "route": {"moves": {"a": ["left", "right"], "left": ["b"], "right": ["b"], "b": ["sea"]}} | ROWS,
+            "gate_detection": beta(7, 3),
+            "last_product": beta(7, 3),
+            "travel": {"prior": {"lognormal": {"median": about("3 days"), "log_sd": about(0.5)}}},
+            "battery": weibull(15),
+        },
     },
 }
 

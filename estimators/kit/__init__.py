@@ -12,7 +12,7 @@ from tagsim.fitting.river_facts import CrossingFacts, RiverFacts, typical_days
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
 from tagsim.observations.deployments import other_side_of_gates
-from tagsim.observations.experiment import plain_experiment
+from tagsim.observations.experiment import plain_experiment, plain_river
 from tagsim.observations.fish_covariates import FishCovariates
 from tagsim.observations.live_dead import LiveDeadHistories, read_live_dead
 from tagsim.observations.lives_file import LivesFile
@@ -104,7 +104,7 @@ __all__ += ["LiveDeadHistories", "Model", "cautions_about_intervals", "check_lab
 # What became of a fish that was caught.
 __all__ += ["KEPT", "RELEASED", "TAG_REMOVED", "is_put_back", "outcomes_of"]
 # What a fit records of a river.
-__all__ += ["CrossingFacts", "RiverFacts", "typical_days"]
+__all__ += ["CrossingFacts", "RiverFacts", "plain_river", "typical_days"]
 # Test tags.
 __all__ += ["LivesFile", "LivesSection", "TagTests", "log_likelihood_of_lives"]
 # Declarations of its own.

@@ -9,7 +9,7 @@ import numpy as np
 from tagsim import Fit, Observations
 
 from ... import LikelihoodModel
-from ...kit import BASIS, ModelFacts, Prepared, Problem, Section, Tallies, is_detectable, within
+from ...kit import BASIS, ModelFacts, Prepared, Problem, Section, Tallies, is_detectable, plain_river, within
 from .arrange import Arranger, Fish
 from .cautions import cautions_about_areas, cautions_about_model, notes_about_tag_lives, notes_about_times
 from .confounding import Ridges, find_ridges
@@ -111,7 +111,10 @@ class Migration(LikelihoodModel):
                     listening=Listening.always(len(histories.counts), len(river.gates)),
                     fate=np.full(len(histories.counts), NO_REPORT),
                 )
-                return self._prepared(fish, labels, parameters, has_test_tags=False)
+                prepared = self._prepared(fish, labels, parameters, has_test_tags=False)
+        assert prepared.facts.river
+        gates = {gate: (line.left, line.entered) for line in river.crossings for gate in line.gates}
+        return replace(prepared, experiment=plain_river(river.reaches, gates, prepared.facts.river.released))
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
         assert isinstance(prepared, PreparedMigration) and prepared.ridges
