@@ -52,9 +52,9 @@ def test_the_score_at_the_truth_has_mean_zero_and_gradients_are_finite(kind):
         assert np.isfinite(target.evaluate(position, prior=True)[1]).all()
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "migration"])
 def test_the_conformance_suite(kind):
-    """The costly models' errors are left to tests/verification, since a larger design compiles them again."""
+    """tests/verification has migration, and the costly models' errors, since a larger design compiles them again."""
     check_estimator(matched(kind, "laplace"), replicates=0 if kind in ("telemetry", "tag-return", "diffusion") else 16)
 
 

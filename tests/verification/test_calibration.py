@@ -52,7 +52,7 @@ def test_an_approximation_keeps_its_headline_interval(tmp_path, name):
     assert table.coverage[0] > 0.75
 
 
-@pytest.mark.parametrize("kind", ["telemetry", "tag-return", "diffusion"])
+@pytest.mark.parametrize("kind", ["telemetry", "tag-return", "diffusion", "migration"])
 def test_the_error_of_a_costly_model_shrinks(kind):
     """The error of telemetry's natural mortality is the prior's unless reporting is known."""
     known = {"parameters": TELEMETRY["parameters"] | {"reporting": {"fixed": 0.7}}} if kind == "telemetry" else {}
