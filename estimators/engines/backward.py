@@ -1,239 +1,209 @@
 """The engine of every model of encounter histories: the backward pass of a hidden Markov model, over a tree.
 
-A fish's hidden state is its area a and a mode m, such as whether its tag still transmits. For each node of step t,
-`ahead` is the probability of the rest of the history, given that the fish has just moved into a state:
+A fish's hidden state is its area a and a mode m, such as whether its tag still transmits. There are a few ways k in
+which it can spend a step. In the first of them, one for each mode, it goes on in that mode. In the others its history
+ends. Each way has the probability by_area[k](a) × by_mode[k](m). For each node,
 
-    ahead[t](a, m) = source[t](a, m) + Σₙ carry[n][t](a, m) × Σ_b move[t + 1](a, b) × ahead[t + 1](b, n)
+    ahead(m, b) = Σₖ by_area[k](b) × by_mode[k](m) × then[k](b)
+    whole(m, a) = Σ_b move(a, b) × ahead(m, b)
 
-`source` is the probability of ending the history within the step, and `carry[n]` that of showing what was seen and
-going on in mode n. `ahead[t + 1]` is that of the node's parent, or 1 after a cut. The last axis of each array is the
-node, so that the arithmetic is vectorised over the nodes. The gradient is written out, since automatic
-differentiation fills the loop with many more operations.
+`whole` is the probability of the rest of the history for a fish that begins the step in that state, and `ahead` is the
+same once it has moved. `then[k]` is the parent's whole(k, ·) for a way that goes on, and 1 for one that ends.
+
+The loops visit only the nodes that are in use, one at a time, so padding costs almost nothing. JAX cannot differentiate
+a loop whose length is data, so the gradient is written out.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
-from .sums import TINY, add_up, sum_over, weighted_log
+from .loops import added_to_entry, entry, with_entry
+from .sums import TINY, sum_over, weighted_log
 from .tree import Tree
 
 _RESCALE_FROM = 50  # Steps. Fewer cannot underflow unless each has a probability below 1e-6.
 
 
-class Term(NamedTuple):
-    """A probability that is the product of a part that depends on the area and a part that depends on the mode."""
+class Ways(NamedTuple):
+    """The probabilities of the ways to spend a step, as tables whose rows many nodes share."""
 
-    by_area: Float[Array, "*step area node"]
-    by_mode: Float[Array, "*step mode node"]
-
-    def times(self, factor: Float[Array, "*step area node"] | float) -> Float[Array, "*step area mode node"]:
-        """The whole product, with one more `factor` that depends on the area."""
-        by_area = self.by_area * factor
-        return by_area[..., None, :] * self.by_mode[..., None, :, :]
-
-    def sum_over_modes(self, weight: Float[Array, "*step area mode node"]) -> Float[Array, "*step area node"]:
-        """Σₘ `weight`(a, m) × by_mode(m)"""
-
-        def of_mode(mode: int | Array) -> Array:
-            return weight[..., mode, :] * self.by_mode[..., mode, None, :]
-
-        return sum_over(of_mode, weight.shape[-2])
-
-    def gradient(
-        self, weight: Float[Array, "step area mode node"], factor: Float[Array, "step area node"] | float
-    ) -> "Term":
-        """The derivatives of Σ `weight` × self.times(`factor`) by each of the two parts."""
-        by_area = self.by_area * factor
-
-        def of_area(area: int | Array) -> Array:
-            return weight[:, area] * by_area[:, area, None]
-
-        return Term(by_area=self.sum_over_modes(weight) * factor, by_mode=sum_over(of_area, weight.shape[1]))
+    move: Float[Array, "span from to"]  # That which begins the step. Its rows sum to one.
+    by_area: Float[Array, "area_row way area"]
+    by_mode: Float[Array, "way mode mode_row"]
 
 
-class Transitions(NamedTuple):
-    """What may happen at each node, in the terms of the equation above."""
+class Choices(NamedTuple):
+    """What applies at each node, given what was seen there."""
 
-    move: Float[Array, "*step from to #node"]  # That which begins the next step.
-    carry: tuple[Term, ...]  # One for each mode in which the fish may go on.
-    source: tuple[Term, ...]  # They are added.
+    area_row: Int[ndarray, "node"]
+    mode_row: Int[ndarray, "node"]
+    may_be_here: Float[ndarray, "node area"]  # 1 or 0.
+    sign: Float[ndarray, "node way"]  # 1 for a way that agrees with the data, 0 if it does not, and −1 to subtract it.
 
 
 class Sweep(NamedTuple):
-    """What the backward pass gives. The model adds the releases' part of the log likelihood, from `after_release`."""
+    """What the backward pass gives. The model adds the releases' part of the log likelihood, from `of_releases`."""
 
-    log_likelihood: Float[Array, ""]  # Of the pieces that follow a cut, with any scale taken out of `after_release`.
-    after_release: Float[Array, "release area mode"]  # `ahead` at the node of each release.
+    log_likelihood: Float[Array, ""]  # Of the pieces that follow a cut, with any scale taken out of `of_releases`.
+    of_releases: Float[Array, "release mode"]  # `whole`, in the area of each release.
 
 
-def sweep(
-    tree: Tree,
-    move: Float[Array, "step from to #stratum"],
-    carry: tuple[Term, ...],
-    source: tuple[Term, ...],
-    end: Float[Array, "node"] | float = 1.0,
-) -> Sweep:
-    """Run the backward pass. A sighting leaves a fish in mode 0, so a piece that starts in area a at step t has
-
-        L = Σ_b move[t](a, b) × ahead[t](b, 0)
+def sweep(tree: Tree, ways: Ways, choices: Choices) -> Sweep:
+    """Run the backward pass. A sighting leaves a fish in mode 0, so a piece that starts in area a has L = whole(0, a).
 
     Args:
         tree: The histories.
-        move: The probability of each move as a step begins. Its rows sum to one.
-        carry: For each mode, the probability of showing what was seen and going on in that mode.
-        source: Terms that sum to the probability of ending the history within the step.
-        end: A factor for each node of the last step that outlives it uncut.
+        ways: The probabilities.
+        choices: Which of them apply at each node.
     """
-    steps, width = tree.parent.shape
-    areas, modes = move.shape[1], len(carry)
-
-    def in_full(term: Term) -> Term:
-        by_area = jnp.broadcast_to(term.by_area, (steps, areas, width))
-        by_mode = jnp.broadcast_to(term.by_mode, (steps, modes, width))
-        return Term(by_area, by_mode)
-
-    transitions = Transitions(
-        move=tree.look_up(jnp.roll(move, -1, axis=0)),
-        carry=tuple(map(in_full, carry)),
-        source=tuple(map(in_full, source)),
-    )
-    ahead, log_scale = _ahead(transitions, jnp.broadcast_to(end, width), tree.parent, tree.closed)
+    is_long = tree.spans.steps >= _RESCALE_FROM
+    walk = _Walk(tree.size, tree.parent, tree.span, tree.closed, choices)
+    whole, log_scale = _whole(is_long, ways, walk)
 
     pieces, releases = tree.pieces, tree.releases
-    first_move = pieces.look_up(move)
-    after_move = ahead[pieces.step, :, 0, pieces.node]
-    total = weighted_log(pieces.counts, (first_move * after_move).sum(axis=1))
-    if log_scale is not None:
-        total += pieces.counts @ log_scale[pieces.step, pieces.node]
-        total += releases.counts @ log_scale[releases.step, releases.node]
-    return Sweep(total, ahead[releases.step, :, :, releases.node])
+    total = weighted_log(pieces.counts, whole[pieces.node, 0, pieces.origin])
+    if is_long:
+        total += pieces.counts @ log_scale[pieces.node]
+        total += releases.counts @ log_scale[releases.node]
+    return Sweep(total, whole[releases.node, :, releases.origin])
 
 
-class _Scaled(NamedTuple):
-    """The probabilities are ahead × exp(log_scale). A short study needs no scale."""
+class _Walk(NamedTuple):
+    """What the loops need of the tree."""
 
-    ahead: Float[Array, "*step area mode node"]
-    log_scale: Float[Array, "*step node"] | None
+    size: Int[ndarray, ""]
+    parent: Int[ndarray, "node"]
+    span: Int[ndarray, "node"]
+    closed: ndarray
+    choices: Choices
 
 
-class _Visit(NamedTuple):
-    """What the pass leaves behind in each step."""
+class _Nodes(NamedTuple):
+    """The true probabilities are `whole` × exp(`log_scale`). A short study needs no scale."""
 
-    result: _Scaled
-    of_parent: Float[Array, "*step area mode node"]  # `ahead` of each node's parent.
-    divisor: Float[Array, "*step node"] | None  # That by which each node was rescaled.
+    whole: Float[Array, "node mode area"]
+    ahead: Float[Array, "node mode area"]
+    log_scale: Float[Array, "node"]
+    divisor: Float[Array, "node"]  # That by which each node was rescaled.
 
 
 class _Saved(NamedTuple):
     """What the gradient needs from the pass."""
 
-    transitions: Transitions
-    parent: Int[ndarray, "step node"]
-    of_parent: Float[Array, "step area mode node"]
-    divisor: Float[Array, "step node"] | None
+    ways: Ways
+    walk: _Walk
+    nodes: _Nodes
 
 
-@jax.custom_vjp
-def _ahead(transitions: Transitions, end: Array, parent: ndarray, closed: ndarray) -> _Scaled:
-    result, _ = _backward_pass(transitions, end, parent, closed)
+@partial(jax.custom_vjp, nondiff_argnums=(0,))
+def _whole(is_long: bool, ways: Ways, walk: _Walk) -> tuple[Array, Array]:
+    result, _ = _backward_pass(is_long, ways, walk)
     return result
 
 
-def _backward_pass(
-    transitions: Transitions,
-    end: Float[Array, "node"],
-    parent: Int[ndarray, "step node"],
-    closed: Bool[ndarray, "step node"],
-) -> tuple[_Scaled, _Saved]:
-    """In a long study, a node with no source is divided by its largest entry. The scale counts as a constant."""
-    steps, width = parent.shape
+def _backward_pass(is_long: bool, ways: Ways, walk: _Walk) -> tuple[tuple[Array, Array], _Saved]:
+    """In a long study, a node whose fish outlives the step is divided by its largest entry, taken as a constant."""
+    room, modes, areas = len(walk.parent), ways.by_mode.shape[1], ways.move.shape[1]
 
-    def one_step(of_parent: _Scaled, inputs: tuple[Transitions, Array, Array]) -> tuple[_Scaled, _Visit]:
-        now, parent_in_earlier_step, is_closed = inputs
-        before_move = _through_move(now.move, of_parent.ahead)
-        ahead = add_up(term.times(before_move[:, mode]) for mode, term in enumerate(now.carry))
-        ahead += add_up(term.times(1.0) for term in now.source)
+    def of_parent(node: Array | int, nodes: _Nodes) -> tuple[Array, Array]:
+        parent = entry(walk.parent, node)
+        return entry(nodes.whole, parent), entry(nodes.log_scale, parent)
 
-        divisor = log_scale = log_scale_for_children = None
-        if of_parent.log_scale is not None:
-            largest = ahead.max(axis=(0, 1))
-            divisor = jnp.where(is_closed & (largest > TINY), largest, 1.0)
-            ahead = ahead / divisor
-            log_scale = of_parent.log_scale + jnp.log(divisor)
-            log_scale_for_children = _of_parents(log_scale, parent_in_earlier_step, after_cut=0.0)
-        ahead_for_children = _of_parents(ahead, parent_in_earlier_step, after_cut=1.0)
-        for_children = _Scaled(ahead_for_children, log_scale_for_children)
-        return for_children, _Visit(_Scaled(ahead, log_scale), of_parent.ahead, divisor)
+    # A visit ends by reading for the next one. If it read and then wrote, XLA would copy all the nodes each time.
+    def visit(node: Array, carried: tuple[_Nodes, tuple[Array, Array]]) -> tuple[_Nodes, tuple[Array, Array]]:
+        nodes, (parents_whole, parents_log_scale) = carried
+        move, by_area, by_mode = _at_node(ways, walk, node)
+        by_area *= entry(walk.choices.may_be_here, node) * _then(parents_whole, len(by_area))
+        ahead = _outer_sum(by_mode, by_area)
+        if is_long:
+            largest = ahead.max()
+            divisor = jnp.where(entry(walk.closed, node) & (largest > TINY), largest, 1.0)
+            ahead /= divisor
+            log_scale = with_entry(nodes.log_scale, node, parents_log_scale + jnp.log(divisor))
+            nodes = nodes._replace(log_scale=log_scale, divisor=with_entry(nodes.divisor, node, divisor))
+        nodes = nodes._replace(ahead=with_entry(nodes.ahead, node, ahead))
+        whole = _outer_sum(entry(nodes.ahead, node).T, move.T)
+        nodes = nodes._replace(whole=with_entry(nodes.whole, node, whole))
+        return nodes, of_parent(node + 1, nodes)
 
-    shape = transitions.move.shape[1], len(transitions.carry), width
-    after_last_step = _Scaled(
-        ahead=jnp.broadcast_to(_of_parents(end, parent[-1], after_cut=1.0), shape),
-        log_scale=jnp.zeros(width) if steps >= _RESCALE_FROM else None,
-    )
-    by_step = transitions, jnp.roll(parent, 1, axis=0), jnp.asarray(closed)
-    _, visits = jax.lax.scan(one_step, after_last_step, by_step, reverse=True)
-    return visits.result, _Saved(transitions, parent, visits.of_parent, visits.divisor)
+    ones = jnp.ones((room, modes, areas))
+    nodes = _Nodes(whole=ones, ahead=ones, log_scale=jnp.zeros(room), divisor=jnp.ones(room))
+    nodes, _ = jax.lax.fori_loop(1, walk.size, visit, (nodes, of_parent(1, nodes)))
+    return (nodes.whole, nodes.log_scale), _Saved(ways, walk, nodes)
 
 
-def _gradient(saved: _Saved, by_result: _Scaled) -> tuple[Transitions, Array, None, None]:
-    """The derivatives of the log likelihood by the arguments of `_ahead`, from those by its result.
+def _gradient(is_long: bool, saved: _Saved, by_result: tuple[Array, Array]) -> tuple[Ways, None]:
+    """The derivatives of the log likelihood by the tables.
 
-    `weight` is the derivative by a node's `ahead`. It flows forward in time, from children to their parent:
+    `weight` is the derivative by a node's `whole`. It flows forward in time, from children to their parent:
 
-        weight[t + 1](b, n) = by_result[t + 1](b, n) + Σ over children Σₐ move(a, b) Σₘ carry[n](a, m) weight[t](a, m)
+        by_ahead(m, b) = Σₐ weight(m, a) × move(a, b)
+        parent's weight(k, b) += by_area[k](b) × Σₘ by_mode[k](m) × by_ahead(m, b)
     """
-    move, carry, source = saved.transitions
+    ways, walk, nodes = saved
+    choices = walk.choices
 
-    def carried(carry: tuple[Term, ...], weight: Array) -> list[Float[Array, "*step area node"]]:
-        """Σₘ carry[n](a, m) weight(a, m), for each mode n."""
-        return [term.by_area * term.sum_over_modes(weight) for term in carry]
+    def visit(done: Array, carried: tuple[Ways, Array, Array]) -> tuple[Ways, Array, Array]:
+        by_ways, weights, weight = carried
+        node = walk.size - 1 - done
+        parent = entry(walk.parent, node)
+        move, by_area, by_mode = _at_node(ways, walk, node)
 
-    def one_step(
-        from_children: Array, inputs: tuple[Array, tuple[Term, ...], Array, Array, Array | None]
-    ) -> tuple[Array, Array]:
-        move, carry, parent, direct, divisor = inputs
-        weight = from_children + direct
-        if divisor is not None:
-            weight = weight / divisor
-        before_move = jnp.stack(carried(carry, weight), axis=1)
-        after_move = _through_move(jnp.swapaxes(move, 0, 1), before_move)
-        for_parents = jnp.zeros_like(weight).at[..., parent].add(after_move, mode="drop", wrap_negative_indices=False)
-        return for_parents, weight
+        by_ahead = _outer_sum(weight.T, move) * entry(choices.may_be_here, node)
+        if is_long:
+            by_ahead /= entry(nodes.divisor, node)
+        by_ahead = _once(by_ahead)
+        over_modes = _once(_outer_sum(by_mode.T, by_ahead))
+        then = _once(_then(entry(nodes.whole, parent), len(by_area)))
 
-    by_step = move, carry, jnp.asarray(saved.parent), by_result.ahead, saved.divisor
-    by_end, weight = jax.lax.scan(one_step, jnp.zeros(saved.of_parent.shape[1:]), by_step)
+        by_move = _outer_sum(weight, entry(nodes.ahead, node))
+        by_modes = _outer_sum((by_area * then).T, by_ahead.T) * entry(choices.sign, node)[:, None]
+        by_ways = Ways(
+            move=added_to_entry(by_ways.move, entry(walk.span, node), by_move),
+            by_area=added_to_entry(by_ways.by_area, entry(choices.area_row, node), over_modes * then),
+            by_mode=added_to_entry(by_ways.by_mode, entry(choices.mode_row, node), by_modes, axis=2),
+        )
+        weights = added_to_entry(weights, parent, (over_modes * by_area)[: len(weight)])
+        return by_ways, weights, entry(weights, node - 1)
 
-    by_move = add_up(
-        of_origin[:, :, None] * saved.of_parent[:, None, :, mode]
-        for mode, of_origin in enumerate(carried(carry, weight))
-    )
-    if move.shape[-1] == 1:  # All nodes share it. Adding quarters first shortens the slow reduction.
-        by_move = add_up(jnp.split(by_move, 4, axis=-1)).sum(axis=-1, keepdims=True)
-    before_move = jax.vmap(_through_move)(move, saved.of_parent)
-    by_carry = tuple(term.gradient(weight, before_move[:, :, mode]) for mode, term in enumerate(carry))
-    by_source = tuple(term.gradient(weight, 1.0) for term in source)
-    return Transitions(by_move, by_carry, by_source), by_end.sum(axis=(0, 1)), None, None
-
-
-_ahead.defvjp(_backward_pass, _gradient)
+    weights, _ = by_result
+    at_first = jax.tree.map(jnp.zeros_like, ways), weights, entry(weights, walk.size - 1)
+    by_ways, _, _ = jax.lax.fori_loop(0, walk.size - 1, visit, at_first)
+    return by_ways, None
 
 
-def _of_parents(
-    values: Float[Array, "... node"], parent: Int[ndarray | Array, "node"], *, after_cut: float
-) -> Float[Array, "... node"]:
-    return values.at[..., parent].get(mode="fill", fill_value=after_cut, wrap_negative_indices=False)
+_whole.defvjp(_backward_pass, _gradient)
 
 
-def _through_move(
-    move: Float[Array, "from to #node"], values: Float[Array, "to mode node"]
-) -> Float[Array, "from mode node"]:
-    """Σ_b move(a, b) × values(b, m)"""
+def _at_node(
+    ways: Ways, walk: _Walk, node: Array
+) -> tuple[Float[Array, "from to"], Float[Array, "way area"], Float[Array, "way mode"]]:
+    """The rows of the three tables that apply at a node. The last has the signs of the ways."""
+    choices = walk.choices
+    move = entry(ways.move, entry(walk.span, node))
+    by_area = entry(ways.by_area, entry(choices.area_row, node))
+    by_mode = entry(ways.by_mode, entry(choices.mode_row, node), axis=2)
+    return move, by_area, by_mode * entry(choices.sign, node)[:, None]
 
-    def of_destination(to: int | Array) -> Array:
-        return move[:, to, None] * values[to]
 
-    return sum_over(of_destination, len(move))
+def _then(parents_whole: Float[Array, "mode area"], ways: int) -> Float[Array, "way area"]:
+    return jnp.pad(parents_whole, [(0, ways - len(parents_whole)), (0, 0)], constant_values=1.0)
+
+
+def _outer_sum(left: Float[Array, "k i"], right: Float[Array, "k j"]) -> Float[Array, "i j"]:
+    """Σₖ left(k, i) × right(k, j). For such small arrays, a call to a library would cost more than the sum."""
+
+    def term(k: int | Array) -> Array:
+        return left[k][:, None] * right[k]
+
+    return sum_over(term, len(left))
+
+
+def _once(array: Array) -> Array:
+    """Keep XLA from working an array out again in each place that reads it."""
+    return jax.lax.optimization_barrier(array)

@@ -9,7 +9,6 @@ therefore levels off as fish are added.
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
@@ -17,10 +16,14 @@ from numpy.typing import NDArray
 
 from ..inference.tallies import Tallies
 from .grouping import Grouping, combine, group_rows
-from .padding import pad, padded_size
+from .padding import doubled_until, pad
+from .spans import Spans, spans_of
 
 Integers = NDArray[np.int32]
-_NO_NODE = -1
+_ROOT = 0  # The parent of a node after which nothing more is asked: the history ends, or is cut.
+_LEAST_ROOM = 256
+_NODES_A_PIECE = 2  # There is room for one piece for every so many nodes.
+_NODES_A_RELEASE = 8
 
 
 class Starts(NamedTuple):
@@ -40,21 +43,18 @@ class Starts(NamedTuple):
 
 
 class Tree(NamedTuple):
-    """Histories, padded to sizes that follow from one width, so that the replicates of a design share a compilation."""
+    """Histories, padded to sizes that follow from one number, so that the replicates of a design share a compilation.
 
-    nodes: dict[str, Int[ndarray, "step node"]]  # By name, the traits of each node.
-    parent: Int[ndarray, "step node"]  # The node in the next step (in the last, itself), or the width after a cut.
-    closed: Bool[ndarray, "step node"]  # The fish is known to outlive the step.
+    The first node is the root, and every other comes after its parent.
+    """
+
+    size: Int[ndarray, ""]  # The nodes in use, with the root.
+    parent: Int[ndarray, "node"]  # The node in the next step.
+    span: Int[ndarray, "node"]
+    closed: Bool[ndarray, "node"]  # The fish is known to outlive the step.
+    spans: Spans
     pieces: Starts  # Those that follow a cut.
     releases: Starts
-
-    def look_up(self, table: Float[Array, "step ... #stratum"]) -> Float[Array, "step ... #node"]:
-        """The entries of a `table` that apply to each node. With one stratum the last axis is left to broadcast."""
-        if table.shape[-1] == 1:
-            return table
-        inner_axes = [1] * (table.ndim - 2)
-        stratum = self.nodes["stratum"].reshape(len(table), *inner_axes, -1)
-        return jnp.take_along_axis(table, stratum, axis=-1)
 
 
 class Histories(NamedTuple):
@@ -64,6 +64,7 @@ class Histories(NamedTuple):
     last: Int[ndarray, "history"]  # The last step that tells anything of the fish.
     origin: Int[ndarray, "history"]  # The area of release.
     stratum: Int[ndarray, "history"]
+    missed: Float[ndarray, "history"]  # The time that passes in the step of release before it, in any unit.
     cut: Bool[ndarray, "history step"]  # The fish's whole state is known at the end of the step.
     closed: Bool[ndarray, "history step"]  # The fish is known to outlive the step.
     traits: Mapping[str, Int[ndarray, "history step"]]  # All that was seen in a step, with the `area` or −1.
@@ -97,65 +98,70 @@ class _Entries(NamedTuple):
         )
 
 
-def grow_tree(histories: Histories, tallies: Tallies, least_width: int = 1) -> Tree:
-    """Merge the endings that histories share.
+def grow_tree(histories: Histories, tallies: Tallies) -> tuple[Tree, dict[str, Int[ndarray, "node"]]]:
+    """Merge the endings that histories share. With the tree come the traits of each node, by name.
 
     Args:
         histories: What was seen of each fish.
         tallies: Counts the fish that start in each way.
-        least_width: The least number of nodes that a step must have room for.
     """
-    count, steps = histories.cut.shape
-    traits = dict(histories.traits)
-    traits["stratum"] = np.broadcast_to(histories.stratum[:, None], (count, steps))
-    node, examples = _number_nodes(histories, combine(histories.closed, *traits.values()))
+    steps = histories.cut.shape[1]
+    spans, span = spans_of(steps, histories.first, histories.stratum, histories.missed)
+    node, examples = _number_nodes(histories, combine(histories.closed, span, *histories.traits.values()))
 
     releases = _entries_at_release(histories, node)
     pieces = _entries_after_cuts(histories, node)
     distinct_releases = releases.grouped()
     distinct_pieces = pieces.grouped()
 
-    nodes_in_step = np.array([len(of_step) for of_step in examples])
-    width = padded_size(max(nodes_in_step.max(), least_width, len(distinct_releases.example) / 2))
-    while _room_for_pieces(width, steps) < len(distinct_pieces.example):
-        width = padded_size(width + 1)
-    example = np.array([pad(of_step, width) for of_step in examples])
-    is_real = np.arange(width) < nodes_in_step[:, None]
+    size = 1 + len(examples.history)
+    for_pieces = _NODES_A_PIECE * len(distinct_pieces.example)
+    for_releases = _NODES_A_RELEASE * len(distinct_releases.example)
+    room = doubled_until(_LEAST_ROOM, max(size + 1, for_pieces, for_releases))
 
-    def of_nodes(by_history: Int[ndarray, "history step"]) -> Int[ndarray, "step node"]:
-        of_examples = by_history[example, np.arange(steps)[:, None]]
-        return np.where(is_real, of_examples, 0).astype(np.int32)
+    def of_nodes(by_history: Int[ndarray, "history step"]) -> Int[ndarray, "node"]:
+        of_examples = by_history[examples.history, examples.step]
+        return pad(np.append(0, of_examples).astype(np.int32), room)
 
-    node[:, -1] = node[:, -2]  # A node of the last step is its own parent.
-    parent = of_nodes(np.where(histories.cut, _NO_NODE, node[:, 1:]))
-    parent[parent == _NO_NODE] = width
-    return Tree(
-        nodes={name: of_nodes(trait) for name, trait in traits.items()},
-        parent=parent,
+    tree = Tree(
+        size=np.array(size, dtype=np.int32),
+        parent=of_nodes(np.where(histories.cut, _ROOT, node[:, 1:])),
+        span=of_nodes(span),
         closed=of_nodes(histories.closed).astype(bool),
-        pieces=pieces.as_starts(distinct_pieces, _room_for_pieces(width, steps), tallies),
-        releases=releases.as_starts(distinct_releases, 2 * width, tallies),
+        spans=spans,
+        pieces=pieces.as_starts(distinct_pieces, room // _NODES_A_PIECE, tallies),
+        releases=releases.as_starts(distinct_releases, room // _NODES_A_RELEASE, tallies),
     )
+    return tree, {name: of_nodes(trait) for name, trait in histories.traits.items()}
+
+
+class _Examples(NamedTuple):
+    """For each node but the root, its step and a history that passes through it."""
+
+    history: Int[ndarray, "node-1"]
+    step: Int[ndarray, "node-1"]
 
 
 def _number_nodes(
     histories: Histories, shown: Int[ndarray, "history step"]
-) -> tuple[Int[ndarray, "history step+1"], list[Int[ndarray, "node"]]]:
-    """The node of each history in each step, and for each step a history that passes through each of its nodes.
+) -> tuple[Int[ndarray, "history step+1"], _Examples]:
+    """The node of each history in each step, which is the root outside the history. The last step's come first.
 
     Two histories share a node if they have `shown` the same in the step, and then go on to the same node or are cut.
     """
     count, steps = shown.shape
-    node = np.full((count, steps + 1), _NO_NODE, dtype=np.int32)
-    examples = []
+    node = np.full((count, steps + 1), _ROOT, dtype=np.int32)
+    example_histories, example_steps = [], []
+    numbered = 1
     for step in reversed(range(steps)):
         active = np.flatnonzero((histories.first <= step) & (step <= histories.last))
-        next_node = np.where(histories.cut[active, step], _NO_NODE, node[active, step + 1])
+        next_node = np.where(histories.cut[active, step], _ROOT, node[active, step + 1])
         alike = group_rows(shown[active, step], next_node)
-        node[active, step] = alike.of_row
-        examples.append(active[alike.example])
-    examples.reverse()
-    return node, examples
+        node[active, step] = numbered + alike.of_row
+        numbered += len(alike.example)
+        example_histories.append(active[alike.example])
+        example_steps.append(np.full(len(alike.example), step))
+    return node, _Examples(np.concatenate(example_histories), np.concatenate(example_steps))
 
 
 def _entries_at_release(histories: Histories, node: Int[ndarray, "history step+1"]) -> _Entries:
@@ -171,7 +177,7 @@ def _entries_at_release(histories: Histories, node: Int[ndarray, "history step+1
 
 
 def _entries_after_cuts(histories: Histories, node: Int[ndarray, "history step+1"]) -> _Entries:
-    goes_on = node[:, 1:] != _NO_NODE
+    goes_on = node[:, 1:] != _ROOT
     history, step_of_cut = np.nonzero(histories.cut & goes_on)
     step = step_of_cut + 1
     return _Entries(
@@ -182,10 +188,3 @@ def _entries_after_cuts(histories: Histories, node: Int[ndarray, "history step+1
         origin=histories.traits["area"][history, step_of_cut],
         traits={},
     )
-
-
-def _room_for_pieces(width: int, steps: int) -> int:
-    room = width * max(steps // 3, 2)
-    if width > 64:  # More fish share each node of a wide tree.
-        return 2 * room
-    return room

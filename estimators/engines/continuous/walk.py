@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
+from ..loops import entry, with_entry
 from ..sums import TINY, sum_over
 
 #: The blocks of the matrices that are not zero, by the mode of their rows and that of their columns.
@@ -64,20 +65,20 @@ def _from_the_roots(matrices: Blocks, roots: Vectors, tree: LinkTree) -> tuple[S
     room = len(tree.link)
 
     def of_parent(node: Array | int, nodes: Scaled) -> Scaled:
-        parent = _entry(tree.parent, node)
-        return Scaled(_entry(nodes.vector, parent), _entry(nodes.log_scale, parent))
+        parent = entry(tree.parent, node)
+        return Scaled(entry(nodes.vector, parent), entry(nodes.log_scale, parent))
 
     # A visit ends by reading for the next one. If it read and then wrote, XLA would copy all the nodes each time.
     def visit(node: Array, carried: tuple[Scaled, Array, Scaled]) -> tuple[Scaled, Array, Scaled]:
         nodes, divisors, parent = carried
-        vector = _times(_of_link(matrices, _entry(tree.link, node)), parent.vector)
+        vector = _times(_of_link(matrices, entry(tree.link, node)), parent.vector)
         total = vector.sum()
         divisor = jnp.where(total > TINY, total, 1.0)
         nodes = Scaled(
-            vector=_with_entry(nodes.vector, node, vector / divisor),
-            log_scale=_with_entry(nodes.log_scale, node, parent.log_scale + jnp.log(divisor)),
+            vector=with_entry(nodes.vector, node, vector / divisor),
+            log_scale=with_entry(nodes.log_scale, node, parent.log_scale + jnp.log(divisor)),
         )
-        return nodes, _with_entry(divisors, node, divisor), of_parent(node + 1, nodes)
+        return nodes, with_entry(divisors, node, divisor), of_parent(node + 1, nodes)
 
     nodes = Scaled(jnp.pad(roots, [(0, room - len(roots)), (0, 0), (0, 0)]), jnp.zeros(room))
     at_first = nodes, jnp.ones(room), of_parent(len(roots), nodes)
@@ -94,20 +95,20 @@ def _gradient(saved: _Saved, by_result: Scaled) -> tuple[Blocks, None, None]:
     matrices, roots, tree, vectors, divisors = saved
 
     def before_scaling(node: Array | ndarray, weights: Vectors) -> Array:
-        return _entry(weights, node) / _entry(divisors, node)
+        return entry(weights, node) / entry(divisors, node)
 
     def visit(done: Array, carried: tuple[Blocks, Vectors, Array]) -> tuple[Blocks, Vectors, Array]:
         by_matrices, weights, weight = carried
         node = tree.size - 1 - done
-        link, parent = _entry(tree.link, node), _entry(tree.parent, node)
-        of_parent = _entry(vectors, parent)
+        link, parent = entry(tree.link, node), entry(tree.parent, node)
+        of_parent = entry(vectors, parent)
         by_link = _of_link(by_matrices, link)
         transposed = {}
         for (row, column), block in _of_link(matrices, link).items():
             by_block = by_link[row, column] + weight[row][:, None] * of_parent[column]
-            by_matrices[row, column] = _with_entry(by_matrices[row, column], link, by_block, axis=2)
+            by_matrices[row, column] = with_entry(by_matrices[row, column], link, by_block, axis=2)
             transposed[column, row] = block.T
-        weights = _with_entry(weights, parent, _entry(weights, parent) + _times(transposed, weight))
+        weights = with_entry(weights, parent, entry(weights, parent) + _times(transposed, weight))
         return by_matrices, weights, before_scaling(node - 1, weights)
 
     zeros = jax.tree.map(jnp.zeros_like, matrices)
@@ -135,12 +136,4 @@ def _block_times(block: Float[Array, "row column"], vector: Float[Array, "column
 
 
 def _of_link(matrices: Blocks, link: Array) -> Blocks:
-    return {modes: _entry(block, link, axis=2) for modes, block in matrices.items()}
-
-
-def _entry(array: Array | ndarray, index: Array | ndarray | int, axis: int = 0) -> Array:
-    return jax.lax.dynamic_index_in_dim(array, index, axis, keepdims=False, allow_negative_indices=False)
-
-
-def _with_entry(array: Array, index: Array, entry: Array, axis: int = 0) -> Array:
-    return jax.lax.dynamic_update_index_in_dim(array, entry, index, axis, allow_negative_indices=False)
+    return {modes: entry(block, link, axis=2) for modes, block in matrices.items()}

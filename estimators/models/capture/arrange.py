@@ -11,7 +11,7 @@ from ...engines.strata import label_axes, stratify, without_copies
 from ...engines.tree import Histories, grow_tree
 from ...kit import Block, SurvivalIn, Tallies
 from .encounters import UNSAMPLED, UNSEEN, Encounters, StepLabels
-from .likelihood import CaptureData
+from .likelihood import MISSED, NOT_LOOKED_FOR, SEEN, CaptureData, choices_at
 
 
 class Cells(NamedTuple):
@@ -70,23 +70,25 @@ def arrange(encounters: Encounters, cells: Cells, tallies: Tallies) -> CaptureDa
     """
     step = np.arange(len(encounters.periods))
     last_seen, last = last_steps(encounters)
-    first_periods, entry = np.unique(encounters.first_periods, return_inverse=True)
+    outcome = np.select([encounters.area >= 0, encounters.area == UNSAMPLED], [SEEN, NOT_LOOKED_FOR], MISSED)
     histories = Histories(
         first=encounters.first,
         last=last,
         origin=encounters.origin,
         stratum=cells.stratum,
+        missed=encounters.periods[encounters.first] - encounters.first_periods,
         cut=encounters.area >= 0,
         closed=step <= last_seen[:, None],
-        traits={"area": encounters.area.clip(UNSEEN), "sampled": encounters.area != UNSAMPLED},
-        release_traits={"entry": entry},
+        traits={"area": encounters.area.clip(UNSEEN), "outcome": outcome},
+        release_traits={},
     )
+    tree, nodes = grow_tree(histories, tallies)
     return CaptureData(
-        tree=grow_tree(histories, tallies),
+        tree=tree,
+        choices=choices_at(tree, nodes["outcome"], nodes["area"], areas=len(encounters.areas)),
         survival_cells=cells.survival,
         detection_cells=cells.detection,
         movement_cells=cells.movement,
         listening=encounters.listening,
-        periods=encounters.periods,
-        first_periods=first_periods,
+        periods=encounters.periods[tree.spans.step] - tree.spans.missed,
     )

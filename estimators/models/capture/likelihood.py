@@ -20,21 +20,23 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
-from ...engines.backward import Term, sweep
+from ...engines.backward import Choices, Ways, sweep
 from ...engines.sums import TINY, weighted_log
 from ...engines.tree import Tree
+
+SEEN, MISSED, NOT_LOOKED_FOR = range(3)  # The outcomes of an occasion.
 
 
 class CaptureData(NamedTuple):
     """What the likelihood takes beside the values. A parameter's cells say which of its values applies where."""
 
-    tree: Tree  # A node has the traits `area` and `sampled`. A release has `entry`.
+    tree: Tree
+    choices: Choices
     survival_cells: Int[ndarray, "step from #to #stratum"]
     detection_cells: Int[ndarray, "step area #stratum"]
     movement_cells: Int[ndarray, "step from #stratum"] | None
     listening: Bool[ndarray, "step area"]  # Whether an animal could be seen.
-    periods: Float[ndarray, "step"]  # Δ
-    first_periods: Float[ndarray, "entry"]  # Δ in the step of release, which an animal may enter late.
+    periods: Float[ndarray, "span"]  # Δ, which is shorter for an animal that is released within the step.
 
 
 def log_likelihood(values: dict[str, Array], data: CaptureData) -> Float[Array, ""]:
@@ -44,39 +46,45 @@ def log_likelihood(values: dict[str, Array], data: CaptureData) -> Float[Array, 
         values: The cells of `survival`, `detection` and, with areas, `movement`.
         data: The histories.
     """
-    steps, areas = data.listening.shape
-    log_survival = jnp.log(jnp.maximum(values["survival"], TINY))[data.survival_cells]
-    movement: Float[Array, "step from to #stratum"] = jnp.ones((steps, 1, 1, 1))
+    spans = data.tree.spans
+    areas = data.listening.shape[1]
+    log_survival = spans.look_up(jnp.log(jnp.maximum(values["survival"], TINY))[data.survival_cells])
+    movement: Float[Array, "#span #from #to"] = jnp.ones((1, 1, 1))
     if data.movement_cells is not None:
-        movement = jnp.swapaxes(values["movement"][data.movement_cells], -1, -2)
-
-    over_step = log_survival * data.periods[:, None, None, None]
-    from_living = _moves_or_dies(movement, over_step, axis=2)
+        movement = spans.look_up(jnp.swapaxes(values["movement"][data.movement_cells], -1, -2))
+    from_living = _moves_or_dies(movement, log_survival * data.periods[:, None, None], axis=2)
     from_dead = np.arange(areas + 1) == areas
-    transition = _with_dead(from_living, from_dead[:, None], axis=1)
+    transition = _with_dead(from_living, from_dead, axis=1)
 
-    # A living animal goes on to the next step. A dead one ends its history, which it can only after its last sighting.
-    emission = _emission(values["detection"], data)
+    # There are two ways to spend a step. A living animal goes on to the next, and a dead one ends its history.
+    detection = spans.look_up(values["detection"][data.detection_cells] * data.listening[:, :, None])
+    emission = jnp.concatenate([detection, 1 - detection, jnp.ones_like(detection)])  # By outcome, and then span.
     goes_on = _with_dead(emission, 0.0, axis=1)
-    ends = _with_dead(0 * emission, ~data.tree.closed[:, None], axis=1)
-    one_mode = jnp.ones(())
-    swept = sweep(data.tree, transition, carry=(Term(goes_on, one_mode),), source=(Term(ends, one_mode),))
+    ends = jnp.broadcast_to(from_dead, goes_on.shape)
+    ways = Ways(transition, by_area=jnp.stack([goes_on, ends], axis=1), by_mode=jnp.ones((2, 1, 1)))
 
-    releases = data.tree.releases
-    over_first_step = releases.look_up(log_survival) * data.first_periods[releases.traits["entry"], None]
-    first_transition = _moves_or_dies(releases.look_up(movement), over_first_step, axis=1)
-    of_release = (first_transition * swept.after_release[..., 0]).sum(axis=1)
-    return swept.log_likelihood + weighted_log(releases.counts, of_release)
+    swept = sweep(data.tree, ways, data.choices)
+    return swept.log_likelihood + weighted_log(data.tree.releases.counts, swept.of_releases[:, 0])
 
 
-def _emission(detection: Float[Array, "cell"], data: CaptureData) -> Float[Array, "step area node"]:
-    """e: the probability of what was seen, for a living animal in each area."""
-    seen_in = data.tree.nodes["area"][:, None]
-    is_sampled = data.tree.nodes["sampled"][:, None]
-    where_listening = detection[data.detection_cells] * data.listening[:, :, None]
-    chance = data.tree.look_up(where_listening) * is_sampled
-    is_seen_here = seen_in == np.arange(data.listening.shape[1])[:, None]
-    return jnp.where(seen_in < 0, 1 - chance, chance * is_seen_here)
+def choices_at(tree: Tree, outcome: Int[ndarray, "node"], seen_in: Int[ndarray, "node"], areas: int) -> Choices:
+    """Which probabilities apply at each node. An animal can be dead only after its last sighting.
+
+    Args:
+        tree: The histories.
+        outcome: That of the occasion which ends each node's step.
+        seen_in: The area, where the animal was seen.
+        areas: Their number.
+    """
+    may_be_here = (outcome[:, None] != SEEN) | (seen_in[:, None] == np.arange(areas + 1))
+    may_go_on = np.ones(len(outcome))
+    may_be_dead = ~tree.closed
+    return Choices(
+        area_row=(outcome * len(tree.spans.step) + tree.span).astype(np.int32),
+        mode_row=np.zeros_like(tree.span),
+        may_be_here=may_be_here.astype(float),
+        sign=np.column_stack([may_go_on, may_be_dead]),
+    )
 
 
 def _moves_or_dies(movement: Array, log_survival: Array, axis: int) -> Array:

@@ -8,7 +8,7 @@ from numpy import ndarray
 from tagsim import Observations
 
 from ...engines.grouping import Grouping, group_rows
-from ...engines.padding import pad
+from ...engines.padding import pad, padded_size
 from ...engines.releases import Binned, fix_unheard
 from ...engines.strata import Labels, Strata, label_axes, stratify, without_copies
 from ...engines.tree import Histories, grow_tree
@@ -17,6 +17,7 @@ from .cohorts import cohort_of_each_fish, cohorts_of
 from .data import ALIVE, CAUGHT, HEARD_LATER, NO_REASON, OPEN, TelemetryData, Windows
 from .deaths import reasons_given
 from .fish_tags import PopupBounds, edge_after_last, popup_bounds, tags_of_fish
+from .likelihood import choices_at
 from .parameters import OF_FISH
 
 
@@ -51,8 +52,6 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
     if "detection" in blocks:
         fix_unheard(blocks["detection"], cells["detection"], binned.listening)
 
-    # A fish released part of the way through a step is at risk for the rest of it.
-    days_late, lateness = _lateness(binned, calendar.edges)
     role = _roles(binned, last_heard, bounds)
     role_at_release = role[np.arange(len(tags)), binned.first]
     histories = Histories(
@@ -60,6 +59,7 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
         last=last_step,
         origin=binned.origin,
         stratum=strata.of_fish,
+        missed=binned.day - calendar.edges[binned.first],
         cut=(role == HEARD_LATER) & (binned.area >= 0),
         closed=role != OPEN,
         traits={
@@ -67,7 +67,6 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
             "heard": binned.seen["acoustic"],
             "role": role,
             "window": np.where(role == HEARD_LATER, 0, windows.of_row[:, None]),
-            "lateness": lateness,
         },
         release_traits={
             "cohort": cohort,
@@ -75,17 +74,16 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
             "window": np.where(role_at_release == OPEN, windows.of_row, 0),
         },
     )
-    tree = grow_tree(histories, tallies, least_width=len(windows.example))
-    days_at_risk = calendar.lengths[:, None]
-    lateness_of_nodes = tree.nodes.pop("lateness")
-    if days_late.any():
-        days_at_risk = days_at_risk - days_late[lateness_of_nodes]
+    tree, nodes = grow_tree(histories, tallies)
+    days_at_risk = calendar.lengths[tree.spans.step] - tree.spans.missed
 
     room = len(windows.example)
     if (tags.popup != "").any():  # The number of windows then differs between replicates, so it is padded.
-        room = tree.parent.shape[1]
+        room = padded_size(room)
+    modes = 3 if "shedding" in blocks else 2
     return TelemetryData(
         tree=tree,
+        choices=choices_at(tree, nodes, areas=len(data.areas), modes=modes, windows=room),
         cohorts=cohorts_of(calendar.edges, binned, blocks, tags, cohort),
         last_heard=tallies.count((cohort.max() + 1, calendar.steps + 1), np.arange(len(tags)), (cohort, last_heard)),
         windows=_windows(windows, room, binned, cohort, bounds, reason, last_heard, tallies),
@@ -105,17 +103,6 @@ def _roles(binned: Binned, last_heard: Int[ndarray, "fish"], bounds: PopupBounds
     role[binned.seen["recaptured"]] = CAUGHT
     role[step < last_heard[:, None]] = HEARD_LATER
     return role
-
-
-def _lateness(
-    binned: Binned, edges: Float[ndarray, "edge"]
-) -> tuple[Float[ndarray, "lateness"], Int[ndarray, "fish step"]]:
-    """The distinct days of a step that pass before a release, from 0 up, and which of them each fish misses."""
-    days_late = binned.day - edges[binned.first]
-    distinct = np.union1d(days_late, [0.0])
-    lateness = np.zeros(binned.area.shape, dtype=int)
-    lateness[np.arange(len(days_late)), binned.first] = np.searchsorted(distinct, days_late)
-    return distinct, lateness
 
 
 def _fleets(fishing: Block) -> tuple[str, ...]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
+from ...engines.backward import Choices
 from ...engines.tree import Tree
 
 Values = dict[str, Array]  # By parameter, its cells.
@@ -60,12 +61,13 @@ class Windows(NamedTuple):
 class TelemetryData(NamedTuple):
     """The histories of the fish, and their tags."""
 
-    tree: Tree  # A node has the traits `area`, `heard`, `role` and `window`. A release has `cohort`, `role`, `window`.
+    tree: Tree  # A release has the traits `cohort`, `role` and `window`.
+    choices: Choices
     cohorts: Cohorts
     last_heard: Float[ndarray, "cohort edge"]  # The count of tags last heard in the step before, or never since.
     windows: Windows
     cells: dict[str, Int[ndarray, "*fleet step area #stratum"]]  # Only fishing and reporting have the axis of fleets.
     listening: Bool[ndarray, "step area"]  # Whether any receiver was there.
-    years: Float[ndarray, "step 1 #node"]  # At risk in the step.
+    years: Float[ndarray, "span 1"]  # At risk.
     step_days: Float[ndarray, ""]
     catches: Float[ndarray, "fleet step area stratum"] | None  # Only if fleets are told apart.

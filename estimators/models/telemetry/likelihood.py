@@ -6,24 +6,25 @@ years, with natural mortality M, and with fishing mortality F and reporting λ f
     Z = M + Σ F                 lives = exp(−Z Δ)
     dies = 1 − lives            reportable = dies × Σ λ F / Z
 
-The backward pass joins these with the tags' probabilities, which `tags.py` works out, into ahead(b, m): the
-probability of a whole history, given that the fish first moves to area b with its tag in mode m. With tagging
-mortality κ and movement ψ, a fish that is released in area a has
+The backward pass joins these with the tags' probabilities, which `tags.py` works out, into whole(m, a): the
+probability of a whole history, for a fish that starts in area a with its tag in mode m. With tagging mortality κ, a
+fish that is released in area a has
 
-    L = (1 − κ) Σ_b ψ(a, b) Σₘ start(m) ahead(b, m)  +  κ × P(its data, if it dies at once)
+    L = (1 − κ) Σₘ start(m) whole(m, a)  +  κ × P(its data, if it dies at once)
 
 Where fleets are told apart, each catch has one more factor: its fleet's share of Σ λ F.
 """
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
-from ...engines.backward import Term, sweep
+from ...engines.backward import Choices, Ways, sweep
 from ...engines.sums import weighted_log
+from ...engines.tree import Tree
 from .data import CAUGHT, HEARD_LATER, OPEN, TelemetryData, Values
-from .tags import SHED, TRANSMITTING, TagTerms, tag_terms
+from .tags import TagTerms, tag_terms
 
 _LEAST_RATE = 1e-100  # It keeps a share of a rate of zero from being 0 / 0.
 
@@ -41,23 +42,15 @@ def log_likelihood(values: Values, data: TelemetryData) -> Float[Array, ""]:
     reported_by_fleet = local["fishing_mortality"] * local["reporting"]
     reported = reported_by_fleet.sum(axis=0)
     mortality = local["natural_mortality"] + local["fishing_mortality"].sum(axis=0)
-    exposure = tree.look_up(mortality) * data.years
-    reported_share = tree.look_up(reported / jnp.maximum(mortality, _LEAST_RATE))
+    reported_share = reported / jnp.maximum(mortality, _LEAST_RATE)
 
     tags = tag_terms(values, data)
-    may_be_here = _may_be_here(data)
-    swept = sweep(
-        tree,
-        movement,
-        carry=_ways_to_go_on(data, tags, may_be_here, exposure, local.get("detection")),
-        source=_ways_to_end(data, tags, may_be_here, exposure, reported_share),
-        end=tags.if_dead[tree.nodes["window"][-1], -1],
-    )
+    by_area = _ways_by_area(data, mortality, reported_share, local.get("detection"))
+    swept = sweep(tree, Ways(tree.spans.look_up(movement), by_area, _ways_by_mode(tags)), data.choices)
 
     releases = tree.releases
-    first_move: Float[Array, "release area"] = releases.look_up(movement)
     first_mode: Float[Array, "release mode"] = tags.start[releases.traits["cohort"]]
-    if_it_recovers = (first_move[:, :, None] * swept.after_release * first_mode[:, None]).sum(axis=(1, 2))
+    if_it_recovers = (first_mode * swept.of_releases).sum(axis=1)
     if_it_dies = tags.if_dead_at_edge[releases.traits["window"], releases.step] * (releases.traits["role"] == OPEN)
     killed = releases.look_up(local["tagging_mortality"])
     of_release = (1 - killed) * if_it_recovers + killed * if_it_dies
@@ -69,88 +62,96 @@ def log_likelihood(values: Values, data: TelemetryData) -> Float[Array, ""]:
     return total + tags.log_factor
 
 
-def _ways_to_go_on(
+# There are four or five ways to spend a step. With detection p, their probabilities are these.
+#
+#     way                      by area                                   by the tag's mode
+#     goes on transmitting     lives × (p if it was heard, else 1 − p)   (1 − sheds) × (1 − fails)
+#     goes on silent           lives                                     (1 − sheds) × fails
+#     goes on without its tag  lives                                     sheds
+#     any death                dies                                      if_dead
+#     a reported recapture     reportable                                if_tagged
+#
+# For a tag that is already silent, `fails` is 1. For one that is already shed, so is `sheds`. A model without shedding
+# lacks the third way. A fish that goes on after the last step also has the probability of its pop-up data.
+
+
+def _ways_by_area(
     data: TelemetryData,
-    tags: TagTerms,
-    may_be_here: Bool[ndarray, "step area node"],
-    exposure: Float[Array, "step area #node"],
+    mortality: Float[Array, "step area #stratum"],
+    reported_share: Float[Array, "step area #stratum"],
     detection: Float[Array, "step area #stratum"] | None,
-) -> tuple[Term, ...]:
-    """The probability of living through the step, and ending it with the tag in each mode. With detection p:
-
-        transmitting    lives × (1 − sheds) × (1 − fails) × (p if it was heard, or else 1 − p)
-        silent          lives × (1 − sheds) × fails
-        shed            lives × sheds
-
-    For a tag that is already silent, `fails` is 1. For one that is already shed, so is `sheds`.
-    """
-    role = data.tree.nodes["role"][:, None]
-    is_heard = data.tree.nodes["heard"][:, None]
-    modes = tags.start.shape[1]
-    mode = np.arange(modes)[:, None]
-
+) -> Float[Array, "row way area"]:
+    """There is a row for each span in which the fish was not heard, and then for each in which it was."""
+    spans = data.tree.spans
+    exposure = spans.look_up(mortality) * data.years
     lives = jnp.exp(-exposure)
+    dies = -jnp.expm1(-exposure)
+    reportable = dies * spans.look_up(reported_share)
     audible: Array | float = 0.0
     if detection is not None:
-        audible = data.tree.look_up(detection * data.listening[:, :, None])
-    lives_and_transmits = jnp.where(is_heard, lives * audible, lives * (1 - audible))
+        audible = spans.look_up(detection * data.listening[:, :, None])
 
-    fails = jnp.where(mode == TRANSMITTING, _for_nodes(tags.fails, data), 1.0)
-    sheds: Array | float = 0.0
-    if tags.sheds is not None:
-        sheds = jnp.where(mode == SHED, 1.0, _for_nodes(tags.sheds, data))
-    goes_on = role != CAUGHT
-    may_be_silent = goes_on & (role != HEARD_LATER)
-
-    transmitting = Term(may_be_here * lives_and_transmits, goes_on * (1 - sheds) * (1 - fails))
-    silent = Term(may_be_here * lives, may_be_silent * (1 - sheds) * fails)
-    if tags.sheds is None:
-        return transmitting, silent
-    shed = Term(may_be_here * lives, may_be_silent * sheds)
-    return transmitting, silent, shed
+    unheard_modes = data.choices.sign.shape[1] - 3
+    other_ways = [*[lives] * unheard_modes, dies, reportable]
+    if_missed = jnp.stack([lives * (1 - audible), *other_ways], axis=1)
+    if_heard = jnp.stack([lives * audible, *other_ways], axis=1)
+    return jnp.concatenate([if_missed, if_heard])
 
 
-def _ways_to_end(
-    data: TelemetryData,
-    tags: TagTerms,
-    may_be_here: Bool[ndarray, "step area node"],
-    exposure: Float[Array, "step area #node"],
-    reported_share: Float[Array, "step area #node"],
-) -> tuple[Term, ...]:
-    """Two terms, whose sum is the probability of ending the history in the step.
+def _ways_by_mode(tags: TagTerms) -> Float[Array, "way mode row"]:
+    """There is a row for each step of each window, and a last row for a tag that is heard later.
 
-        a fish that was caught      reportable × if_tagged
-        an open ending              dies × if_dead − reportable × if_tagged
-
-    The second is any death but a reported recapture.
+    That tag goes on transmitting for certain, since its own part is in `log_factor` or in a later piece.
     """
-    role = data.tree.nodes["role"][:, None]
-    dies = -jnp.expm1(-exposure)
-    reportable = dies * reported_share
+    fails = tags.fails
+    never = jnp.zeros_like(fails)
+    then = jnp.ones_like(fails).at[:, -1].set(tags.if_dead[:, -1])
+    if_dead = tags.if_dead[:, :-1]
+    if tags.sheds is None:
+        ways = [
+            [(1 - fails) * then, never],
+            [fails * then, then],
+            [if_dead, if_dead],
+            [tags.if_tagged, tags.if_tagged],
+        ]
+    else:
+        assert tags.if_tagged_after_shedding is not None
+        keeps, sheds = (1 - tags.sheds) * then, tags.sheds * then
+        ways = [
+            [keeps * (1 - fails), never, never],
+            [keeps * fails, keeps, never],
+            [sheds, sheds, then],
+            [if_dead, if_dead, if_dead],
+            [tags.if_tagged, tags.if_tagged, tags.if_tagged_after_shedding],
+        ]
+    modes = len(ways[0])
+    of_windows = jnp.array(ways).reshape(len(ways), modes, -1)
+    if_heard_later = np.zeros((len(ways), modes, 1))
+    if_heard_later[0, 0] = 1
+    return jnp.concatenate([of_windows, if_heard_later], axis=2)
 
-    if_tagged = _for_nodes(tags.if_tagged, data)
-    if tags.if_tagged_after_shedding is not None:
-        mode = np.arange(tags.start.shape[1])[:, None]
-        if_tagged = jnp.where(mode == SHED, _for_nodes(tags.if_tagged_after_shedding, data), if_tagged)
-    sign = 1.0 * (role == CAUGHT) - (role == OPEN)
 
-    any_death = Term(may_be_here * dies, _for_nodes(tags.if_dead, data) * (role == OPEN))
-    recapture = Term(may_be_here * reportable, if_tagged * sign)
-    return any_death, recapture
+def choices_at(tree: Tree, nodes: dict[str, Int[ndarray, "node"]], *, areas: int, modes: int, windows: int) -> Choices:
+    """Which rows and ways apply at each node. An open ending is any death less a reported recapture.
 
+    Args:
+        tree: The histories.
+        nodes: The `area`, `role` and `window` of each node, and whether the fish was `heard`.
+        areas: Their number.
+        modes: The number of the tag's modes.
+        windows: Their number, with any padding.
+    """
+    role, spans = nodes["role"], tree.spans
+    row_of_window = nodes["window"] * spans.steps + spans.step[tree.span]
+    seen_in = nodes["area"][:, None]
+    may_be_here = (seen_in < 0) | (seen_in == np.arange(areas))
 
-def _may_be_here(data: TelemetryData) -> Bool[ndarray, "step area node"]:
-    """A fish that was seen is in that area. Any other may be anywhere."""
-    seen_in = data.tree.nodes["area"][:, None]
-    area = np.arange(data.listening.shape[1])[:, None]
-    return (seen_in < 0) | (seen_in == area)
-
-
-def _for_nodes(of_windows: Float[Array, "window step_or_edge"], data: TelemetryData) -> Float[Array, "step 1 node"]:
-    """It is 0 where the acoustic tag is heard later: there the tags' part is in `log_factor` or in a later piece."""
-    role = data.tree.nodes["role"][:, None]
-    window = data.tree.nodes["window"][:, None]
-    step = np.arange(len(role), dtype=np.int32)[:, None, None]
-    flat_then_zero = jnp.append(of_windows, 0.0)
-    place = jnp.where(role == HEARD_LATER, of_windows.size, window * of_windows.shape[1] + step)
-    return flat_then_zero.at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    goes_on = role != CAUGHT
+    any_death = role == OPEN
+    recapture = 1.0 * (role == CAUGHT) - (role == OPEN)
+    return Choices(
+        area_row=(nodes["heard"] * len(spans.step) + tree.span).astype(np.int32),
+        mode_row=np.where(role == HEARD_LATER, windows * spans.steps, row_of_window).astype(np.int32),
+        may_be_here=may_be_here.astype(float),
+        sign=np.column_stack([*[goes_on] * modes, any_death, recapture]),
+    )
