@@ -20,13 +20,15 @@ REACHES = {
 }
 GATES = {
     "A": ["TOP to A", "A to B or C"],
-    "B": ["A to B or C", "B to D"],
+    "B first": ["A to B or C", "B to D"],
+    "B second": ["A to B or C", "B to D"],
     "C": ["A to B or C", "C to D"],
     "D first": ["junction at D", "beyond D"],
     "D second": ["junction at D", "beyond D"],
 }
-STATIONS = {"U": ["U1"], "A": ["A1", "A2"], "B": ["B1"], "C": ["C1"], "D first": ["D1"], "D second": ["D2"]}
-ORDER = ["U1 -> TOP -> A1+A2 -> B1 -> D1+D2", "A1+A2 -> C1 -> D1+D2", "LOW -> D1+D2"]
+STATIONS = {"U": ["U1"], "A": ["A1", "A2"], "C": ["C1"]}
+STATIONS |= {"B first": ["B1"], "B second": ["B2"], "D first": ["D1"], "D second": ["D2"]}
+ORDER = ["U1 -> TOP -> A1+A2 -> B1+B2 -> D1+D2", "A1+A2 -> C1 -> D1+D2", "LOW -> D1+D2"]
 SECOND = pd.Timedelta(seconds=1)
 
 
@@ -35,7 +37,7 @@ def simulated(fish=150):
     """Its times are whole seconds. Every tenth fish that A hears is taken out there."""
     migration = {}
     for reach, (survival, to) in REACHES.items():
-        median = "1 hour" if survival == 1 else "2 days"
+        median = "1 minute" if survival == 1 else "2 days"
         migration[reach] = {"survival": survival, "travel": {"lognormal": {"median": median, "log_sd": 0.3}}, "to": to}
     releases = [
         {"date": "2027-04-15 10:00", "area": area, "fish": count, "tags": ["tag"]}
@@ -71,13 +73,13 @@ def as_heard(data):
     passages = data.detections.assign(tag=data.detections.tag.map(number))
     passages["time"] += passages.duplicated(["tag", "time"]).astype(int) * SECOND  # One array hears it later.
     is_removed = passages.tag.isin(number[data.recaptures.tag])
-    at_b = passages[passages.receiver == "B"]
+    at_b = passages[passages.receiver == "B first"]
     detours = {
         "upstream": passages[passages.receiver == "A"].iloc[::9].assign(receiver="U", shift=-3600),
         "branch": at_b.iloc[::7].assign(receiver="C", shift=-600),
         "back": at_b.iloc[::5].assign(receiver="A", shift=600),
     }
-    again = detours["back"].assign(receiver="B", shift=1200)
+    again = detours["back"].assign(receiver="B first", shift=1200)
     visits = pd.concat([passages.assign(shift=0), *detours.values(), again], ignore_index=True)
     visits["is_barged"] = is_removed.reset_index(drop=True).reindex(visits.index, fill_value=False)
 
@@ -112,7 +114,7 @@ def write_actel(data, folder):
     )
     write(folder / "detections.csv", heard | {"Signal": pings.tag})
     write(folder / "recaptures.csv", {"Tag": kept.tag, "Date": text(kept.time), "Station": kept.station})
-    return {"time_zone": "UTC", "river": "arrays", "dual_array": "D2", "listening_until": "deployments"}
+    return {"time_zone": "UTC", "river": "arrays", "dual_array": ["B2", "D2"], "listening_until": "deployments"}
 
 
 def write_ptagis(data, folder):
@@ -132,7 +134,7 @@ def write_ptagis(data, folder):
     antennas = np.where(pings.is_barged, "RACEWAY 3", "FULL FLOW BYPASS")
     history = pd.concat([events(fish, "Mark", ""), events(pings, "Observation", antennas)])
     history.to_csv(folder / "Complete Tag History.csv", index=False)
-    return {"river": ORDER, "dual_array": "D2"}
+    return {"river": ORDER, "dual_array": ["B2", "D2"]}
 
 
 def imported(data, writer, folder, **keys):
@@ -145,6 +147,6 @@ def imported(data, writer, folder, **keys):
 
 def plain_name(label):
     """A name from the PTAGIS files, whose places are named by their sites, as the simulated river has it."""
-    for sites, line in (("A1+A2", "A"), ("B1", "B"), ("C1", "C"), ("D1+D2", "D")):
+    for sites, line in (("A1+A2", "A"), ("B1+B2", "B"), ("C1", "C"), ("D1+D2", "D")):
         label = label.replace(sites, line)
     return label

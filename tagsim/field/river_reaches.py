@@ -78,11 +78,16 @@ class Reaches:
         """A model that fits this river. Only a junction needs more than the gates say."""
         model: dict[str, Any] = {"format": 1, "kind": "migration"}
         if self.junctions:
+            travel = {"median": self._at_junctions("1 second"), "log_sd": self._at_junctions(0.1)}
             model["parameters"] = {
                 "route": {"moves": self.moves},
-                "reach_survival": {"by": "area", "fixed": dict.fromkeys(self.junctions, 1)},
+                "reach_survival": {"fixed": self._at_junctions(1)},
+                "travel": {"fixed": {"lognormal": travel}},
             }
         return model
+
+    def _at_junctions(self, value: object) -> dict[str, object]:
+        return {"by": "area", "values": dict.fromkeys(self.junctions, value)}
 
     def _add_line(self, line: str, before: list[str], ways: dict[str, list[str]]) -> None:
         """`ways` has, by place of release, those of the places `before` the line by which its fish may come."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from tagsim import Fit, Observations
 
@@ -15,7 +16,7 @@ from .cautions import cautions_about_areas, cautions_about_model, notes_about_ta
 from .confounding import Ridges, find_ridges
 from .cuts import cut
 from .facts import river_facts
-from .files import histories_of_file
+from .files import histories_of_file, table_of_histories
 from .labels import FishLabels
 from .likelihood import CAUSES, NO_REPORT, Likelihood
 from .listening import Listening
@@ -115,6 +116,14 @@ class Migration(LikelihoodModel):
         assert prepared.facts.river
         gates = {gate: (line.left, line.entered) for line in river.crossings for gate in line.gates}
         return replace(prepared, experiment=plain_river(river.reaches, gates, prepared.facts.river.released))
+
+    def histories_by_line(self, data: Observations) -> pd.DataFrame:
+        route = self.estimator_block.model.parameters.get("route")
+        with self.estimator_block.source.under("parameters").locating():
+            with within("route", "moves"):
+                river = River.of(data, route.moves if route else None)
+            histories = reach_histories(data, river, self.read_options(Options).turning_back)
+        return table_of_histories(data, river, histories)
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
         assert isinstance(prepared, PreparedMigration) and prepared.ridges

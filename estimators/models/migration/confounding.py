@@ -154,12 +154,15 @@ def _travel_of_no_piece(prepared: Prepared, paths: Paths, fish: Stratified) -> l
     has_line = paths.gates.any(axis=1)
     starts = np.union1d(fish.release_reach, paths.entered[has_line])
     is_seen_alone = np.isin(np.arange(len(paths.from_reach)), np.intersect1d(starts, paths.left[has_line]))
+    coordinates = prepared.layout().coordinates
+    estimated = {parse_index(index).get("area") for block, index, _ in coordinates if block.startswith("travel.")}
+    is_seen_alone |= [reach not in estimated for reach in paths.river.reaches]  # A fixed time is as good as seen.
     reaches = set()
     for left, entered in zip(paths.left[~has_line], paths.entered[~has_line], strict=True):
         if paths.from_reach[entered] and not is_seen_alone[[left, entered]].any():
             reaches |= {paths.river.reaches[left], paths.river.reaches[entered]}
     return [
         number
-        for number, (block, index, _) in enumerate(prepared.layout().coordinates)
+        for number, (block, index, _) in enumerate(coordinates)
         if block.startswith("travel.") and parse_index(index).get("area") in reaches
     ]

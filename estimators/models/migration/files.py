@@ -94,7 +94,7 @@ def table_of_histories(data: Observations, river: River, histories: ReachHistori
 
     released = data.releases.iloc[histories.release_row].reset_index(drop=True).dropna(axis=1, how="all")
     of_fish = released.drop(columns=["tag", "fish", "kind", "area"]).rename(columns={"time": "released"})
-    table = table.join(of_fish, rsuffix="_at_release")
+    table = table.join(of_fish.rename(columns={name: f"{name}_at_release" for name in ["ch", *table]}))
     table.attrs = {"occasions": ["release", *river.gates], "cautions": [*data.notes, *histories.notes]}
     return table
 
