@@ -19,6 +19,7 @@ from ..inference.layout import Layout
 from ..inference.mle import LARGEST_LINK_SE, link_se, wald_interval
 from ..inference.profile import binomial_limits
 from ..inference.summaries import SUMMARY_COLUMNS, as_dataset, estimates_table, name_rows
+from .deferred import deferred
 
 DRAWS = 1000
 
@@ -48,10 +49,12 @@ def fit_moves(layout: Layout, counts: Vector, method: str, seed: int) -> Fit:
     posterior_columns = dict(zip(SUMMARY_COLUMNS, _marginals(concentration), strict=True))
     prior_columns, prior_draws = _prior(layout)
     columns = {"moves": counts, "row_total": _row_totals(counts)} | posterior_columns | prior_columns
+    draw = partial(_draws, concentration, fixed, seed)
+    draws = {name: deferred(draw, of_prior.shape) for name, of_prior in prior_draws.items()}
     return Fit(
         estimates=_table(layout, columns),
         log_likelihood=float(xlogy(counts, mean).sum()),
-        posterior=_draws(layout, concentration, fixed, seed),
+        posterior=prior_draws.copy(data=draws),
         prior=prior_draws,
         diagnostics={"draws": DRAWS, "parameters": layout.size},
     )
@@ -90,10 +93,11 @@ def _marginals(concentration: Vector) -> list[Vector]:
 def _prior(layout: Layout) -> tuple[dict[str, Vector], xr.Dataset]:
     prior, fixed = _rows(layout.blocks["movement"])
     columns = dict(zip(PRIOR_COLUMNS, _marginals(prior), strict=True))
-    return columns, _draws(layout, prior, fixed, seed=0)
+    return columns, as_dataset(layout, {"movement": _draws(prior, fixed, seed=0)}, chains=1, draws=DRAWS)
 
 
-def _draws(layout: Layout, concentration: Vector, fixed: Vector, seed: int) -> xr.Dataset:
+def _draws(concentration: Vector, fixed: Vector, seed: int) -> Vector:
+    """[draw, row, destination]"""
     random = np.random.default_rng(seed)
     rows = []
     for weights, probabilities in zip(concentration, fixed, strict=True):
@@ -101,12 +105,13 @@ def _draws(layout: Layout, concentration: Vector, fixed: Vector, seed: int) -> x
             rows.append(random.dirichlet(weights, DRAWS))
         else:
             rows.append(np.tile(probabilities, (DRAWS, 1)))
-    return as_dataset(layout, {"movement": np.stack(rows, axis=1)}, chains=1, draws=DRAWS)
+    return np.stack(rows, axis=1)
 
 
 def _table(layout: Layout, columns: dict[str, Vector]) -> pd.DataFrame:
     """The `columns` have every entry of the matrix, and the table only those that are estimated."""
-    return estimates_table(layout, {name: np.ravel(column)[layout.table.index] for name, column in columns.items()})
+    estimated = layout.table.index.to_numpy()
+    return estimates_table(layout, {name: np.ravel(column)[estimated] for name, column in columns.items()})
 
 
 def _maximum(layout: Layout, counts: Vector, fixed: Vector) -> Fit:

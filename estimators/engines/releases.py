@@ -1,5 +1,6 @@
 """The released fish and their binned histories as arrays, for the models that read observation tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,24 +59,40 @@ def release_days(data: Observations, used: pd.Series | bool = True) -> Float[nda
     return day
 
 
+def places_among(labels: Sequence[str] | pd.Series, column: pd.Series) -> Int[ndarray, "row"]:
+    """The position among some `labels` of each text in a `column`, or −1. Each distinct text is looked up once."""
+    of_row, texts = column.array.factorize(use_na_sentinel=False)
+    known = labels.to_numpy() if isinstance(labels, pd.Series) else labels
+    place_of = {label: place for place, label in enumerate(known)}
+    return np.array([place_of.get(text, -1) for text in texts.to_numpy()], dtype=np.intp)[of_row]
+
+
 def released_fish(data: Observations) -> Released:
     """The fish of some `data`."""
-    calendar = data.calendar
+    calendar, releases = data.calendar, data.releases
     release_days(data)
-    fish = data.releases.groupby("fish", sort=False)[["time", "area", "age", "length"]].first()
+    fish_of_tag, names = pd.factorize(releases.fish)
+    columns = ["time", "area", "age", "length"]
+    if len(names) == len(releases):  # Each fish has one tag, and grouping is slow.
+        fish = pd.DataFrame({name: releases[name].array for name in columns}, names.rename("fish"))
+        type_of_tag, types = pd.factorize(releases.tag_type)
+        labels = np.array(types.tolist())[type_of_tag]
+    else:
+        fish = releases.groupby("fish", sort=False)[columns].first()
+        labels = _kit_labels(releases)
     day = calendar.days(fish.time)
     first = calendar.step_of(day).astype(np.int32)
     traits = {
         "age": calendar.ages(fish.age.to_numpy(), day),
         "length": fish.length.to_numpy(),
-        "tag_type": _kit_labels(data.releases),
+        "tag_type": labels,
     }
     return Released(
         fish=fish,
-        fish_of_tag=fish.index.get_indexer(data.releases.fish),
+        fish_of_tag=fish_of_tag,
         day=day,
         first=first,
-        origin=pd.Index(data.areas).get_indexer(fish.area).astype(np.int32),
+        origin=places_among(data.areas, fish.area).astype(np.int32),
         traits=traits,
         covariates=OfFish(data.fish_covariates(), first, calendar.lengths / YEAR),
         notes=_notes(data),
@@ -88,7 +105,7 @@ def bin_fish(data: Observations) -> Binned:
     histories = bin_histories(data, whole_steps=True)
     fish_and_step = released.fish.index.get_indexer(histories.fish), histories.step.to_numpy() - 1
     area = np.full((len(released.fish), data.calendar.steps), -1, dtype=np.int32)
-    area[fish_and_step] = pd.Index(data.areas).get_indexer(histories.area)
+    area[fish_and_step] = places_among(data.areas, histories.area)
     seen = {}
     for source in (*SOURCES, "recaptured"):
         seen[source] = np.zeros(area.shape, dtype=bool)

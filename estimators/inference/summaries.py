@@ -60,7 +60,8 @@ def bayesian_fit(
 
 def estimates_table(layout: Layout, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
     """The name and index of each value that the `layout` estimates, with these `columns`."""
-    return layout.table[["parameter", "index"]].assign(**columns)
+    table = layout.table
+    return pd.DataFrame({"parameter": table["parameter"].array, "index": table["index"].array, **columns}, table.index)
 
 
 def name_rows(layout: Layout, chosen: Bool[ndarray, "value"]) -> str:

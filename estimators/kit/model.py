@@ -263,7 +263,7 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
 
     def tag_types_used(self, data: Observations) -> set[str]:
         is_used = data.releases.kind.isin(self.needs_tag_kinds)
-        return set(data.releases.tag_type[is_used])
+        return set(data.releases.tag_type.array[is_used.to_numpy()].unique())
 
     def why_unfittable(self, data: Observations) -> str:
         if self.tag_types_used(data):

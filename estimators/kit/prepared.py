@@ -1,9 +1,9 @@
 """`Prepared`: a model made ready for one data set."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache
 from typing import Any
 
 import jax
@@ -31,6 +31,20 @@ from .tag_tests import TagTests, WithTagTests, log_likelihood_of_lives
 
 _PRIOR_RANGE = {"prior_lower": 0.005, "prior_median": 0.5, "prior_upper": 0.995}
 _NOTHING_TO_ESTIMATE = "Every parameter is fixed, so there is nothing to estimate."
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """Parameters that are equal if their keys are."""
+
+    keys: Hashable
+    blocks: tuple[Block, ...] = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _layout_of(parameters: _Blocks) -> Layout:
+    """The replicates of a design have the same parameters, so it is made once for them all."""
+    return shared(Layout(parameters.blocks))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +97,10 @@ class Prepared:
 
     def layout(self) -> Layout:
         """The free parameters as one vector."""
-        return shared(Layout(self.blocks.values()))
+        blocks = tuple(self.blocks.values())
+        if any(block.formula or block.predictor for block in blocks):  # Only their layout can tell these apart.
+            return shared(Layout(blocks))
+        return _layout_of(_Blocks(tuple(block.key for block in blocks), blocks))
 
     def regressions(self) -> dict[str, Regression]:
         """By parameter, those of the blocks that a scenario gave a formula."""

@@ -21,6 +21,7 @@ from tagsim import Fit, Observations
 from .. import LikelihoodModel, Matrix
 from ..engines.dirichlet import fit_moves, possible_moves
 from ..engines.move_checks import MoveCheck
+from ..engines.releases import places_among
 from ..engines.sums import weighted_log
 from ..kit import BASIS, CLASSES, TIME, Block, ModelFacts, Prepared, Tallies, days_in_words
 
@@ -117,10 +118,10 @@ class Markov(LikelihoodModel):
 def _last_positions_in_steps(data: Observations) -> tuple[_Positions, list[str]]:
     """Each fish's last position in each step, and notes of what is left out."""
     calendar, table = data.calendar, data.positions
-    tag = pd.Index(data.releases.tag).get_indexer(table.tag)
+    tag = places_among(data.releases.tag, table.tag)
     fish_of_tag, _ = pd.factorize(data.releases.fish)
     day = calendar.days(table.time)
-    everything = _Positions(fish_of_tag[tag], tag, calendar.step_of(day), pd.Index(data.areas).get_indexer(table.area))
+    everything = _Positions(fish_of_tag[tag], tag, calendar.step_of(day), places_among(data.areas, table.area))
 
     notes = []
     inside = np.flatnonzero((everything.step >= 0) & (everything.step < calendar.steps))

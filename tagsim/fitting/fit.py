@@ -280,11 +280,16 @@ def draws_by_index(dataset: "xr.Dataset | None", parameter: str) -> dict[str, ND
 
 def with_every_column(given: pd.DataFrame) -> pd.DataFrame:
     """The standard columns of a fit's estimates, with blanks in those that are not given, and then any others."""
-    blanks = [np.nan] * len(given)
-    columns = {}
+    blanks = np.full(len(given), np.nan)
+    columns: dict[str, Any] = {}
     for name in (*ESTIMATE_COLUMNS, *PRIOR_COLUMNS, "note"):
-        kind = "str" if name in _TEXT_COLUMNS else "float64"
-        columns[name] = pd.array(given.get(name, blanks), dtype=kind)
+        column = given.get(name, blanks)
+        if name in _TEXT_COLUMNS:
+            columns[name] = pd.array(column, dtype="str")
+        elif column.dtype == np.float64:  # Every fit of a study comes this way, and pandas converts slowly.
+            columns[name] = column.to_numpy() if name in given else blanks
+        else:
+            columns[name] = pd.array(column, dtype="float64")
     for name in ("index", "note"):
         columns[name] = columns[name].fillna("")
     for name in given:

@@ -118,7 +118,7 @@ class MatrixMovement(Movement):
             hazard_in_step = -np.log1p(-np.minimum(chance_of_leaving, 1))
         hazard = np.minimum(hazard_in_step, _CERTAIN)[self._step_of_tick]
         cumulative = np.cumsum(np.vstack([np.zeros(len(self.areas)), hazard]), axis=0)
-        return _ChancesAtTicks(cumulative.T.tolist(), [destinations[step] for step in self._step_of_tick])
+        return _ChancesAtTicks(cumulative.T.tolist(), [destinations[step] for step in self._step_of_tick.tolist()])
 
     def matrices_by_step(self, cohort: Cohort, *, daily: bool) -> NDArray[np.float64] | None:
         """Over a step with n ticks, the matrix to the power n."""
@@ -200,8 +200,11 @@ def over_days(generators: NDArray[np.float64], days: ArrayLike) -> NDArray[np.fl
 
 def _departures(matrices: NDArray[np.float64]) -> tuple[NDArray[np.float64], Destinations]:
     """From matrices [step, from, to]: the total off the diagonal [step, from], and where those fish go."""
-    off_diagonal = matrices * (1 - np.eye(matrices.shape[-1]))
+    is_new = np.append(True, (matrices[1:] != matrices[:-1]).any(axis=(1, 2)))  # Most steps repeat the one before.
+    of_step = np.cumsum(is_new) - 1
+    off_diagonal = matrices[is_new] * (1 - np.eye(matrices.shape[-1]))
     cumulative = np.cumsum(off_diagonal, axis=-1)
     total = cumulative[..., -1]
     shares = cumulative / np.where(total > 0, total, 1)[..., None]
-    return total, shares.tolist()
+    destinations = shares.tolist()
+    return total[of_step], [destinations[distinct] for distinct in of_step.tolist()]

@@ -116,9 +116,10 @@ def _refuse_outcome(records: Records, outcome: str, parameter: str, state: str) 
             return
         what = "the matrix has tags from fish that were put back"
     else:
-        reports = records.reports[records.reports.outcome == outcome]
-        if reports.empty:
+        has_outcome = records.reports.outcome.to_numpy() == outcome
+        if not has_outcome.any():
             return
+        reports = records.reports[has_outcome]
         what = f"fish '{reports.fish.iloc[0]}' has the outcome '{outcome}' on {reports.time.iloc[0]:%Y-%m-%d}"
     raise Problem(f"this {state}, but {what}. Estimate it, or correct the data.", parameter)
 

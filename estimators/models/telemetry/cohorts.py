@@ -25,7 +25,14 @@ def cohort_of_each_fish(tags: pd.DataFrame, released: Released, blocks: dict[str
     stratum = np.zeros(len(tags), dtype=np.int32)
     if covariates := _covariates_of_tags(released, blocks):
         stratum = stratify(_of_tags(blocks), covariates).of_fish
-    return tags.assign(stratum=stratum).groupby([*_SAME_IN_A_COHORT, "stratum"]).ngroup().to_numpy()
+    return _number_of_group([*(tags[name].to_numpy() for name in _SAME_IN_A_COHORT), stratum])
+
+
+def _number_of_group(columns: list[ndarray]) -> Int[ndarray, "row"]:
+    """Rows that agree in all these columns are a group, and the groups are numbered in order."""
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    number_of = {row: number for number, row in enumerate(sorted(set(rows)))}
+    return np.array([number_of[row] for row in rows])
 
 
 def _of_tags(blocks: dict[str, Block]) -> list[Block]:
@@ -73,7 +80,7 @@ def cohorts_of(
 
     days = edges - cohorts.day.to_numpy()[:, None]
     steps = np.arange(len(edges)) - released.first[example, None]
-    kit = cohorts.groupby(["acoustic", "popup", "tag_life"]).ngroup().to_numpy(np.int32)
+    kit = _number_of_group([acoustic, popup, cohorts.tag_life.to_numpy()]).astype(np.int32)
     _, of_kit = np.unique(kit, return_index=True)
     return Cohorts(
         days=np.maximum(days, 0),

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from tagsim import Observations
 
-from ...engines.releases import Binned, Released
+from ...engines.releases import Binned, Released, places_among
 
 
 class PopupBounds(NamedTuple):
@@ -34,28 +34,40 @@ def tags_of_fish(data: Observations, released: Released, is_read: Bool[ndarray, 
         `popup` tag, or empty text, and a tuple of the types of its `others`. The acoustic tag's `tag_life`, or 0. The
         days for which the pop-up tag was `programmed`, and the day on which it `surfaced`, if it did.
     """
-    releases, fish = data.releases, released.fish.index
-    read = releases[is_read].set_index("fish").reindex(fish)
-    acoustic = read.where(read.kind == "acoustic")
-    popup = releases[releases.kind == "popup"].set_index("fish").reindex(fish)
-    other_tags = releases[~is_read & (releases.kind != "popup")]
-    others: dict[str, tuple[str, ...]] = dict.fromkeys(fish, ())
-    for name, tag_type in other_tags[["fish", "tag_type"]].to_numpy():
-        others[name] = tuple(sorted([*others[name], tag_type]))
+    releases, fish_of_tag = data.releases, released.fish_of_tag
+    types, kinds = releases.tag_type.to_numpy(), releases.kind.to_numpy()
+    is_acoustic, is_popup = is_read & (kinds == "acoustic"), kinds == "popup"
 
-    surfaced = data.calendar.days(data.popups.set_index("tag").time.reindex(popup.tag))
-    last_tracked = data.calendar.days(data.positions.groupby("tag").time.max().reindex(popup.tag))
+    def of_fish(of_tags: ndarray, is_chosen: Bool[ndarray, "tag"], if_none: object) -> ndarray:
+        values = np.full(len(released.day), if_none, dtype=of_tags.dtype)
+        values[fish_of_tag[is_chosen]] = of_tags[is_chosen]
+        return values
+
+    def last_day_of_popup(table: pd.DataFrame) -> ndarray:
+        days = np.full(len(releases) + 1, np.nan)  # The last is for any tag that was not released.
+        if len(table) and is_popup.any():
+            np.fmax.at(days, places_among(releases.tag, table.tag), data.calendar.days(table.time))
+        return of_fish(days[:-1], is_popup, np.nan)
+
+    others: list[tuple[str, ...]] = [()] * len(released.day)
+    is_other = ~is_read & ~is_popup
+    for fish, tag_type in zip(fish_of_tag[is_other].tolist(), types[is_other], strict=True):
+        others[fish] = tuple(sorted([*others[fish], tag_type]))
+
+    surfaced = last_day_of_popup(data.popups)
     # A real tag may stay on a little past its programmed time.
-    days_known_on = np.fmax(surfaced, last_tracked) - released.day
-    programmed = np.fmax(popup.programmed.fillna(np.inf).to_numpy(), days_known_on)
+    days_known_on = np.fmax(surfaced, last_day_of_popup(data.positions)) - released.day
+    programmed = of_fish(releases.programmed.to_numpy(), is_popup, np.nan)
+    programmed = np.fmax(np.where(np.isnan(programmed), np.inf, programmed), days_known_on)
+    tag_life = of_fish(releases.tag_life.to_numpy(), is_acoustic, np.nan)
     return pd.DataFrame(
         {
             "day": released.day,
-            "read": read.tag_type.fillna("").to_numpy(),
-            "acoustic": acoustic.tag_type.fillna("").to_numpy(),
-            "popup": popup.tag_type.fillna("").to_numpy(),
-            "others": list(others.values()),
-            "tag_life": acoustic.tag_life.fillna(0.0).to_numpy(),
+            "read": of_fish(types, is_read, ""),
+            "acoustic": of_fish(types, is_acoustic, ""),
+            "popup": of_fish(types, is_popup, ""),
+            "others": others,
+            "tag_life": np.where(np.isnan(tag_life), 0.0, tag_life),
             "programmed": programmed.round(6).clip(max=1e9),
             "surfaced": surfaced,
         }
