@@ -33,46 +33,6 @@ def bluefin(fish):
     return Scenario(document)
 
 
-def fits():
-    """A whole fit from tables to summaries: binning, mode, Hessian, warm-up, draws and diagnostics."""
-    import jax
-    from shared_files import PEER_MODEL, against_reference, peer_observations
-
-    compiling = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
-    )
-    data = peer_observations()
-
-    def run(estimator, seeds):
-        estimator.fit(data, seed=0)
-        for seed in seeds:  # A length of chain not met before compiles the diagnostics.
-            before = sum(compiling)
-            took, fit = timed(estimator.fit, data, seed=seed)
-            assert fit.converged
-            yield took - (sum(compiling) - before), fit
-
-    as_in_a_study = Estimator.load(PEER_MODEL | {"sampler": {"chains": STUDY_SAMPLER["chains"], "draws": 150}})
-    first = timed(as_in_a_study.fit, data, seed=0)[0] - timed(as_in_a_study.fit, data, seed=0)[0]
-    finished = list(run(as_in_a_study, range(1, 11)))
-    ((default, fit),) = run(Estimator.load(PEER_MODEL), [1])
-    found = against_reference(fit.posterior)
-    return {
-        "compilation_s": round(first, 1),
-        "finished_fit_s": round(mean(took for took, _ in finished), 2),
-        "gradients": round(mean(fit.diagnostics["gradients"] for _, fit in finished)),
-        "finished_worst_shift": round(
-            max(against_reference(fit.posterior)["shift"].abs().max() for _, fit in finished), 2
-        ),
-        "laplace_s": round(
-            mean(took for took, _ in run(Estimator.load(PEER_MODEL | {"method": "laplace"}), range(1, 11))), 3
-        ),
-        "default_fit_s": round(default, 1),
-        "default_worst_shift": round(found["shift"].abs().max(), 3),
-        "default_sd_ratios": [round(found.ratio.min(), 3), round(found.ratio.max(), 3)],
-    }
-
-
 def gradients():
     from tagsim.study.execution.replicate import build_estimators
 
@@ -99,13 +59,8 @@ def gradients():
 
 def continuous():
     """Finished fits of real-receivers in continuous time and by the model of surveys, in turn, on the same fish."""
-    import jax
     from continuous_worlds import changed, example, weibull
-
-    compiling = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
-    )
+    from refits import without_compilation
 
     def median_seconds(estimators, all_data):
         """Without compilation or binning. The models take turns, since the machine's own speed drifts."""
@@ -116,9 +71,8 @@ def continuous():
                 estimator.fit_prepared(prepared[name], seed=0)
             for seed in (1, 2, 3):
                 for name, estimator in estimators.items():
-                    before = sum(compiling)
-                    took, _ = timed(estimator.fit_prepared, prepared[name], seed=seed)
-                    seconds[name].append(took - (sum(compiling) - before))
+                    took, _ = without_compilation(estimator.fit_prepared, prepared[name], seed=seed)
+                    seconds[name].append(took)
         return {name: round(median(of_model), 3) for name, of_model in seconds.items()}
 
     bursts = {"visits": {"pings": 100, "duration": "20 minutes"}}
@@ -146,22 +100,17 @@ def continuous():
 
 def returns():
     """Finished fits of pacific-bluefin and of atlantic-bluefin-2022 in turn, and a gradient by number of fish."""
-    import jax
+    from refits import without_compilation
 
     from tagsim.study.execution.replicate import build_estimators
 
-    compiling = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, took, **_: compiling.append(took * ("/core/compile/" in event))
-    )
     pacific, atlantic = Scenario.load("pacific-bluefin"), Scenario.load("atlantic-bluefin-2022")
     stages, telemetry, seconds = build_estimators(pacific), build_estimators(atlantic)["telemetry"], {}
 
     def fit(name, estimator, data, **options):
-        before = sum(compiling)
-        took, result = timed(estimator.fit, data, **options)
+        took, result = without_compilation(estimator.fit, data, **options)
         assert result.converged
-        seconds.setdefault(name, []).append(took - (sum(compiling) - before))
+        seconds.setdefault(name, []).append(took)
         return result
 
     for n in range(12):

@@ -1,8 +1,8 @@
 """tagsim's speed as ratios to peers measured in the same run. Linux only; keep the machine otherwise idle.
 
 Usage: python tests/benchmarks/run.py [PART ...]
-The parts are fit, gradient, continuous, covariate, first, world, start, workers, memory, study, design, grid, returns,
-space, import and long.
+The parts are fit, peers, small, command, likelihoods, gradient, continuous, covariate, first, world, start, workers,
+memory, study, southern, design, grid, returns, space, import and long.
 """
 
 import importlib.util
@@ -34,12 +34,11 @@ FIRST_RELEASE = "9dbc1bd"
 
 @cache
 def first_release():
-    """A folder with the source of the first release, from this clone's history."""
-    folder = tempfile.mkdtemp(dir=SCRATCH.name)
+    """A folder in which the first release is installed, from this clone's history."""
+    source, folder = tempfile.mkdtemp(dir=SCRATCH.name), tempfile.mkdtemp(dir=SCRATCH.name)
     archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=HERE.parents[1], capture_output=True, check=True)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    for name in ("estimators", "scenarios"):
-        Path(folder, name).rename(Path(folder, f"tagsim_{name}"))
+    subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", folder, source], check=True)
     return folder
 
 
@@ -72,35 +71,104 @@ def seconds(*processes):
     return time.perf_counter() - started
 
 
-def run_study(name, *options, core=None, cache="cache", out=None):
+def run_study(name, *options, core=None, cache="cache", out=None, source=None):
     out = out or tempfile.mkdtemp(dir=SCRATCH.name)
     command = [sys.executable, "-m", "tagsim", "run", name, "--out", out, *options]
-    return start(command, core, cache, stderr=subprocess.DEVNULL), Path(out)
+    return start(command, core, cache, source, stderr=subprocess.DEVNULL, cwd=SCRATCH.name), Path(out)
 
 
-@cache
-def peer(name):
-    """Seconds for a finished fit, or None if the peer is not installed."""
-    if name == "numpyro":
-        installed, command = importlib.util.find_spec("numpyro"), [sys.executable, PEERS / "fit_numpyro.py"]
+def against_first_release(what, seconds_with, rounds=1):
+    """Print the median seconds now and at the first release. They take turns, since the machine's own speed drifts."""
+    sources = {"now": None, FIRST_RELEASE: first_release()}
+    took = {name: [] for name in sources}
+    for round_ in range(rounds):
+        for name, source in sources.items():
+            took[name].append(seconds_with(source, f"{name}-{round_}"))
+    now, before = median(took["now"]), median(took[FIRST_RELEASE])
+    print(f"{what}: {now:.1f} s, and {before:.1f} s at {FIRST_RELEASE}; ratio {now / before:.2f}", flush=True)
+
+
+def start_peer(name, *arguments, core=CORES[0]):
+    """The process of a peer, or None if it is not installed."""
+    if name in ("numpyro", "nutpie"):
+        installed, command = importlib.util.find_spec(name), [sys.executable, PEERS / f"fit_{name}.py"]
     else:
         probe = ["Rscript", "-e", f"library(r{name}); library(jsonlite)"]
         installed = shutil.which("Rscript") and not subprocess.run(probe, capture_output=True, check=False).returncode
-        command = ["Rscript", PEERS / "fit.R", name, *["8000"] * (name == "jags")]
+        command = ["Rscript", PEERS / "fit.R", name]
     if not installed or not PEERS.is_dir():
         return None
-    return json.loads(finish(start(command, CORES[0], cwd=PEERS)).splitlines()[-1])["finished_fit_s"]
+    return start([*command, *arguments], core, cwd=PEERS, stderr=subprocess.DEVNULL)
+
+
+def finished_fit(process):
+    return json.loads(finish(process).splitlines()[-1])["finished_fit_s"] if process else None
+
+
+@cache
+def nutpie():
+    """The median seconds of a finished fit by the fastest peer, or None if it is not installed."""
+    took = [finished_fit(start_peer("nutpie", "diag", seed)) for seed in (1, 2, 3)]
+    return None if None in took else median(took)
+
+
+@cache
+def own_fit():
+    return measure("bluefin", file="refits.py")
+
+
+def print_beside_tagsim(name, took):
+    if took is None:
+        print(f"{name}: not installed")
+    else:
+        print(
+            f"{name}: {took:.1f} s a finished fit, {took / own_fit()['finished_fit_s']:.1f} times tagsim's", flush=True
+        )
 
 
 def fit():
-    own = measure("fits")
-    print(f"tagsim: {json.dumps(own)}")
-    print(f"laplace is {own['finished_fit_s'] / own['laplace_s']:.1f} times as fast as a finished fit")
-    for name in ("numpyro", "jags", "stan"):
-        if peer(name) is None:
-            print(f"{name}: not installed")
-        else:
-            print(f"{name}: {peer(name):.1f} s a finished fit, {peer(name) / own['finished_fit_s']:.1f} times tagsim's")
+    print(f"tagsim: {own_fit()}")
+    print_beside_tagsim("nutpie", nutpie())
+
+
+def peers():
+    """Stan takes longer than all the others together, so it has the last core meanwhile."""
+    own_fit()
+    stan = start_peer("stan", core=CORES[-1])
+    print_beside_tagsim("numpyro", finished_fit(start_peer("numpyro")))
+    print_beside_tagsim("jags", finished_fit(start_peer("jags", 8000)))
+    print_beside_tagsim("stan", finished_fit(stan))
+
+
+def small():
+    for name in ("estuary-budget", "high-reward"):
+        now = measure("small", name, file="refits.py")
+        before = measure("small", name, file="refits.py", source=first_release())
+        for design in now:
+            ratio = before[design]["finished_fit_s"] / now[design]["finished_fit_s"]
+            print(
+                f"{name}, {design}: {now[design]}, and {before[design]} at {FIRST_RELEASE}; {ratio:.1f} times as fast"
+            )
+
+
+def command():
+    """`tagsim fit` of the bluefin data with default settings, on one core. The first run of each fills its cache."""
+    folder = tempfile.mkdtemp(dir=SCRATCH.name)
+    measure("write_bluefin", folder, file="refits.py", source=first_release())
+    fitting = [sys.executable, "-m", "tagsim", "fit", "data", "--model", "model.yaml", "--out"]
+
+    def seconds_with(source, _):
+        out = tempfile.mkdtemp(dir=SCRATCH.name)
+        return seconds(start([*fitting, out], CORES[0], "command", source, cwd=folder, stderr=subprocess.DEVNULL))
+
+    against_first_release("tagsim fit, cold cache", seconds_with)
+    against_first_release("tagsim fit, warm cache", seconds_with)
+
+
+def likelihoods():
+    for name in ("real-receivers", "warm-water", "smolts"):
+        own = measure("beside_nutpie", name, file="refits.py")
+        print(f"{name}: {own}; nutpie takes {own['nutpie_s'] / own['finished_fit_s']:.1f} times as long", flush=True)
 
 
 def gradient():
@@ -133,9 +201,12 @@ def covariate():
 
 
 def first():
-    for name in ("two-bays", "four-tags"):
-        took = seconds(run_study(name, "--replicates", 10, cache=f"first-{name}")[0])
-        print(f"{name} with 10 replicates, cold cache: {took:.0f} s")
+    def seconds_with(source, name):
+        return seconds(run_study("two-bays", "--replicates", 10, cache=f"first-{name}", source=source)[0])
+
+    against_first_release("two-bays with 10 replicates, cold cache", seconds_with, rounds=3)
+    took = seconds(run_study("four-tags", "--replicates", 10, cache="four-tags")[0])
+    print(f"four-tags with 10 replicates, cold cache: {took:.0f} s")
 
 
 def world():
@@ -171,12 +242,17 @@ def study():
     elapsed, fits = seconds(process), pd.read_parquet(out / "fits.parquet")
     print(f"atlantic-bluefin-2022, cold cache: {elapsed:.0f} s, {(fits.status == 'ok').sum()} of {len(fits)} converged")
     print(f"results are in {out}")
-    print(f"that is {elapsed / peer('numpyro'):.1f} NumPyro fits" if peer("numpyro") else "numpyro: not installed")
+    print(f"that is {elapsed / nutpie():.1f} nutpie fits" if nutpie() else "nutpie: not installed")
+
+
+def southern():
+    def seconds_with(source, name):
+        return seconds(run_study("southern-bluefin", "--workers", 2, cache=f"southern-{name}", source=source)[0])
+
+    against_first_release("southern-bluefin, 8,000 fits", seconds_with)
 
 
 def design():
-    southern = seconds(run_study("southern-bluefin", "--workers", 2, cache="southern")[0])
-    print(f"southern-bluefin, 8,000 fits: {southern:.0f} s")
     command = [sys.executable, "-m", "tagsim", "check", "two-bays", "--preview", "--overwrite"]
     for state in ("cold", "warm"):
         took = seconds(
@@ -204,16 +280,13 @@ def importing():
     folder = tempfile.mkdtemp(dir=SCRATCH.name)
     for name in ("write_detections", "read_with_pandas"):
         print(f"{name}: {measure(name, folder, file='long_runs.py')}")
-    sources = {"now": None, FIRST_RELEASE: first_release()}
-    took = {name: [] for name in sources}
-    for _ in range(5):  # They take turns, since the machine's own speed drifts.
-        for name, source in sources.items():
-            found = measure("importing", folder, file="long_runs.py", source=source)
-            print(f"import, {name}: {found}")
-            took[name].append(found["seconds"])
-    print(
-        f"an import takes {median(took['now']) / median(took[FIRST_RELEASE]):.2f} times as long as at {FIRST_RELEASE}"
-    )
+
+    def seconds_with(source, name):
+        found = measure("importing", folder, file="long_runs.py", source=source)
+        print(f"import, {name}: {found}")
+        return found["seconds"]
+
+    against_first_release("an import", seconds_with, rounds=5)
 
 
 def long():
@@ -223,6 +296,10 @@ def long():
 
 PARTS = {
     "fit": fit,
+    "peers": peers,
+    "small": small,
+    "command": command,
+    "likelihoods": likelihoods,
     "gradient": gradient,
     "continuous": continuous,
     "covariate": covariate,
@@ -232,6 +309,7 @@ PARTS = {
     "workers": workers,
     "memory": memory,
     "study": study,
+    "southern": southern,
     "design": design,
     "grid": grid,
     "returns": returns,
