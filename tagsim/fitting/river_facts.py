@@ -19,7 +19,8 @@ class CrossingFacts:
         entered: The reach that it enters.
         gates: The line on this crossing. It may have no gate, and several are a dual array.
         heard: The number of fish that the line heard, at one or more of its gates.
-        arrival_days: The days from release until those fish were heard, as `typical_days` gives them. Data without
+        removed: How many of those were taken out of the river there.
+        arrival_days: The days from release until the fish were heard, as `typical_days` gives them. Data without
             times have none.
     """
 
@@ -27,6 +28,7 @@ class CrossingFacts:
     entered: str
     gates: tuple[str, ...] = ()
     heard: int = 0
+    removed: int = 0
     arrival_days: tuple[float, ...] = ()
 
 
@@ -38,7 +40,7 @@ class RiverFacts:
         reaches: Each comes before all those that a fish can reach from it. The ends are among them.
         crossings: In the order of the reaches left, and then of those entered.
         released: The number of fish, by each reach that has a release.
-        tag_lives: The distinct days that releases give in place of the battery's scale. 0 stands for those that give none.
+        tag_lives: The distinct days that releases give in place of the battery's scale. A 0 stands for none.
     """
 
     reaches: tuple[str, ...]

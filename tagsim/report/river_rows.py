@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ..fitting.river_facts import CrossingFacts, RiverFacts
+from .implied_fish import fish_alive
 from .river_values import RiverValues, Value
 from .words import duration, joined, joined_by
 
@@ -82,9 +83,9 @@ def _row_of_reach(values: RiverValues, reach: str) -> Row:
     entries += _derived_products(values, reach)
 
     remark = ""
-    travel = values.at("travel.median", place)
-    if len(travel) == 1 and math.isfinite(travel[0].estimate):
-        remark = f"median travel {duration(travel[0].estimate)}"
+    travel = values.only("travel.median", place)
+    if math.isfinite(travel):
+        remark = f"median travel {duration(travel)}"
     return Row("reach", reach, reach, remark, entries)
 
 
@@ -127,7 +128,7 @@ def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]
     entries = []
     for gate in crossing.gates:
         words = "detection" if len(crossing.gates) == 1 else f"detection, {gate}"
-        entries += _entries("detection", words, values.detection(gate))
+        entries += _entries("detection", words, values.at("gate_detection", {"gate": gate}))
     if _last_product(values, crossing.left):
         entries = [Entry("detection", "detection is in the product above")]
     rows.append(Row("line", crossing.left, name, _fish_in_words(values, crossing), entries, crossing))
@@ -136,10 +137,13 @@ def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]
 
 def _fish_in_words(values: RiverValues, crossing: CrossingFacts) -> str:
     heard = f"{values.heard.get((crossing.left, crossing.entered), 0):,.0f} heard" if crossing.gates else ""
-    passed = values.passed(crossing)
-    if math.isnan(passed):
-        return heard
-    return joined_by(", ", f"{passed:,.0f} alive" if values.alive else f"about {passed:,.0f} passed", heard)
+    removed = f"{crossing.removed:,} removed" if crossing.removed else ""
+    alive = fish_alive(values)[crossing]
+    passed = f"{alive:,.0f} alive" if values.alive else f"about {alive:,.0f} alive"
+    if math.isnan(alive):
+        tags = values.working_tags(crossing)
+        passed = "" if math.isnan(tags) else f"about {tags:,.0f} tags"
+    return joined_by(", ", passed, heard, removed)
 
 
 def _entries(measure: Measure, words: str, values: list[Value]) -> list[Entry]:

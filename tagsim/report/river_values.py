@@ -69,8 +69,10 @@ class RiverValues:
                 found.append(value._replace(labels=others))
         return found
 
-    def detection(self, gate: str) -> list[Value]:
-        return self.at("gate_detection", {"gate": gate})
+    def only(self, parameter: str, place: Mapping[str, str]) -> float:
+        """The estimate at a place. It is NaN unless there is just one."""
+        found = self.at(parameter, place)
+        return found[0].estimate if len(found) == 1 else math.nan
 
     def products(self) -> dict[str, list[tuple[str, str]]]:
         """The derived values that only multiply survivals, with the parameter and the reach of each factor."""
@@ -81,23 +83,11 @@ class RiverValues:
                 products[name] = factors
         return products
 
-    def passed(self, crossing: CrossingFacts) -> float:
-        """The fish that passed a line, or NaN. A study knows them, and a fit estimates those with a working tag:
-
-        heard / (1 − Π (1 − detection)), over the line's gates.
-        """
-        move = crossing.left, crossing.entered
-        if self.alive:
-            return self.alive.get(move, 0.0)
-        chance_of_a_miss = 1.0
-        for gate in crossing.gates:
-            detection = self.detection(gate)
-            if len(detection) != 1:
-                return math.nan
-            chance_of_a_miss *= 1 - detection[0].estimate
-        if not chance_of_a_miss < 1 or not self.heard[move]:
-            return math.nan
-        return self.heard[move] / (1 - chance_of_a_miss)
+    def working_tags(self, crossing: CrossingFacts) -> float:
+        """Those that passed a line, or NaN: heard / (1 − Π (1 − detection)), over the line's gates."""
+        heard = self.heard.get((crossing.left, crossing.entered), 0)
+        chance_of_a_miss = math.prod(1 - self.only("gate_detection", {"gate": gate}) for gate in crossing.gates)
+        return heard / (1 - chance_of_a_miss) if heard and chance_of_a_miss < 1 else math.nan
 
 
 def _factors(expression: Expression) -> list[tuple[str, str]]:

@@ -91,6 +91,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
         parameters=_tables_of_parameters(findings),
         is_in_a_river=findings.is_in_a_river,
         rivers=rivers,
+        rivers_left_out=sum(len(findings.rivers(name)) for name in findings.fitted) - len(rivers),
         maps=maps,
         fates=fates,
         occupancy=occupancy,

@@ -15,6 +15,7 @@ from ..fitting.river_facts import CrossingFacts
 from ..parameters.lifetimes import LIFETIMES
 from ..study.analysis.codes import DaysUntil
 from ..study.findings import Findings
+from .implied_fish import days_to_crossings
 from .river_rows import name_of_line, river_rows
 from .river_values import RiverValues, Value
 from .words import duration, joined_by
@@ -45,12 +46,12 @@ class BatteryCurve(NamedTuple):
 
 
 class Arrivals(NamedTuple):
-    """The days from release until fish came to one line. Only a study knows the last two.
+    """The days from release until fish came to one line.
 
     Attributes:
         heard: Those of the fish that it heard.
-        alive: Those of all living fish.
-        share_working: Of the tags on the living fish.
+        alive: Those of all living fish, as far as they are known. A fit has them from its travel times.
+        share_working: In a study, of the tags on the living fish.
     """
 
     crossing: CrossingFacts
@@ -97,7 +98,10 @@ class TagLife:
 
 def tag_life_of_fit(fit: FitResult, values: RiverValues) -> TagLife | None:
     """It is None if the data have no times."""
-    lines = [Arrivals(line, np.array(line.arrival_days)) for line in _lines(values) if line.arrival_days]
+    # Without a battery in the model, the travel times too are only those of fish whose tags lasted.
+    of_living = days_to_crossings(values) if _has_battery(values) else {}
+    with_arrivals = [line for line in _lines(values) if line.arrival_days]
+    lines = [Arrivals(line, np.array(line.arrival_days), of_living.get(line, np.empty(0))) for line in with_arrivals]
     if not lines:
         return None
     tag_tests = fit.observations.tag_tests if fit.observations else pd.DataFrame()
@@ -137,7 +141,7 @@ def tag_life_in_words(life: TagLife) -> str:
     """What share of tags still work at the last line."""
     line = life.last_line
     at_last_line = f"the last line ({name_of_line(line.crossing)})"
-    if len(line.alive):
+    if not math.isnan(line.share_working):
         text = f"Tags still work on {_percent(line.share_working)} of the living fish that reach {at_last_line}. "
         text += f"Those fish take a median of {duration(np.median(line.alive))} from release"
         if len(line.heard):
@@ -155,8 +159,14 @@ def tag_life_in_words(life: TagLife) -> str:
             "The model has no curve for the battery, so it takes every tag to be working still. "
             "If some were not, its survivals are too low."
         )
-    shares = sorted(curve.working(line.heard).mean() for curve in life.curves)
+    days = line.alive if len(line.alive) else line.heard
+    shares = sorted(curve.working(days).mean() for curve in life.curves)
     span = " to ".join(dict.fromkeys([_percent(shares[0]), _percent(shares[-1])]))
+    if len(line.alive):
+        return text + (
+            f"By the fitted travel times, all living fish take a median of {duration(np.median(line.alive))}, "
+            f"and tags still work on {span} of them when they arrive."
+        )
     return text + (
         f"At those fish's times of arrival, {span} of tags still work on average. "
         "The share among all living fish is lower if slow ones went unheard because their tags had died."
@@ -165,7 +175,7 @@ def tag_life_in_words(life: TagLife) -> str:
 
 def _percent(share: float) -> str:
     """A small loss is not rounded away."""
-    return f"{share:.1%}" if 0.99 < share < 1 else f"{share:.0%}"
+    return f"{share:.1%}" if 0.99 < share < 0.9995 else f"{share:.0%}"
 
 
 def _lines(values: RiverValues) -> list[CrossingFacts]:

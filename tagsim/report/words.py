@@ -97,7 +97,7 @@ def duration(days: float) -> str:
     amount, name = days, "day"
     if days < 0.995:
         amount, name = 24 * days, "hour"
-        if amount < 0.995:
+        if amount < 0.99:
             amount, name = 60 * amount, "minute"
     text = number(amount, 2).removesuffix(".0")
     return f"1 {name}" if text == "1" else f"{text} {name}s"

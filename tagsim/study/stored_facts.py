@@ -66,7 +66,7 @@ def rivers_to_store(outlines: Mapping[str, Outline], derived: Mapping[str, str])
         river = outline.facts.river
         if river:
             # A study counts its fish in every replicate, and keeps that in tables.
-            crossings = tuple(replace(crossing, heard=0, arrival_days=()) for crossing in river.crossings)
+            crossings = tuple(replace(crossing, heard=0, removed=0, arrival_days=()) for crossing in river.crossings)
             facts = ModelFacts(river=replace(river, crossings=crossings), pools=outline.facts.pools)
             fixed: dict[str, dict[str, float]] = {}
             for parameter, index, number in outline.assumed[["parameter", "index", "fixed"]].dropna().to_numpy():

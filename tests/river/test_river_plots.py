@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from made_up_rivers import LONG, MARKUP, RIVERS, made_up_fit
+from making import assert_mean
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tagsim.fitting.facts import ModelFacts
@@ -46,7 +47,7 @@ def test_many_days_are_kept_as_quantiles():
 def test_a_dual_array_and_a_product_are_shown_as_such():
     rows = rows_of(made_up_fit(SHORT, {"upper": 100}, rows=LAST_PRODUCT))
     assert list(rows) == ["100 fish released", "upper", "dual array A0a and A0b", "lower", "line A1a", "sea"]
-    assert rows["dual array A0a and A0b"].remark == f"about {80 / (1 - 0.2**2):.0f} passed, 80 heard"
+    assert rows["dual array A0a and A0b"].remark == "about 90 alive, 80 heard"
     assert rows["line A1a"].remark == "80 heard"
     assert [(entry.measure, entry.value.estimate) for entry in rows["lower"].entries] == [("product", 0.7)]
 
@@ -59,7 +60,33 @@ def test_a_pooled_or_fixed_value_stands_at_each_of_its_places():
     rows = rows_of(fit)
     for reach in ("upper", "lower"):
         assert [(entry.words, entry.value.estimate) for entry in rows[reach].entries] == [("survival, year 2027", 0.6)]
-    assert rows["line A1a"].remark == "about 160 passed, 80 heard"
+    assert rows["line A1a"].remark == "about 36 alive, 80 heard"
+
+
+def test_where_survival_varies_among_fish_a_line_has_its_working_tags():
+    rows = rows_of(made_up_fit(SHORT, {"upper": 100}, by=[",group=wild", ",group=hatchery"]))
+    assert rows["dual array A0a and A0b"].remark == f"about {80 / (1 - 0.2**2):.0f} tags, 80 heard"
+
+
+def test_the_survivals_on_both_sides_of_a_crossing_with_no_line_are_drawn_as_their_derived_product():
+    unknown = [("reach_survival", f"area={reach}", math.nan) for reach in ("upper", "lower")]
+    fit = made_up_fit([("upper", "lower", 0), ("lower", "sea", 2)], {"upper": 100}, rows=[*unknown, ("both", "", 0.6)])
+    fit.diagnostics["derived"] = {"both": "reach_survival[area=lower] * reach_survival[area=upper]"}
+    rows = rows_of(fit)
+    assert [entry.words for entry in rows["upper"].entries] == ["survival", "survival × that of lower"]
+    assert rows["upper"].entries[1].value.estimate == 0.6
+    assert len(rows["lower"].entries) == 1
+
+
+def test_the_share_of_working_tags_among_living_fish_is_an_integral_over_their_travel():
+    """Travel is exponential, so from the upper release it is gamma. Those fish are 90 of the 140 in the lower reach."""
+    fit = made_up_fit(SHORT, {"upper": 100, "lower": 50}, rows=[("travel.scale", "", 3.0), ("travel.shape", "", 1.0)])
+    fit.fixed_values = {"battery.scale": {"": 20.0}, "battery.shape": {"": 1.0}}
+    life = tag_life_of_fit(fit, river_of_fit(fit))
+    through_one_reach = 20 / (20 + 3)
+    expected = (90 * through_one_reach**2 + 50 * through_one_reach) / 140
+    assert_mean(life.curves[0].working(life.last_line.alive), expected)
+    assert f"tags still work on {expected:.0%} of them" in tag_life_in_words(life)
 
 
 @pytest.mark.parametrize(

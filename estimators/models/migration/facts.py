@@ -15,13 +15,22 @@ def river_facts(river: River, histories: ReachHistories, tag_lives: ArrayLike = 
     """
     fish_of_passage = histories.counts[histories.fish].astype(int)
     days_since_release = histories.day - histories.release_day[histories.fish]
+    is_last_passage = np.diff(histories.fish, append=-1) != 0
+    is_removal = is_last_passage & histories.is_removed[histories.fish]
 
     crossings = []
     for number, (left, entered, gates) in enumerate(river.crossings):
         is_here = histories.crossing == number
         days = np.repeat(days_since_release[is_here], fish_of_passage[is_here])
         crossings.append(
-            CrossingFacts(left=left, entered=entered, gates=gates, heard=len(days), arrival_days=typical_days(days))
+            CrossingFacts(
+                left=left,
+                entered=entered,
+                gates=gates,
+                heard=len(days),
+                removed=int(fish_of_passage[is_here & is_removal].sum()),
+                arrival_days=typical_days(days),
+            )
         )
 
     fish_of_reach = np.bincount(histories.release_reach, weights=histories.counts, minlength=len(river.reaches))

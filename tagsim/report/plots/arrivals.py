@@ -44,7 +44,7 @@ def arrivals_plot(life: TagLife) -> Figure:
 
     keys = [*axes[0].get_legend_handles_labels()[0], band_key("fish heard", BLUE)]
     if has_living:
-        keys.append(band_key("all living fish", SLATE))
+        keys.append(band_key("all living fish" if len(life.true_lives) else "all living fish, as fitted", SLATE))
     figure.legend(handles=keys, loc="outside upper center", ncols=len(keys) if len(keys) <= 4 else 3)
     return figure
 

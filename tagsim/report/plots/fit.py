@@ -52,7 +52,8 @@ def intervals_plot(estimates: pd.DataFrame) -> Figure:
             _show_hours_beside_days(axis, rows)
         name_rows(axis, rows["index"], margin=0.6)
         axis.tick_params("y", labelsize=8)
-        axis.set_title(with_unit(label(parameter), parameter))
+        has_units_in_ticks = axis.get_xscale() == "log"
+        axis.set_title(label(parameter) if has_units_in_ticks else with_unit(label(parameter), parameter))
     return figure
 
 

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike, NDArray
 
 from ...fitting.river_facts import CrossingFacts
+from ..implied_fish import fish_alive
 from ..river_rows import Entry, Measure, Row, river_rows
 from ..river_values import RiverValues, Value
 from .style import ALERT, BLUE, COLOURS, GREY, INK, SLATE, WIDTH, band_key, line_key, point_key
@@ -177,11 +178,12 @@ class _Channels(NamedTuple):
     def _fish(self) -> dict[_Place, float]:
         """Those that enter each reach or make each crossing. Where nothing says how many, none are taken as lost."""
         river = self.values.river
+        alive = fish_alive(self.values)
         fish: dict[_Place, float] = {}
         for reach in river.reaches:
             fish[reach] = river.released.get(reach, 0) + sum(fish[crossing] for crossing in river.into(reach))
             for crossing in river.out_of(reach):
-                passed = self.values.passed(crossing)
+                passed = self.values.working_tags(crossing) if math.isnan(alive[crossing]) else alive[crossing]
                 fish[crossing] = fish[reach] / len(river.out_of(reach)) if math.isnan(passed) else passed
         return fish
 
@@ -277,7 +279,7 @@ def _finish_scale(scale: Axes, entries: list[Entry]) -> None:
     """It ends at 1, and starts at a round number below every value."""
     values = [entry.value for entry in entries if entry.value and not math.isnan(entry.value.estimate)]
     least = np.nanmin([0.9, *(min(value.estimate, value.lower, value.truth) for value in values)])
-    scale.set_xlim(max(math.floor(10 * least) / 10, 0), 1)
+    scale.set_xlim(max(math.floor(10 * least) / 10, 0), 1.002)  # So that the rule at 1 shows.
     scale.locator_params("x", nbins=5, steps=[1, 2, 5, 10])
     scale.tick_params(labeltop=True, length=0, labelsize=8)
     scale.grid(axis="x", color=GREY, linewidth=0.4)
