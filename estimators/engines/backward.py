@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
@@ -102,11 +103,17 @@ class _Saved(NamedTuple):
 
 @partial(jax.custom_vjp, nondiff_argnums=(0,))
 def _whole(is_long: bool, ways: Ways, walk: _Walk) -> tuple[Array, Array]:
-    result, _ = _backward_pass(is_long, ways, walk)
+    result, _ = _whole_and_saved(is_long, ways, walk)
     return result
 
 
-def _backward_pass(is_long: bool, ways: Ways, walk: _Walk) -> tuple[tuple[Array, Array], _Saved]:
+def _whole_and_saved(is_long: bool, ways: Ways, walk: _Walk) -> tuple[tuple[Array, Array], _Saved]:
+    """Many sets of values take their turns in the loop, which is faster than running it on all at once."""
+    nodes = sequential_vmap(partial(_backward_pass, is_long))(ways, walk)
+    return (nodes.whole, nodes.log_scale), _Saved(ways, walk, nodes)
+
+
+def _backward_pass(is_long: bool, ways: Ways, walk: _Walk) -> _Nodes:
     """In a long study, a node whose fish outlives the step is divided by its largest entry, taken as a constant."""
     room, modes, areas = len(walk.parent), ways.by_mode.shape[1], ways.move.shape[1]
 
@@ -134,7 +141,7 @@ def _backward_pass(is_long: bool, ways: Ways, walk: _Walk) -> tuple[tuple[Array,
     ones = jnp.ones((room, modes, areas))
     nodes = _Nodes(whole=ones, ahead=ones, log_scale=jnp.zeros(room), divisor=jnp.ones(room))
     nodes, _ = jax.lax.fori_loop(1, walk.size, visit, (nodes, of_parent(1, nodes)))
-    return (nodes.whole, nodes.log_scale), _Saved(ways, walk, nodes)
+    return nodes
 
 
 def _gradient(is_long: bool, saved: _Saved, by_result: tuple[Array, Array]) -> tuple[Ways, None]:
@@ -177,7 +184,7 @@ def _gradient(is_long: bool, saved: _Saved, by_result: tuple[Array, Array]) -> t
     return by_ways, None
 
 
-_whole.defvjp(_backward_pass, _gradient)
+_whole.defvjp(_whole_and_saved, _gradient)
 
 
 def _at_node(

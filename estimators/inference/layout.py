@@ -304,14 +304,26 @@ class Layout:
     def _by_block(self, value: EitherArray, rest: EitherArray, library: ModuleType) -> dict[str, EitherArray]:
         """Put the free values among the fixed ones. `rest` is 1 − `value` where that is a stick."""
         fixed = library.broadcast_to(self._fixed, (*value.shape[:-1], self._fixed.size))
-        value = library.concatenate([value, fixed], axis=-1)
-        rest = library.concatenate([rest, 1 - fixed], axis=-1)
         cells = {}
         for name, places in self._places.items():
-            cells[name] = value[..., places]
+            cells[name] = _at_places(places, value, fixed, library)
             if places.ndim == 2:
-                cells[name] = join_sticks(cells[name], rest[..., places], library)
+                cells[name] = join_sticks(cells[name], _at_places(places, rest, 1 - fixed, library), library)
         return cells
+
+
+def _at_places(places: NDArray[np.intp], free: EitherArray, fixed: EitherArray, library: ModuleType) -> EitherArray:
+    """The entries at some `places` among the `free` values followed by the `fixed` ones.
+
+    A block that is wholly fixed does not touch the free values, so JAX takes no gradient through what depends on it.
+    """
+    count = free.shape[-1]
+    if (places >= count).all():
+        return fixed[..., places - count]
+    first = places.flat[0]
+    if first + places.size <= count and (places.ravel() == first + np.arange(places.size)).all():
+        return free[..., first : first + places.size].reshape(*free.shape[:-1], *places.shape)
+    return library.concatenate([free, fixed], axis=-1)[..., places]
 
 
 @lru_cache(maxsize=256)

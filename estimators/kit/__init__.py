@@ -52,6 +52,7 @@ from tagsim.scenario.tag_tests import LivesSection
 
 from ..inference.blocks import Block, Vector, is_free
 from ..inference.compilation import compiled
+from ..inference.picking import at_cells
 from ..inference.predictive import Batch, Draw, Panels, check_by_simulation, too_large_to_check
 from ..inference.tallies import Tallies
 from .continuous import ReceiversAndMoves, TimeOptions
@@ -79,6 +80,7 @@ __all__ += [
     "SurvivalIn",
     "Tallies",
     "Vector",
+    "at_cells",
     "compiled",
     "is_free",
 ]

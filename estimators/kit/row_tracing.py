@@ -16,6 +16,7 @@ from tagsim.io.blame import ClassError, class_error, in_words, place_of
 from tagsim.io.errors import TagsimError, listing
 from tagsim.io.shortages import shortage_behind
 
+from ..inference.picking import at_cells
 from ..inference.target import Values
 from .lifetimes import Lifetimes
 
@@ -222,4 +223,4 @@ class RowLikelihood:
 
 def values_by_row(values: Mapping[str, Any], data: RowData) -> Values:
     """From the `values` of each block's cells to those that apply to each row of the `data`."""
-    return {name: values[name][cells] for name, cells in data.cells.items()}
+    return {name: at_cells(values[name], cells) for name, cells in data.cells.items()}

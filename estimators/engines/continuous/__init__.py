@@ -12,7 +12,6 @@ is a matrix of probabilities between hidden states, and the likelihood of a fish
     passages.py     the probabilities over a length of time, by the matrix exponential
     endings.py      the probabilities of what is seen as a link ends
     likelihood.py   the links' matrices, with the ways in which a tag may fail
-    picking.py      looking up the value of each passage or link
     chains.py       their products, fish by fish
     walk.py         the loop that multiplies them out, and its gradient
 """

@@ -20,9 +20,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ...inference.picking import pick
 from ..sums import sum_over
 from .arrange import Arranged
-from .picking import pick
 from .rates import Rates
 from .sightings import NOWHERE, Event
 from .timeline import Found

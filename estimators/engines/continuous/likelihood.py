@@ -26,6 +26,7 @@ from jaxtyping import Array, Float
 
 from tagsim.parameters.units import YEAR
 
+from ...inference.picking import at_cells
 from ..sums import TINY, weighted_log
 from .arrange import Arranged, PassageTable
 from .chains import multiply_out
@@ -68,7 +69,7 @@ def in_regimes(values: Mapping[str, Array], data: Arranged) -> dict[str, Array]:
         values: By parameter, its cells.
         data: With the cells of each regime.
     """
-    local = {name: values[name][cells] for name, cells in data.cells.items()}
+    local = {name: at_cells(values[name], cells) for name, cells in data.cells.items()}
     if "detection" in local and len(data.arrangements.surveys) == 1:
         # There is no survey, so it is the chance that streams hear a fish which stays for a step: 1 − exp(−rate × Δ).
         chance_missed = jnp.maximum(1 - local.pop("detection"), TINY)

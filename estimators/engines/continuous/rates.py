@@ -19,9 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ...inference.picking import pick
 from .arrange import PassageTable
 from .passages import MOST_EVENTS, Matrices, Passage
-from .picking import pick
 from .timeline import Arrangements
 
 ByRegime = Float[Array, "area regime"]

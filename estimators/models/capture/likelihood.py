@@ -23,6 +23,7 @@ from numpy import ndarray
 from ...engines.backward import Choices, Ways, sweep
 from ...engines.sums import TINY, weighted_log
 from ...engines.tree import Tree
+from ...kit import at_cells
 
 SEEN, MISSED, NOT_LOOKED_FOR = range(3)  # The outcomes of an occasion.
 
@@ -51,13 +52,13 @@ def log_likelihood(values: dict[str, Array], data: CaptureData) -> Float[Array, 
     log_survival = spans.look_up(jnp.log(jnp.maximum(values["survival"], TINY))[data.survival_cells])
     movement: Float[Array, "#span #from #to"] = jnp.ones((1, 1, 1))
     if data.movement_cells is not None:
-        movement = spans.look_up(jnp.swapaxes(values["movement"][data.movement_cells], -1, -2))
+        movement = spans.look_up(jnp.swapaxes(at_cells(values["movement"], data.movement_cells), -1, -2))
     from_living = _moves_or_dies(movement, log_survival * data.periods[:, None, None], axis=2)
     from_dead = np.arange(areas + 1) == areas
     transition = _with_dead(from_living, from_dead, axis=1)
 
     # There are two ways to spend a step. A living animal goes on to the next, and a dead one ends its history.
-    detection = spans.look_up(values["detection"][data.detection_cells] * data.listening[:, :, None])
+    detection = spans.look_up(at_cells(values["detection"], data.detection_cells) * data.listening[:, :, None])
     emission = jnp.concatenate([detection, 1 - detection, jnp.ones_like(detection)])  # By outcome, and then span.
     goes_on = _with_dead(emission, 0.0, axis=1)
     ends = jnp.broadcast_to(from_dead, goes_on.shape)

@@ -17,7 +17,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
 from ...engines.sums import TINY, weighted_log
-from ...kit import Block, Tallies
+from ...kit import Block, Tallies, at_cells
 from .arrange import Cells, last_steps
 from .encounters import UNSAMPLED, Encounters
 
@@ -96,8 +96,8 @@ def log_likelihood_one_by_one(values: dict[str, Array], data: OneByOneData) -> F
     """
     steps, histories = data.steps.is_seen.shape
     by_step = jax.tree.map(jnp.asarray, data.steps)
-    survival = values["survival"][data.survival_cells]
-    detection = values["detection"][data.detection_cells]
+    survival = at_cells(values["survival"], data.survival_cells)
+    detection = at_cells(values["detection"], data.detection_cells)
 
     def one_step(ahead: Float[Array, "history"], step: int | Array) -> Float[Array, "history"]:
         def now(of_steps: Array) -> Array:

@@ -25,6 +25,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
 from ...engines.sums import weighted_log
+from ...kit import at_cells
 
 Values = Mapping[str, Array]  # By parameter, its cells.
 _LEAST = 1e-100  # Of a denominator, which keeps a ratio from being 0 / 0.
@@ -56,7 +57,7 @@ class LogLikelihood:
 
 def known_fate_chances(values: Values, data: LiveDeadData) -> Float[Array, "interval history"]:
     """The probability of each pair of codes in the `data`, at these `values`."""
-    survival = values["survival"][data.cells["survival"]] ** data.periods
+    survival = at_cells(values["survival"], data.cells["survival"]) ** data.periods
     of_fate = jnp.where(data.is_found_dead, 1 - survival, survival)
     return jnp.where(data.is_seen_alive, of_fate, 1.0)
 
@@ -74,7 +75,7 @@ class _Interval(NamedTuple):
 
 def joint_chances(values: Values, data: LiveDeadData) -> Float[Array, "interval history"]:
     """The probability of each pair of codes in the `data`, given the pairs before it, at these `values`."""
-    local = {name: values[name][cells] for name, cells in data.cells.items()}
+    local = {name: at_cells(values[name], cells) for name, cells in data.cells.items()}
     is_sighting = data.is_seen_alive & data.is_recapture
     follows_an_interval = jnp.roll(data.is_at_large, 1, axis=0) & data.is_recapture
     detection = local["detection"] * data.sought_alive * follows_an_interval

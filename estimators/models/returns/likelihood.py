@@ -27,6 +27,7 @@ from numpy import ndarray
 from ...engines.cohorts import at_large
 from ...engines.counts import Counts, log_probability
 from ...engines.sums import weighted_log
+from ...kit import at_cells
 from .rates import LEAST, Rates, Values, from_brownie, instantaneous, mean_survival
 from .rereleases import Rereleases, chances_of_next_reports
 
@@ -142,7 +143,7 @@ def expectation(values: Values, data: ReturnsData) -> Expectation:
 
 def local_values_and_rates(values: Values, data: ReturnsData) -> tuple[Values, Rates]:
     """The `values` and the rates, by step, area and cohort of the `data`."""
-    local = {name: values[name][cells] for name, cells in data.cells.items()}
+    local = {name: at_cells(values[name], cells) for name, cells in data.cells.items()}
     if "survival" in local:
         return local, from_brownie(local, data.step_years)
     return local, instantaneous(local, data.unmixed)

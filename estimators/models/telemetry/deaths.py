@@ -17,7 +17,7 @@ from numpy import ndarray
 from tagsim import Observations
 
 from ...engines.releases import Binned
-from ...kit import DAY_SECONDS, shows_death
+from ...kit import DAY_SECONDS, at_cells, shows_death
 from .data import NO_REASON, SHOWS_DEATH, SHOWS_NOTHING, TelemetryData, Values
 from .fish_tags import PopupBounds, edge_after_last
 
@@ -37,7 +37,7 @@ def chance_of_reason(
     """
     if "death_evidence" not in values:
         return 1.0
-    evidence = values["death_evidence"][data.cohorts.cells["death_evidence"]][data.windows.cohort]
+    evidence = at_cells(values["death_evidence"], data.cohorts.cells["death_evidence"])[data.windows.cohort]
     is_shown = evidence[:, None] * is_on_at_death
     reason = data.windows.reason[:, None]
     return jnp.select([reason == SHOWS_DEATH, reason == SHOWS_NOTHING], [is_shown, 1 - is_shown], 1.0)

@@ -17,7 +17,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
-from ...kit import DAY_SECONDS
+from ...kit import DAY_SECONDS, at_cells
 from .data import Cohorts, Values
 
 NEVER = -1e9  # log S past a fixed end.
@@ -67,7 +67,7 @@ def log_survival(
     fields: dict[str, Float[Array, "cohort 1"]] = {}
     for name in values:
         if name.startswith(f"{parameter}."):
-            fields[name.removeprefix(f"{parameter}.")] = values[name][cohorts.cells[name]][:, None]
+            fields[name.removeprefix(f"{parameter}.")] = at_cells(values[name], cohorts.cells[name])[:, None]
 
     def typical_life(field: str, if_absent: float = 1.0) -> Float[Array, "cohort 1"]:
         """The field is absent if every tag has a life of its own."""

@@ -23,6 +23,7 @@ from numpy import ndarray
 from ...engines.backward import Choices, Ways, sweep
 from ...engines.sums import weighted_log
 from ...engines.tree import Tree
+from ...kit import at_cells
 from .data import CAUGHT, HEARD_LATER, OPEN, TelemetryData, Values
 from .tags import TagTerms, tag_terms
 
@@ -37,7 +38,7 @@ def log_likelihood(values: Values, data: TelemetryData) -> Float[Array, ""]:
         data: The histories.
     """
     tree = data.tree
-    local = {name: values[name][cells] for name, cells in data.cells.items()}  # By step, area and stratum.
+    local = {name: at_cells(values[name], cells) for name, cells in data.cells.items()}  # By step, area and stratum.
     movement: Float[Array, "step from to #stratum"] = jnp.swapaxes(local["movement"], -1, -2)
     reported_by_fleet = local["fishing_mortality"] * local["reporting"]
     reported = reported_by_fleet.sum(axis=0)

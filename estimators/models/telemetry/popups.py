@@ -25,6 +25,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ...engines.sums import TINY, weighted_log
+from ...kit import at_cells
 from .data import SHOWS_DEATH, Cohorts, TelemetryData, Values
 from .deaths import chance_of_reason
 from .lifetimes import NEVER, SECOND, ends_in_step, log_survival, sum_before_edges, total_log_survival
@@ -55,8 +56,8 @@ def popup_terms(values: Values, data: TelemetryData) -> PopupTerms:
 
     has_popup = jnp.asarray(cohorts.has_popup[cohort])
     may_be_dud = windows.may_be_dud == 1
-    fix = values["satellite_detection"][cohorts.cells["satellite_detection"]][cohort]
-    dud = values["non_reporting"][cohorts.cells["non_reporting"]][cohort]
+    fix = at_cells(values["satellite_detection"], cohorts.cells["satellite_detection"][cohort])
+    dud = at_cells(values["non_reporting"], cohorts.cells["non_reporting"][cohort])
     log_miss = jnp.log(jnp.maximum(1 - fix, TINY))
 
     log_held = log_survival("attachment", values, cohorts, data.step_days)

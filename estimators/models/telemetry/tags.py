@@ -18,7 +18,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 from numpy import ndarray
 
-from ...kit import YEAR
+from ...kit import YEAR, at_cells
 from .data import Cohorts, TelemetryData, Values
 from .lifetimes import ends_in_step, log_survival, total_log_survival
 from .popups import popup_terms
@@ -54,7 +54,7 @@ def tag_terms(values: Values, data: TelemetryData) -> TagTerms:
     def of_acoustic_tag(name: str) -> Float[Array, "cohort 1"] | float:
         if name not in values:
             return 0.0
-        return values[name][cohorts.cells[name]][:, None]
+        return at_cells(values[name], cohorts.cells[name])[:, None]
 
     popup = popup_terms(values, data)
     log_battery = log_survival("battery", values, cohorts, data.step_days, cohorts.tag_life) * has_acoustic
@@ -100,8 +100,8 @@ def _other_tags_off(
     values: Values, cohorts: Cohorts, years: Float[ndarray, "cohort edge"]
 ) -> Float[Array, "cohort step"]:
     """The probability that every conventional and archival tag has been shed by the middle of the step."""
-    shedding = values["shedding"][cohorts.other_cells["shedding"]][..., None]
-    immediate = values["immediate_shedding"][cohorts.other_cells["immediate_shedding"]][..., None]
+    shedding = at_cells(values["shedding"], cohorts.other_cells["shedding"])[..., None]
+    immediate = at_cells(values["immediate_shedding"], cohorts.other_cells["immediate_shedding"])[..., None]
     at_edges: Float[Array, "cohort slot edge"] = jnp.exp(-shedding * years[:, None])
     in_mid_step = (at_edges[..., 1:] + at_edges[..., :-1]) / 2
     is_on = (1 - immediate) * in_mid_step * cohorts.has_other[..., None]

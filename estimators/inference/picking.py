@@ -1,9 +1,21 @@
-"""Looking values up along their last axis, in the way that XLA does fastest."""
+"""Looking values up, in the ways that XLA does fastest."""
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 from numpy import ndarray
+
+
+def at_cells(values: Float[Array, "cell ..."], cells: Int[ndarray | Array, "*place"]) -> Float[Array, "..."]:
+    """The same as `values[cells]`, whose gradient would be a loop even for a parameter with one cell.
+
+    Args:
+        values: A parameter's cells.
+        cells: Which of them applies in each place.
+    """
+    if len(values) == 1:
+        return jnp.broadcast_to(values[0], (*np.shape(cells), *values.shape[1:]))
+    return jnp.asarray(values)[cells]
 
 
 def pick(values: Float[Array, "... source"], chosen: Int[ndarray | Array, "row"]) -> Float[Array, "... row"]:
