@@ -47,6 +47,7 @@ class Block:
         same_as: The block to which it is tied. A cell that is free in both is one free value. If a model fixes a cell
             of one of them, or leaves one out, the other is unchanged.
         predictor: If the scenario gives it a formula. A free cell then only marks a value that the coefficients give.
+        names_entries: Whether its description names the entries of each row, as suits rows that are mostly zeros.
     """
 
     name: str
@@ -66,6 +67,7 @@ class Block:
     cautions: tuple[str, ...] = ()
     same_as: str = ""
     predictor: Predictor | None = None
+    names_entries: bool = False
 
     @property
     def parameter(self) -> str:
@@ -164,6 +166,8 @@ class Block:
             return "derived from the other values"
         if self.same_as:
             return f"the same as {self.same_as}"
+        if self.names_entries and not source:
+            return self._describe_rows(priors)
         cells = list(self.value.cells.flat)
         if self.of_fleets or "to" in self.value.by:  # A class that a fleet lacks is a zero, as is a curve's first knot.
             cells = [cell for cell in cells if cell] or [0.0]
@@ -176,6 +180,19 @@ class Block:
         if by:
             return f"by {listing(by)}: {text}"
         return text
+
+    def _describe_rows(self, priors: bool) -> str:
+        """A line for each row that has a choice, such as `from=weir: prior dirichlet(left 1, right 1)`."""
+        lines = []
+        for index, row in self.value.items():
+            numbers = row.concentration if isinstance(row, Dirichlet) else row
+            entries = {name: number for name, number in zip(self.columns[1], numbers, strict=True) if number}
+            text = listing(f"{name} {number:.3g}" for name, number in entries.items())
+            if isinstance(row, Dirichlet):
+                lines.append(f"{index}: prior dirichlet({text})" if priors else f"{index}: estimated")
+            elif len(entries) > 1:
+                lines.append(f"{index}: fixed at ({text})")
+        return "\n".join(lines) or "each reach has one way out"
 
 
 def is_free(cell: object) -> bool:

@@ -48,7 +48,7 @@ class Routes(Matrix):
             is_allowed = np.isin(areas, self.river.moves[origin])
             with within("prior" if isinstance(row, Dirichlet) else "fixed"):
                 block.value.cells.flat[position] = _along_the_river(row, is_allowed, origin)
-        return [block]
+        return [replace(block, names_entries=True)]
 
 
 def _along_the_river(
