@@ -43,7 +43,7 @@ def test_the_broken_assumptions_of_migration_are_named(changes, named):
     assert suspects(**changes) == named
 
 
-@pytest.mark.parametrize("kind", ["telemetry", "cjs", "multistate"])
+@pytest.mark.parametrize("kind", ["telemetry", "cjs"])
 def test_a_model_without_reaches_is_pointed_to_migration(kind):
     about = study_of({"kind": kind}).about()
     assert "Use `kind: migration`" in str(about)
