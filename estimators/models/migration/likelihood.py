@@ -43,6 +43,7 @@ from .travel import Sums, Travel, tabulate
 CAUSES = ("reported_catch", "found_dead")
 NO_REPORT = 0  # Among the fates. The others are each cause in each reach.
 _LOG_OF_ZERO = -1e6
+_SPREADS = (0.001, 10.0)  # The least and the greatest of travel times. A search may try any.
 
 
 class Strata(NamedTuple):
@@ -193,6 +194,7 @@ class Likelihood:
         is_heard_next = (jnp.exp(log_weights) * is_heard_at_end)[endings.way] * endings.share
         if self.travel:
             location, spread = self.travel.location_and_spread("travel", values, data.sums.cells)
+            spread = spread.clip(*_SPREADS)
             travel = tabulate(self.travel, location, spread, data.sums)
             total += _of_lognormal_times(data.pieces.moments, location, spread)
             stratum, age, sums, log_deadline = data.arrivals

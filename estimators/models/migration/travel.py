@@ -37,22 +37,22 @@ _SCORES = 2 * np.sinh(np.linspace(-7.0, 5.0, 25))  # The normal scores at which 
 _USUAL_SCORE = 4.75  # One time in a million lies beyond it.
 # A table holds log(ceiling − log density). That is nearly straight in the tails, and no spline of it can overshoot.
 _CEILING = 3.0
+_FAR_OUT = 5.0  # In a table, a log density of −145. Beyond it a sum's falls more gently, since a cliff makes a spline ring.
 
 
 def _spline_matrix() -> Float[ndarray, "knot piece power"]:
-    """From the values at the knots to the cubic of each piece. The first and the last piece go straight on."""
+    """From the values at the knots to the cubic of each piece. The first and the last piece are level."""
     knots = np.arange(len(_KNOTS))
     spline = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")
-    zeros = np.zeros(len(knots))
-    before = np.array([zeros, zeros, spline(0, 1), spline(0) - spline(0, 1)])
-    after = np.array([zeros, zeros, spline(knots[-1], 1), spline(knots[-1])])
-    return np.concatenate([before[:, None], spline.c, after[:, None]], axis=1).T
+    level = np.zeros((2, 4, 1, len(knots)))
+    level[0, -1, 0, 0] = level[1, -1, 0, -1] = 1
+    return np.concatenate([level[0], spline.c, level[1]], axis=1).T
 
 
 _SPLINE = _spline_matrix()
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3)  # Two nodes in each piece integrate the density.
 _AT_GAUSS = _SPLINE[:, 1:-1] @ np.vander(_GAUSS, 4).T
-_GAUSS_WEIGHTS = np.cosh(_KNOTS[:-1, None] + _STEP * _GAUSS)
+_GAUSS_WEIGHTS = _STEP * np.cosh(_KNOTS[:-1, None] + _STEP * _GAUSS)
 
 
 class Sums(NamedTuple):
@@ -71,6 +71,7 @@ class Travel(NamedTuple):
     scale: Float[Array, "sum"]
     log_shortest: Float[Array, "sum"]  # Next to no fish is faster.
     log_longest: Float[Array, "sum"]
+    log_mass: Float[Array, "sum"]  # Of the table. It is next to 0, and taking it off keeps any error from raising a fit.
     densities: Float[Array, "sum piece power"]
     distributions: Float[Array, "sum piece power"]
 
@@ -81,7 +82,7 @@ class Travel(NamedTuple):
     def log_density(self, sums: ndarray, log_days: Array) -> Array:
         """Per day."""
         of_z = _log_density(self.densities, sums, self.place(sums, log_days))
-        return of_z - jnp.log(self.scale)[sums] - log_days
+        return of_z - (self.log_mass + jnp.log(self.scale))[sums] - log_days
 
     def share_within(self, sums: ndarray, log_days: Array) -> Array:
         """The distribution function."""
@@ -92,7 +93,7 @@ class Travel(NamedTuple):
         """The time at each `place` along the knots, and the density of that place."""
         growth = jnp.exp(place)
         days = jnp.exp(self.centre[sums] + self.scale[sums] * (growth - 1 / growth))
-        return days, jnp.exp(_log_density(self.densities, sums, place)) * (growth + 1 / growth)
+        return days, jnp.exp(_log_density(self.densities, sums, place) - self.log_mass[sums]) * (growth + 1 / growth)
 
 
 def tabulate(family: Family, location: Float[Array, "single"], spread: Float[Array, "single"], sums: Sums) -> Travel:
@@ -111,9 +112,10 @@ def tabulate(family: Family, location: Float[Array, "single"], spread: Float[Arr
 
     mass = (jnp.exp(_CEILING - jnp.exp(jnp.tensordot(tables, _AT_GAUSS, 1))) * _GAUSS_WEIGHTS).sum(axis=-1)
     below = mass @ np.triu(np.ones((len(_KNOTS) - 1, len(_KNOTS))), 1)
-    distributions = below / jnp.maximum(below[:, -1:], 1e-100)
+    whole = jnp.maximum(below[:, -1], 1e-3)
+    distributions = below / whole[:, None]
     splines = [jnp.tensordot(at_knots, _SPLINE, 1) for at_knots in (tables, distributions)]
-    return Travel(centre, scale, log_shortest, log_longest, *splines)
+    return Travel(centre, scale, log_shortest, log_longest, jnp.log(whole), *splines)
 
 
 def _convolved(
@@ -136,7 +138,9 @@ def _convolved(
         position, earlier, place, log_rest = of_sum
         spline = jnp.tensordot(tables[earlier], _SPLINE, 1)
         log_density = logsumexp(_log_density(spline[None], 0, place) + log_rest, axis=-1)
-        return tables.at[position].set(jnp.log(jnp.maximum(_CEILING - log_density, 0.1))), None
+        table = jnp.log(jnp.maximum(_CEILING - log_density, 1.0))
+        softened = jnp.minimum(table, _FAR_OUT) + jnp.log1p(jnp.maximum(table - _FAR_OUT, 0))
+        return tables.at[position].set(softened), None
 
     positions = jnp.arange(singles, len(tables))
     return jax.lax.scan(add_one, tables, (positions, sums.earlier, place_of_earlier, log_rest))[0]
@@ -191,8 +195,9 @@ def _log_rest(log_share: Array) -> Array:
 
 
 def _log_density(splines: Array, sums: ndarray | int, place: Array) -> Array:
-    """That of z."""
-    return _CEILING - jnp.exp(_on_spline(splines, sums, place).clip(max=250))
+    """That of z. Beyond the knots it falls off as a normal one does."""
+    beyond = jnp.abs(place - place.clip(_KNOTS[0], _KNOTS[-1]))
+    return _CEILING - jnp.exp((_on_spline(splines, sums, place) + 2 * beyond).clip(max=250))
 
 
 def _on_spline(splines: Float[Array, "sum piece power"], sums: ndarray | int, place: Array) -> Array:
