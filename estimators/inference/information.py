@@ -93,11 +93,12 @@ def _curvature_per_fish(
     per_fish = np.zeros((options, shared.size, shared.size))
     for option in np.unique(option_of_part):
         is_of_option = option_of_part == option
+        # Away from its own mode, an option's noise would bend a flat ridge and pass for information. The test tags
+        # are in every experiment, so they have their part in that mode.
+        is_in_its_experiment = is_of_option | (option_of_part == IN_TANKS)
         point = planned
-        if (
-            not is_of_option.all()
-        ):  # Away from its own mode, its noise would bend a flat ridge and pass for information.
-            point = shared.climb(weights * is_of_option, planned, np.eye(shared.size))
+        if option != IN_TANKS and not is_in_its_experiment.all():
+            point = shared.climb(weights * is_in_its_experiment, planned, np.eye(shared.size))
         total = np.zeros((shared.size, shared.size))
         for number in np.flatnonzero(is_of_option).tolist():
             total += parts[number].weight * shared.curvature(number, point)

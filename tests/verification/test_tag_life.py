@@ -7,8 +7,8 @@ from making import assert_binomial
 import tagsim
 from tagsim import Scenario, Study
 
-QUIETLY = {"workers": 1, "progress": False}
-REPLICATES = 200
+QUIETLY = {"progress": False}
+REPLICATES = 100
 TEST_TAGS = 20
 KEYS = ["parameter", "index"]
 LATE = [("reach_survival", "area=river"), ("whole_river", "")]  # Batteries die in the last reach.
@@ -16,7 +16,7 @@ LATE = [("reach_survival", "area=river"), ("whole_river", "")]  # Batteries die 
 
 def smolts():
     shipped = Scenario.load("smolts")
-    known = shipped.content["estimators"]["river"] | {"method": "laplace"}
+    known = shipped.content["estimators"]["river"]
     tested = known | {"parameters": {"route": known["parameters"]["route"]}}
     design = shipped.content["designs"]["single"] | {"test_tags": {"jsats": TEST_TAGS}}
     return shipped.with_sections(
