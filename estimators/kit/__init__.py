@@ -53,7 +53,7 @@ from tagsim.scenario.tag_tests import LivesSection
 from ..inference.blocks import Block, Vector, is_free
 from ..inference.compilation import compiled
 from ..inference.picking import at_cells
-from ..inference.predictive import Batch, Draw, Panels, check_by_simulation, too_large_to_check
+from ..inference.predictive import Batch, Draw, Panels, Totals, check_by_simulation, too_large_to_check
 from ..inference.tallies import Tallies
 from .continuous import ReceiversAndMoves, TimeOptions
 from .curves import Curve
@@ -85,7 +85,7 @@ __all__ += [
     "is_free",
 ]
 # Its predictive check.
-__all__ += ["Batch", "Draw", "Panels", "PredictiveCheck", "check_by_simulation", "too_large_to_check"]
+__all__ += ["Batch", "Draw", "Panels", "PredictiveCheck", "Totals", "check_by_simulation", "too_large_to_check"]
 # What a formula may name.
 __all__ += ["RESERVED_NAMES", "SINCE_RELEASE", "FishCovariates", "variables_in"]
 # Its tests of goodness of fit.

@@ -12,7 +12,14 @@ from tagsim import Fit, Observations
 from ... import LikelihoodModel
 from ...kit import BASIS, ModelFacts, Prepared, Problem, Section, Tallies, is_detectable, plain_river, within
 from .arrange import Arranger, Fish
-from .cautions import cautions_about_areas, cautions_about_model, notes_about_tag_lives, notes_about_times
+from .cautions import (
+    cautions_about_areas,
+    cautions_about_model,
+    notes_about_tag_lives,
+    notes_about_times,
+    refuse_lone_factors,
+)
+from .checks import RiverCheck
 from .confounding import Ridges, find_ridges
 from .cuts import cut
 from .facts import river_facts
@@ -26,6 +33,7 @@ from .paths import Paths, TravelSums
 from .reports import fates_of
 from .river import River
 from .strata import stratified
+from .travel_check import TravelCheck
 
 _STARTS = 3  # The likelihood seldom has a second peak.
 
@@ -43,6 +51,7 @@ class PreparedMigration(Prepared):
     """With what is done to the fit afterwards."""
 
     ridges: Ridges | None = None
+    travel_check: TravelCheck | None = None
 
 
 class Migration(LikelihoodModel):
@@ -126,13 +135,19 @@ class Migration(LikelihoodModel):
         return table_of_histories(data, river, histories)
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
-        assert isinstance(prepared, PreparedMigration) and prepared.ridges
+        assert isinstance(prepared, PreparedMigration)
         fit = super().fit_prepared(prepared, seed)
-        prepared.ridges.mark(fit)
+        if prepared.travel_check:
+            fit.warnings += prepared.travel_check.warnings(prepared, fit)
+        if prepared.ridges:
+            prepared.ridges.mark(fit)
         return fit
 
     def _prepared(self, fish: Fish, labels: FishLabels, parameters: Parameters, *, has_test_tags: bool) -> Prepared:
         model, paths, histories = self.estimator_block.model, fish.paths, fish.histories
+        if not self.estimator_block.may_leave_out_derived:  # In a study it may be meant for another design.
+            with self.estimator_block.source.under("derived").locating():
+                refuse_lone_factors(parameters, model.derived)
         likelihood = Likelihood(parameters.family("travel"), parameters.family("battery"))
         strata = stratified(parameters, paths, labels, fish.listening.ever_on(fish.cuts.release_day))
         sums = TravelSums(paths, strata.travel_cells, strata.release_reach)
@@ -140,6 +155,7 @@ class Migration(LikelihoodModel):
         arranger = Arranger(
             fish, strata.of_fish, strata.strata, likelihood.travel, sums, tags_fail=parameters.tags_fail
         )
+        times_matter = parameters.tags_fail or fish.listening.changes_after(fish.cuts.release_day).any()
         prepared = PreparedMigration(
             blocks=parameters.blocks,
             likelihood=likelihood,
@@ -154,6 +170,8 @@ class Migration(LikelihoodModel):
             notes=histories.notes,
             sample_size=fish.releases(),
             starts=_STARTS,
+            check=RiverCheck(fish, strata, likelihood),
+            travel_check=TravelCheck(fish, strata.of_fish, sums) if times_matter else None,
             fish_names=list(histories.names),
             what_cannot_arise=fish.in_words,
         )

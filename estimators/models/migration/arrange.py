@@ -194,9 +194,7 @@ class Arranger:
         stratum = self._stratum[fish]
         passes = np.eye(len(paths.left), dtype=bool)[crossing[direct]]
         way = self._add_ways(stratum[direct], passes, missed_at_end[direct], heard=histories.heard[direct])
-        single = np.zeros(len(direct), dtype=int)
-        for line in np.unique(crossing[direct]).tolist():
-            single[crossing[direct] == line] = self._sums.along((line,), stratum[direct][crossing[direct] == line])
+        single = self._sums.in_reach(cuts.reach[direct], stratum[direct])
         counted = _Counted(fish[direct], way, single, days_used[direct])
 
         others = np.flatnonzero(~is_counted)

@@ -1,10 +1,11 @@
 """What a user should know of a model of migration, and of how it treats these data."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...kit import ParameterSection, listing
+from ...kit import ParameterSection, Problem, listing
 from .arrange import Fish
 from .labels import FishLabels
 from .likelihood import CAUSES
@@ -62,6 +63,19 @@ def cautions_about_model(
         yield "The chance of a report is taken to be the same for a fish that has shed its tag on the way."
 
 
+def refuse_lone_factors(parameters: Parameters, derived: Mapping[str, str]) -> None:
+    """Refuse any of the `derived` values that names a factor of a product among the `parameters`."""
+    for name, text in derived.items():
+        for reach, gate in parameters.products.items():
+            for parameter, label in (("reach_survival", reach), ("gate_detection", gate)):
+                if re.search(rf"{parameter}\s*\[[^\]]*(area|gate)\s*=\s*{re.escape(label)}\s*[,\]]", text):
+                    raise Problem(
+                        f"the survival of {reach} and the detection of {gate} are known only as their product. Use "
+                        f"last_product[area={reach}], put a second gate on that line, or fix one of the two.",
+                        name,
+                    )
+
+
 def cautions_about_areas(river: River, areas: Sequence[str], *, has_moves: bool) -> Iterator[str]:
     """Without `moves`, a crossing that has no gate is unknown to the model.
 
@@ -96,7 +110,7 @@ def notes_about_times(fish: Fish, *, is_cut_short: bool, tags_fail: bool, with_t
         return
     effect = "Survival does not depend on them here."
     if is_cut_short or tags_fail:
-        effect = "Survival is corrected by them, so compare it with that of `options: {times: ignored}`."
+        effect = "Survival is corrected by them for fish that arrive too late to be heard, so it is rough too."
     if fish.cuts.has_only_dates:
         yield f"The passages have dates and no times of day, so the travel times are rough. {effect}"
     elif instant := (fish.cuts.days == 0).sum():

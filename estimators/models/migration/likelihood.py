@@ -193,14 +193,19 @@ class Likelihood:
         travel = None
         is_heard_next = (jnp.exp(log_weights) * is_heard_at_end)[endings.way] * endings.share
         if self.travel:
-            location, spread = self.travel.location_and_spread("travel", values, data.sums.cells)
-            spread = spread.clip(*_SPREADS)
-            travel = tabulate(self.travel, location, spread, data.sums)
-            total += _of_lognormal_times(data.pieces.moments, location, spread)
+            travel = self.tables(values, data.sums)
+            singles = len(data.sums.cells)
+            total += _of_lognormal_times(data.pieces.moments, travel.centre[:singles], travel.scale[:singles])
             stratum, age, sums, log_deadline = data.arrivals
             is_heard_next *= arrives_working(travel, sums, tags.of_rows(stratum), age, log_deadline)[endings.arrival]
         total += _of_pieces(log_weights, travel, data.pieces)
         return total + weighted_log(endings.counts, _of_endings(chances, is_heard_next, endings, data.strata))
+
+    def tables(self, values: dict[str, Array], sums: Sums) -> Travel:
+        """Those of some `sums` of travel times, at some `values`."""
+        assert self.travel
+        location, spread = self.travel.location_and_spread("travel", values, sums.cells)
+        return tabulate(self.travel, location, spread.clip(*_SPREADS), sums)
 
     def tag_lives(self, values: dict[str, Array], strata: Strata) -> TagLives:
         """Those of the `strata` at some `values`."""

@@ -97,6 +97,10 @@ class TravelSums:
         """The position of the sum along a `path`, for each `stratum`."""
         return self._of_path[path][self._class_of_stratum[stratum]]
 
+    def in_reach(self, reach: Int[ndarray, "row"], stratum: Int[ndarray, "row"]) -> Int[ndarray, "row"]:
+        """The position of the single time through each `reach`, for each `stratum`."""
+        return self._singles[self._class_of_stratum[stratum], reach]
+
     def arrays(self) -> Sums:
         """For the likelihood."""
         members = np.array([np.bincount(singles, minlength=len(self._cells)) for singles in self._numbers], dtype=float)

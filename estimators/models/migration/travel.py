@@ -37,7 +37,9 @@ _SCORES = 2 * np.sinh(np.linspace(-7.0, 5.0, 25))  # The normal scores at which 
 _USUAL_SCORE = 4.75  # One time in a million lies beyond it.
 # A table holds log(ceiling − log density). That is nearly straight in the tails, and no spline of it can overshoot.
 _CEILING = 3.0
-_FAR_OUT = 5.0  # In a table, a log density of −145. Beyond it a sum's falls more gently, since a cliff makes a spline ring.
+_FAR_OUT = (
+    5.0  # In a table, a log density of −145. Beyond it a sum's falls more gently, since a cliff makes a spline ring.
+)
 
 
 def _spline_matrix() -> Float[ndarray, "knot piece power"]:
@@ -71,7 +73,9 @@ class Travel(NamedTuple):
     scale: Float[Array, "sum"]
     log_shortest: Float[Array, "sum"]  # Next to no fish is faster.
     log_longest: Float[Array, "sum"]
-    log_mass: Float[Array, "sum"]  # Of the table. It is next to 0, and taking it off keeps any error from raising a fit.
+    log_mass: Float[
+        Array, "sum"
+    ]  # Of the table. It is next to 0, and taking it off keeps any error from raising a fit.
     densities: Float[Array, "sum piece power"]
     distributions: Float[Array, "sum piece power"]
 
