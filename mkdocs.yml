@@ -16,6 +16,7 @@ nav:
       - river-data.md
       - design.md
       - river.md
+      - migration.md
       - assumptions.md
       - long-studies.md
       - own-models.md

@@ -56,7 +56,7 @@ class ParameterSection(Section):
     classes: dict[Literal["age", "length"], Annotated[Any, PlainValidator(_bounds), _BOUNDS]] = Field(
         {}, description="Lower bound of each class, or for each fleet a list of them."
     )
-    pools: dict[Literal["area", "year", "season", "time"], dict[Label, list[Label]]] = Field(
+    pools: dict[Literal["area", "year", "season", "time", "gate", "release_area"], dict[Label, list[Label]]] = Field(
         {}, description="Labels that share a value, under a name for them."
     )
     fixed: AsWritten = Field(None, description="A known value, for all cells or for some.")

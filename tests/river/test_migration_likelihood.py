@@ -111,7 +111,7 @@ def log_density_of_sum(times, days, nodes=600):
     *earlier, last = times
     if not earlier:
         return last.logpdf(days)
-    logits, step = np.linspace(-12, 12, nodes, retstep=True)
+    logits, step = np.linspace(-16, 16, nodes, retstep=True)
     days = np.asarray(days)[..., None]
     one, other = days * special.expit(logits), days * special.expit(-logits)
     logs = log_density_of_sum(earlier, other, nodes) + last.logpdf(one) + np.log(one * other / days * step)
@@ -126,7 +126,7 @@ def test_with_a_battery_shedding_and_an_early_end_it_is_the_integral_over_travel
         return battery.sf(age) * np.exp(-0.02 * age)
 
     def density(reaches, days):
-        return np.exp(log_density_of_sum([time[reach] for reach in reaches], days, nodes=120))
+        return np.exp(log_density_of_sum([time[reach] for reach in reaches], days, nodes=160))
 
     def arrives(reaches, age):
         logs, step = np.linspace(-9, np.log(end - age), 151, retstep=True)
@@ -221,7 +221,7 @@ def test_a_fish_arrives_with_a_working_tag_as_often_as_scipy_says(families):
 
 
 def test_where_nothing_cuts_a_history_short_no_time_bears_on_a_route():
-    data = observed([{"m": 3}, {"S": 0, "s": 0, "M": 2}, {"T": 1}], days=30)
+    data = observed([{"m": 3}, {"S": 0, "s": 0, "M": 2}, {"T": 1.5}], days=30)
     model = prepared(data, route={"moves": MOVES})
     has_two_routes = model.data.pieces.share > 0
     assert has_two_routes.sum() == 2
