@@ -63,7 +63,7 @@ def test_maximum_likelihood_with_pools_is_catches_over_time_at_liberty(returns):
     assert found.log_likelihood == pytest.approx(log_likelihood)
 
 
-@pytest.mark.parametrize("method", ["nuts", "laplace"])
+@pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
 def test_a_gamma_prior_gives_the_gamma_posterior_and_its_criteria(returns, method):
     prior = {"prior": {"gamma": {"shape": 4, "mean": "0.5 / year"}}}
     found = fit(manual.TimeToReturn, returns, method, fishing_mortality=prior, **ONLY_FISHING)

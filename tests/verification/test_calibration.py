@@ -1,4 +1,4 @@
-"""Simulation-based calibration of every built-in estimator by NUTS, and of the known approximations."""
+"""Simulation-based calibration of every built-in estimator by `auto` and by NUTS, and of the known approximations."""
 
 import pytest
 from matched import KINDS, LISTENING, WORLDS, beta, matched, rate
@@ -35,9 +35,10 @@ def calibrated(scenario, folder):
     return table
 
 
+@pytest.mark.parametrize("method", ["auto", "nuts"])
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_estimator_passes_in_a_world_that_meets_its_assumptions(tmp_path, kind):
-    table = calibrated(matched(kind, "nuts"), tmp_path)
+def test_an_estimator_passes_in_a_world_that_meets_its_assumptions(tmp_path, kind, method):
+    table = calibrated(matched(kind, method), tmp_path)
     assert table.passed.all()
     assert table.n.max() >= 297  # Few fits fail. Without a track, an error of position has no truth to rank.
 

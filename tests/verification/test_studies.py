@@ -23,7 +23,7 @@ def show(results, measure):
     print(f"\n{measure}, %\n{table.to_string()}")
 
 
-@pytest.mark.parametrize("method", ["nuts", "laplace"])
+@pytest.mark.parametrize("method", ["auto", "nuts", "laplace"])
 def test_two_bays_covers_natural_mortality(tmp_path, method):
     results = Study(shipped_with("two-bays", method), replicates=200).run(tmp_path, progress=False)
     show(results, "coverage")
