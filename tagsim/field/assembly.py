@@ -77,6 +77,7 @@ def assemble_observations(
     tables = {name: _observation_table(name, rows, detections.tag_names) for name, rows in used.items()}
 
     data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)
+    data.is_along_river = river is not None
     data.fleets = tuple(dict.fromkeys([*plan.fleets, *data.fleets]))
     with source.under("space").locating():
         return Assembled(data.in_space(plan.space, source.folder), heard, model)

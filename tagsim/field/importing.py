@@ -55,6 +55,8 @@ from .tags import Tags
 from .trip_catches import split_off_catches_on_trips, with_catches, with_outcomes_on_trips
 from .trips import with_trips_from_dates
 
+_ABOUT_THE_MODEL = "# `tagsim new --from-fit` needs a posterior. For that, change the method to laplace or nuts.\n"
+
 
 def run_import(
     plan: Mapping[str, Any] | str | PathLike[str],
@@ -110,7 +112,7 @@ def run_import(
             write_quality(ledger, summary, account, draft / "quality")
             write_csv(ledger.rows_settled(), draft / "quality" / "settled.csv")
             if model:
-                (draft / "model.yaml").write_text(to_yaml(model), encoding="utf-8")
+                (draft / "model.yaml").write_text(_ABOUT_THE_MODEL + to_yaml(model), encoding="utf-8")
             add_to_folder(result, draft)
         bar.advance(task)
 

@@ -31,6 +31,10 @@ from .information import Information, Sample
 
 Data = Observations | str | PathLike[str]
 AnyEstimator = TypeVar("AnyEstimator", bound="BaseEstimator")
+_ONLY_FOR_MIGRATION = (
+    "These data were imported with --river, so every ping at a line stands for a crossing in the river's direction. "
+    "Only `migration` allows for that. For this model, import the files again without --river."
+)
 
 
 class BaseEstimator(ABC):
@@ -238,6 +242,8 @@ def _fit_tables(estimator: BaseEstimator, data: Observations, seed: int) -> FitR
         raise TagsimError(f"estimate() must return a tagsim.Fit; it returned {type(fit).__name__}.")
     fit.observations = framed
     _add_cautions(fit, framed.notes)
+    if data.is_along_river and not fit.model_facts.river:
+        _add_cautions(fit, [_ONLY_FOR_MIGRATION])
     fit.pilot_parts.append(partial(_experiment_of_pilot, estimator, framed, fit.model_facts))
     return fit
 

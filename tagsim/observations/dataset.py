@@ -32,6 +32,7 @@ class Dataset:
         lost_covariates: By name, why a covariate of the data does not apply to a model's own steps or areas.
         covariate_table: A model's table of further covariates of the fish, if it has one.
         is_imported: Whether `tagsim import` made them from field files.
+        is_along_river: Whether it made them with `--river`. A gate then has a row for each ping, whatever the fish did.
         origins: Where each table came from, so that an error can point at one of its rows.
         notes: Remarks on the data that a fit should repeat.
     """
@@ -52,6 +53,7 @@ class Dataset:
     lost_covariates: Mapping[str, str] = {}
     covariate_table: CovariateTable | None = None
     is_imported: bool = False
+    is_along_river: bool = False
     origins: dict[str, Origin]
     notes: list[str]
 

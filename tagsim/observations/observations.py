@@ -161,6 +161,7 @@ class Observations(Dataset):
         data.fleets = tuple(dict.fromkeys([*manifest.get("fleets", ()), *data.fleets]))
         data.notes = list(dict.fromkeys([*data.notes, *manifest.get("cautions", [])]))
         data.is_imported = manifest.get("imported", False) or (folder / "quality").is_dir()
+        data.is_along_river = manifest.get("along_river", False)
         with Source(manifest_file).under("covariates").locating():
             data.covariates = read_covariates(manifest.get("covariates", {}), data.known_calendar, data.areas, folder)
         if "space" in manifest:
@@ -211,6 +212,8 @@ class Observations(Dataset):
         details["time"] = self.known_calendar.written if self.known_calendar else None
         details["areas"] = self.areas
         details["fleets"] = self.fleets
+        if self.is_along_river:
+            details["along_river"] = True
         if self.covariates:
             details["covariates"] = {name: as_written(covariate) for name, covariate in self.covariates.items()}
         with folders.writing(folder, "observations", overwrite=overwrite, **details) as draft:

@@ -11,6 +11,8 @@ from tagsim import Observations, TagsimError
 from tagsim.field.river_order import Order, read_river
 from tagsim.field.river_reaches import Reaches
 from tagsim.io.errors import Problem
+from tagsim.scenario.document import Source
+from tagsim.scenario.model import Model
 from tagsim_estimators.models.migration.passages import reach_histories
 from tagsim_estimators.models.migration.river import River
 
@@ -118,6 +120,18 @@ def test_traps_barges_and_strays_of_a_tag_history(tmp_path):
 def test_an_order_that_is_missing_or_contradicts_the_data_is_refused(keys, message, tmp_path):
     with pytest.raises(TagsimError, match=message):
         import_history(tmp_path, ["TOP A B"] * 4, **keys)
+
+
+def test_each_model_says_if_the_import_was_not_made_for_it(tmp_path):
+    class Other(tagsim.Estimator):
+        def estimate(self, data, seed):
+            return tagsim.Fit(estimates=pd.DataFrame({"parameter": ["x"], "index": [""], "estimate": [1.0]}))
+
+    data = import_history(tmp_path, ["TOP A B"], river="TOP -> A -> B")
+    assert "Only `migration` allows for that" in Other(Model(kind="other"), Source(), {}).fit(data).warnings[-1]
+    data.deployments["mode"] = "stream"
+    with pytest.raises(TagsimError, match="Import them again with --river"):
+        tagsim.Estimator.load({"kind": "migration"}).fit(data)
 
 
 def test_a_dot_file_has_its_labels_comments_and_parallel_arrays(tmp_path):

@@ -73,6 +73,11 @@ class River:
             moves: The model's `route: {moves: ...}`. Without them each gate is a move, in the way that most fish go.
         """
         gates = sides_of_gates(data.deployments)
+        if not gates and data.is_imported:
+            raise Problem(
+                "these data do not give the order of their sites. Import them again with --river arrays for a study "
+                'in actel\'s layout, or with the sites as fish pass them, as in --river "RELEASE -> A -> B".'
+            )
         if not gates:
             raise Problem("these data have no gates. A line is a receiver with `between: [one reach, the next]`.")
         return cls.from_moves(_moves_through(gates, data) if moves is None else moves, gates, data.areas)
