@@ -130,7 +130,7 @@ def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]
         words = "detection" if len(crossing.gates) == 1 else f"detection, {gate}"
         entries += _entries("detection", words, values.at("gate_detection", {"gate": gate}))
     if _last_product(values, crossing.left):
-        entries = [Entry("detection", "detection is in the product above")]
+        entries = [Entry("detection", "detection: in the product")]
     rows.append(Row("line", crossing.left, name, _fish_in_words(values, crossing), entries, crossing))
     return rows
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..study.analysis.codes import EstimateNote
 from ..study.findings import Findings, Subject
 from . import tables
 from .advice.recommendation import Recommendation
@@ -44,7 +45,7 @@ class ValueSection:
 
     title: str
     table: TextTable
-    error: str
+    error: str | None = None
     coverage: str | None = None
     posterior: str | None = None
     sweep: PlotAndTable | None = None
@@ -106,12 +107,10 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
 
 
 def _section(findings: Findings, subject: Subject) -> ValueSection:
-    section = ValueSection(
-        title=title_of(findings, subject),
-        table=tables.headline_table(findings, subject),
-        error=data_uri(error_plot(findings, subject)),
-    )
+    section = ValueSection(title=title_of(findings, subject), table=tables.headline_table(findings, subject))
     estimates = subject.rows(findings.estimates)
+    if (estimates.note != EstimateNote.NOT_IDENTIFIED).any():
+        section.error = data_uri(error_plot(findings, subject))
     if (estimates.truth.notna() & estimates.upper.notna()).any():
         section.coverage = data_uri(coverage_plot(findings, subject))
     if len(subject.rows(findings.draws)):
