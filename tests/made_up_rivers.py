@@ -1,5 +1,7 @@
 """Fits of rivers with made-up estimates, for the report to draw."""
 
+from graphlib import TopologicalSorter
+
 import numpy as np
 import pandas as pd
 
@@ -31,7 +33,10 @@ RIVERS = {
 
 def made_up_fit(moves, released, *, by=("",), rows=(), pools=None):
     """Each line hears 80 fish, and each gate has a detection of 0.8."""
-    reaches = tuple(dict.fromkeys([left for left, _, _ in moves] + [entered for _, entered, _ in moves]))
+    order = TopologicalSorter()
+    for left, entered, _ in moves:
+        order.add(entered, left)
+    reaches = tuple(order.static_order())
     crossings = []
     for number, (left, entered, gates) in enumerate(moves):
         names = tuple(f"A{number}{letter}" for letter in "abc"[:gates])

@@ -56,6 +56,14 @@ class RiverFacts:
         """The crossings by which a fish may enter a `reach`."""
         return [crossing for crossing in self.crossings if crossing.entered == reach]
 
+    def below(self, reach: str) -> set[str]:
+        """A `reach` itself, and all those to which a fish can get from it."""
+        found = {reach}
+        for name in self.reaches:
+            if name in found:
+                found.update(crossing.entered for crossing in self.out_of(name))
+        return found
+
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "RiverFacts":
         """From what `as_stored` gave."""

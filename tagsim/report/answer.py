@@ -123,7 +123,9 @@ def _answer_on_value(findings: Findings, subject: Subject) -> Answer:
     elif is_identified(summary).all():
         verdict = f"The simulated world has no true value for {name}, so its error cannot be measured."
     elif findings.rivers(subject.estimator):
-        verdict = f"No design identifies {name}. Add a line, a second gate or a release, or ask about a derived product."
+        verdict = (
+            f"No design identifies {name}. Add a line, a second gate or a release, or ask about a derived product."
+        )
     else:
         verdict = f"No design identifies {name}. Fix another parameter, or give it a prior and use nuts."
     return Answer(title_of(findings, subject), verdict, details, cautions_about(findings, subject))

@@ -103,17 +103,13 @@ def _derived_products(values: RiverValues, reach: str) -> list[Entry]:
     for name, factors in values.products().items():
         of_factors = [value for parameter, area in factors for value in values.at(parameter, {"area": area})]
         others = [area for _, area in factors if area != reach]
-        is_first = len(others) < len(factors) and all(area in _below(values.river, reach) for area in others)
+        is_first = len(others) < len(factors) and values.river.below(reach).issuperset(others)
         if is_first and any(math.isnan(value.estimate) for value in of_factors):
             words = f"survival × that of {joined(others)}"
             if any(parameter == "last_product" for parameter, _ in factors):
                 words += " × last detection"
             entries += _entries("product", words, values.values[name])
     return entries
-
-
-def _below(river: RiverFacts, reach: str) -> tuple[str, ...]:
-    return river.reaches[river.reaches.index(reach) + 1 :]
 
 
 def _rows_of_crossing(values: RiverValues, crossing: CrossingFacts) -> list[Row]:

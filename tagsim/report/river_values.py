@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +113,8 @@ def river_of_fit(fit: FitResult) -> RiverValues | None:
 
 def rivers_of_study(findings: Findings) -> dict[tuple[str, str], RiverValues]:
     """By estimator and design, in the first case. Estimates are medians over the experiments, and fish are means."""
+    if not findings.is_in_a_river:
+        return {}
     case = findings.cases[0]
     fits = findings.fits
     converged = fits[(fits.case == case) & (fits.status == FitStatus.OK)]
@@ -122,8 +124,11 @@ def rivers_of_study(findings: Findings) -> dict[tuple[str, str], RiverValues]:
             replicates = converged[(converged.estimator == estimator) & (converged.design == design)]
             estimates = findings.estimates.merge(replicates[["estimator", "design", "case", "replicate"]])
             fish = findings.crossings_in(design, case)
+            # The fish are all the world's, even for an estimator that uses only some types of tag.
+            released = {entered: round(count) for (left, entered), count in fish.alive.items() if count and not left}
+            assert facts.river
             rivers[estimator, design] = RiverValues(
-                facts=facts,
+                facts=replace(facts, river=replace(facts.river, released=released)),
                 values=_values(_typical(estimates), fixed),
                 derived=derived,
                 heard=fish.heard.to_dict(),

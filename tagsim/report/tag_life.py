@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 from ..fitting.fit import FitResult
-from ..fitting.river_facts import CrossingFacts
+from ..fitting.river_facts import CrossingFacts, RiverFacts
 from ..parameters.lifetimes import LIFETIMES
 from ..study.analysis.codes import DaysUntil
 from ..study.findings import Findings
@@ -65,6 +65,7 @@ class TagLife:
     """What is set side by side.
 
     Attributes:
+        river: The one that the lines cross.
         lines: Those with any arrivals, in the order of the river's picture.
         curves: The model's. It has none if it takes tags to outlast the journey.
         has_battery: Whether the model has one. It may have, and give no curve, if the data do not identify that.
@@ -72,6 +73,7 @@ class TagLife:
         true_lives: In a study, the days that simulated tags would last.
     """
 
+    river: RiverFacts
     lines: list[Arrivals]
     curves: list[BatteryCurve]
     has_battery: bool
@@ -80,8 +82,10 @@ class TagLife:
 
     @property
     def last_line(self) -> Arrivals:
-        """That at which fish arrive latest."""
-        return max(self.lines, key=lambda line: np.median(line.alive if len(line.alive) else line.heard))
+        """Of those with no other beyond them, the one at which fish arrive latest."""
+        above_a_line = {line.crossing.left for line in self.lines}
+        last = [line for line in self.lines if above_a_line.isdisjoint(self.river.below(line.crossing.entered))]
+        return max(last, key=lambda line: np.median(line.alive if len(line.alive) else line.heard))
 
     def kaplan_meier(self) -> dict[str, tuple[Array, Array]]:
         """By type of test tag, the days from 0 and the share still working after each."""
@@ -105,7 +109,9 @@ def tag_life_of_fit(fit: FitResult, values: RiverValues) -> TagLife | None:
     if not lines:
         return None
     tag_tests = fit.observations.tag_tests if fit.observations else pd.DataFrame()
-    return TagLife(lines=lines, curves=_curves(values), has_battery=_has_battery(values), tag_tests=tag_tests)
+    return TagLife(
+        river=values.river, lines=lines, curves=_curves(values), has_battery=_has_battery(values), tag_tests=tag_tests
+    )
 
 
 def tag_life_of_study(findings: Findings, design: str, values: RiverValues) -> TagLife | None:
@@ -129,6 +135,7 @@ def tag_life_of_study(findings: Findings, design: str, values: RiverValues) -> T
         tag_tests = findings.data("tag_tests", design=design, case=case, replicate=0)
     true_lives = days[DaysUntil.TAG_FAILS, "", ""]
     return TagLife(
+        river=values.river,
         lines=lines,
         curves=_curves(values),
         has_battery=_has_battery(values),

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -18,7 +19,7 @@ from tagsim.report.plots.river import river_plot
 from tagsim.report.plots.style import style
 from tagsim.report.river_rows import river_rows
 from tagsim.report.river_values import river_of_fit
-from tagsim.report.tag_life import TagLife, tag_life_in_words, tag_life_of_fit
+from tagsim.report.tag_life import tag_life_in_words, tag_life_of_fit
 from tagsim.report.words import duration
 
 SHORT = [("upper", "lower", 2), ("lower", "sea", 1)]
@@ -127,9 +128,15 @@ def test_a_model_without_a_battery_is_said_to_have_none():
     assert "takes every tag to be working" in tag_life_in_words(tag_life_of_fit(fit, river_of_fit(fit)))
 
 
+def test_the_last_line_has_none_beyond_it_even_if_its_fish_are_the_faster():
+    fit = made_up_fit(SHORT[::-1], {"upper": 100})
+    assert tag_life_of_fit(fit, river_of_fit(fit)).last_line.crossing.entered == "sea"
+
+
 def test_test_tags_give_their_kaplan_meier_curve():
+    fit = made_up_fit(SHORT, {"upper": 100})
     tags = pd.DataFrame({"tag_type": "jsats", "days": [2.0, 3, 5, 6], "failed": [True, False, True, False]})
-    [(days, working)] = TagLife(lines=[], curves=[], has_battery=True, tag_tests=tags).kaplan_meier().values()
+    [(days, working)] = replace(tag_life_of_fit(fit, river_of_fit(fit)), tag_tests=tags).kaplan_meier().values()
     assert list(days) == [0, 2, 3, 5, 6]
     assert working == pytest.approx([1, 3 / 4, 3 / 4, 3 / 8, 3 / 8])
 

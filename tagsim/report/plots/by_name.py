@@ -83,7 +83,7 @@ def _chosen_river(findings: Findings, estimator: str | None) -> tuple[str, River
     for (name, design), values in rivers_of_study(findings).items():
         if estimator in (None, name):
             return design, values
-    raise TagsimError("this plot needs the estimates of an estimator of the kind `migration`.")
+    raise TagsimError("this plot needs a world with `migration`, and the estimates of an estimator of that kind.")
 
 
 def _river(_findings: Findings, _design: str, values: RiverValues) -> Figure:

@@ -279,10 +279,10 @@ def _finish_scale(scale: Axes, entries: list[Entry]) -> None:
     """It ends at 1, and starts at a round number below every value."""
     values = [entry.value for entry in entries if entry.value and not math.isnan(entry.value.estimate)]
     least = np.nanmin([0.9, *(min(value.estimate, value.lower, value.truth) for value in values)])
-    scale.set_xlim(max(math.floor(10 * least) / 10, 0), 1.002)  # So that the rule at 1 shows.
+    scale.set_xlim(max(math.floor(10 * least) / 10, 0), 1)
     scale.locator_params("x", nbins=5, steps=[1, 2, 5, 10])
     scale.tick_params(labeltop=True, length=0, labelsize=8)
-    scale.grid(axis="x", color=GREY, linewidth=0.4)
+    scale.grid(axis="x", color=GREY, linewidth=0.4, clip_on=False)
     scale.spines[:].set_visible(False)
 
     keys = [point_key("release", INK, "v"), band_key("reach", _REACH), line_key("line of receivers", INK)]

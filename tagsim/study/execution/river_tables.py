@@ -1,6 +1,7 @@
 """The rows that one replicate of a migration adds to a study: how many fish made each crossing, and when."""
 
 from collections import defaultdict
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from ...world.world import Replicate
 from ..analysis.codes import DaysUntil
 from .result_rows import Rows
 
-Move = tuple[str, str]  # The reach left and the reach entered.
+Move = tuple[str, str]  # The reach left and the reach entered. A release leaves none.
 
 
 class RiverRecord(NamedTuple):
-    """The days from release until each event, for the fish with a tag that receivers can hear.
+    """The days from release until each event, for the fish with a tag that some gate reads.
 
     Attributes:
         alive: By move, for each fish that made it alive.
@@ -34,14 +35,18 @@ class RiverRecord(NamedTuple):
         areas = played.setting.areas
         reaches = played.setting.population.migration
         moves = [(reach, destination) for reach, section in reaches.items() for destination in section.destinations]
+        moves += dict.fromkeys(("", release.area) for release in played.setting.releases)
+        gates = [section for section in played.setting.receivers.values() if section.between]
+        kinds = {name: tag_class.kind for name, tag_class in played.tag_classes.items()}
+        types_read = {name for name, kind in kinds.items() if any(gate.reads(name, kind) for gate in gates)}
         record = cls({move: [] for move in moves}, _days_heard(played), dict.fromkeys(moves, 0), [])
         for fish in played.fish:
-            failures = [tag.day_of_failure for tag in fish.tags if tag.kind == "acoustic"]
+            failures = [tag.day_of_failure for tag in fish.tags if tag.tag_type in types_read]
             if not failures:
                 continue
             record.tag_lives.append(max(max(failures) - fish.release.day, 0.0))
-            for left, entered, day in zip(fish.move_areas, fish.move_areas[1:], fish.move_days[1:], strict=False):
-                move = areas[left], areas[entered]
+            path = ["", *(areas[area] for area in fish.move_areas)]
+            for move, day in zip(pairwise(path), fish.move_days, strict=True):
                 if move in record.alive:  # A process may put a fish anywhere.
                     record.alive[move].append(day - fish.release.day)
                     record.working[move] += day < max(failures)
@@ -62,8 +67,9 @@ class RiverRecord(NamedTuple):
         """Its rows of the table `arrivals`."""
         days_until = {(DaysUntil.TAG_FAILS, "", ""): self.tag_lives}
         for move, days in self.alive.items():
-            days_until[DaysUntil.ARRIVES, *move] = days
-            days_until[DaysUntil.IS_HEARD, *move] = self.heard.get(move, [])
+            if move[0]:
+                days_until[DaysUntil.ARRIVES, *move] = days
+                days_until[DaysUntil.IS_HEARD, *move] = self.heard.get(move, [])
         return [
             {"until": until.value, "left": left, "entered": entered, "days": np.array(typical_days(days))}
             for (until, left, entered), days in days_until.items()
