@@ -17,6 +17,7 @@ nav:
       - design.md
       - river.md
       - migration.md
+      - river-recipes.md
       - assumptions.md
       - long-studies.md
       - own-models.md

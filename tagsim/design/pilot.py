@@ -36,6 +36,7 @@ class Caveat(Enum):
     NO_MORTALITY = auto()
     VALUES_LEFT_OUT = auto()  # No world has them.
     PRIOR_FROM_DROPPED = auto()
+    RIVER_IS_ONE_WAY = auto()
     RIVER_HAS_NO_DATES = auto()
     SPLIT_BY_PRIORS = auto()  # The lines of a river show only products of some values.
 
@@ -173,6 +174,7 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
     caveats = []
     if pilot.fit.model_facts.river:
         options.pop("lines", None)  # They name the columns of a file, which are now gates.
+        caveats.append(Caveat.RIVER_IS_ONE_WAY)
         if is_undated:
             caveats.append(Caveat.RIVER_HAS_NO_DATES)
         if _not_identified(pilot.fit):

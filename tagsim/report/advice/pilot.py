@@ -40,11 +40,10 @@ def _caveat_in_words(caveat: Caveat, study: NextStudy) -> str:
             return f"The world has no {names}, so the next study may look more precise than it will be."
         case Caveat.PRIOR_FROM_DROPPED:
             return "A parameter that took its prior from another fit has its own prior here."
+        case Caveat.RIVER_IS_ONE_WAY:
+            return "No fish here turns back or is removed at a line, whether or not some of the pilot's were."
         case Caveat.RIVER_HAS_NO_DATES:
-            return (
-                "The pilot's file has no dates. So all fish are released on one day, every gate listens throughout, "
-                "and no fish is removed at a line."
-            )
+            return "The pilot's file has no dates. So all fish are released on one day, and every gate always listens."
         case Caveat.SPLIT_BY_PRIORS:
             return (
                 f"The pilot could not tell these values apart: {listing(study.not_identified, most=8)}. Each draw keeps "
