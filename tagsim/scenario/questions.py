@@ -102,13 +102,23 @@ class Question:
         """
         if self.selects(estimates).any():
             return None
+        with_products = estimates["index"][estimates.parameter == "last_product"]
+        last_reaches = {parse_index(index).get("area") for index in with_products} - {None}
+        if self.parameter == "reach_survival" and self.index.get("area") in last_reaches:
+            return (
+                f"the survival of {self.index['area']} is not identified: one last gate shows only its product with "
+                "that gate's detection. Ask about last_product, or put a second gate on that line."
+            )
         if self.parameter not in estimates.parameter.to_numpy():
             return unknown("parameter", self.parameter, estimates.parameter.unique())
         indexes = estimates["index"][estimates.parameter == self.parameter].unique()
         if list(indexes) == [""]:
             return f"the estimator has one value of {self.parameter}. Remove `index`, or give the parameter a `by`."
         examples = listing((_as_yaml_block(index) for index in indexes), most=3)
-        return f"`index` must name one estimated value of {self.parameter}, such as {examples}."
+        cause = f"`index` must name one estimated value of {self.parameter}, such as {examples}."
+        if self.parameter == "gate_detection" and last_reaches:
+            cause += " The detection of a single last gate is not identified, and is a factor of last_product."
+        return cause
 
 
 def _as_yaml_block(index: str) -> str:
