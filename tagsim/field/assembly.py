@@ -71,6 +71,8 @@ def assemble_observations(
     if river:
         with source.locating():
             used, heard, areas, model = along_river(used, heard, river, plan, ledger)
+        if calendar and used["deployments"].end.max() > _end_of_steps(calendar):
+            calendar = _calendar(plan, source, used["releases"].time.min(), used["deployments"].end.max())
     else:
         used = {**used, "deployments": until_ends_of_steps(deployments, calendar, ledger)}
     ledger.cautions[:] = dict.fromkeys([*earlier_cautions(plan, ledger), *ledger.cautions])

@@ -17,7 +17,7 @@ from .plausibility.review import Heard
 from .plausibility.tag_lives import set_aside_detections
 from .plausibility.visits import visits_of
 from .river_checks import refuse_another_order
-from .river_gates import Gates, spans_of_lines
+from .river_gates import Gates, spans_of_lines, until_all_have_passed
 from .river_reaches import Reaches
 from .river_removals import removals_at_antennas
 from .river_sites import RiverSites
@@ -71,7 +71,8 @@ def along_river(
         layout.check_order()
     with within("removed_at"):
         layout.remove_fish(removals_at_antennas(heard.detections, heard.matched, plan, ledger))
-    return layout.result()
+    has_deployments = any(file.role == "deployments" and file.rows_read for file in ledger.files)
+    return layout.result(is_open_ended=not has_deployments and plan.listening_until is None)
 
 
 class _Layout:
@@ -124,8 +125,8 @@ class _Layout:
         self._set_aside(is_late, Outcome.AFTER_END)
         self._set_aside_recaptures(catch_is_late, Outcome.AFTER_END)
 
-    def result(self) -> AlongRiver:
-        """The tables."""
+    def result(self, *, is_open_ended: bool) -> AlongRiver:
+        """The tables. A study `is_open_ended` if nothing says when its lines stopped listening."""
         self._set_aside_recaptures_off_lines()
         receivers = self._deployments if len(self._deployments) else self._matched.locations_used()
         listening = {*receivers.place, *self._recaptures.place}
@@ -136,6 +137,8 @@ class _Layout:
         self._count_earlier_rules()
 
         spans = spans_of_lines(receivers, self._recaptures, self._releases, self._matched.last_time())
+        if is_open_ended:
+            spans = until_all_have_passed(spans, self._releases)
         gates = Gates(reaches, spans[spans.place.isin(reaches.lines)], self._sites.second_sites)
         matched = gates.detections(self._matched, self._recaptures, self._releases.place)
         used = {

@@ -44,6 +44,15 @@ def spans_of_lines(
     return pd.concat([receivers.filter(_SPAN), catches.filter(_SPAN)], ignore_index=True).fillna({"tags": ""})
 
 
+def until_all_have_passed(spans: pd.DataFrame, releases: pd.DataFrame) -> pd.DataFrame:
+    """The `spans`, made to last long after the `releases` and the last detection.
+
+    If the lines stopped with that detection, a model would allow for later fish that they missed. But there were none.
+    """
+    length_of_study = spans.end.max() - releases.time.min()
+    return spans.assign(end=releases.time.max() + 2 * length_of_study)
+
+
 class Gates:
     """The gates of a river, and the tables as they would have recorded them.
 

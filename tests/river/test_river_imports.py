@@ -129,6 +129,7 @@ def test_each_model_says_if_the_import_was_not_made_for_it(tmp_path):
 
     data = import_history(tmp_path, ["TOP A B"], river="TOP -> A -> B")
     assert "Only `migration` allows for that" in Other(Model(kind="other"), Source(), {}).fit(data).warnings[-1]
+    assert data.deployments.end.min() > pd.Timestamp("2027-05-05", tz="UTC")  # Twice the journey, which took 2 days.
     data.deployments["mode"] = "stream"
     with pytest.raises(TagsimError, match="Import them again with --river"):
         tagsim.Estimator.load({"kind": "migration"}).fit(data)

@@ -17,7 +17,6 @@ def estimates(model_text, data):
 
 @pytest.mark.parametrize("writer", [write_actel, write_ptagis])
 def test_field_files_give_the_estimates_of_the_simulated_tables(writer, tmp_path):
-    """PTAGIS's files do not say when its antennas stopped, so there the last passage ends the study."""
     original = simulated(1500)
     data, model = imported(original, writer, tmp_path)
     expected = estimates(plain_name(model.read_text()), original)
@@ -25,4 +24,4 @@ def test_field_files_give_the_estimates_of_the_simulated_tables(writer, tmp_path
     distance = ((found.estimate - expected.estimate) / expected.sd).abs()
     print(writer.__name__, "largest distance in SEs:", distance.max())
     assert distance.notna().all()
-    assert distance.max() < (0.01 if writer is write_actel else 0.25)
+    assert distance.max() < 0.01
