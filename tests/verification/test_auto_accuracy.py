@@ -47,7 +47,7 @@ def test_returns_with_unknown_reporting_match_quadrature():
     passed = [fit for fit in fits if fit.diagnostics["method"] == "importance"]
     assert len(passed) >= 0.9 * SEEDS
 
-    axes = [np.linspace(-5.5, 0, 256), np.linspace(-3, 0, 192), np.linspace(-1.5, 4, 256)]
+    axes = [np.linspace(-5.5, 0, 128), np.linspace(-3, 0, 128), np.linspace(-1.5, 4, 192)]
     positions = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     heights = np.concatenate([target.heights(plane) for plane in positions]).reshape(positions.shape[:-1])
     density = np.exp(heights - heights.max())
