@@ -92,7 +92,7 @@ def no_pages(monkeypatch):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """For a test that reads only a report's text. The plots are made, and left empty on the page."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("matplotlib.backends.backend_agg.FigureCanvasAgg.print_png", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -39,7 +39,7 @@ class Attempt:
     share_of_draws: float  # Of `sampler.max_draws`.
 
 
-_BY_HMC = Attempt(Kernel.HMC, acceptance=0.7, warmup_chunks=2, share_of_draws=0.2)
+_BY_HMC = Attempt(Kernel.HMC, acceptance=0.7, warmup_chunks=2, share_of_draws=0.4)
 _QUICK = Attempt(Kernel.NUTS, acceptance=0.75, warmup_chunks=2, share_of_draws=0.4)
 _CAREFUL = Attempt(Kernel.NUTS, acceptance=0.95, warmup_chunks=6, share_of_draws=1.0)
 
@@ -67,6 +67,10 @@ class Sample:
     def has_diverged(self) -> bool:
         return self.divergences > MOST_DIVERGENT * self.draws
 
+    def could_reach_ess_by(self, draws: float) -> bool:
+        """Whether every value would reach its ESS within so many `draws` of all the chains, at its present rate."""
+        return bool((self.ess * draws / self.draws >= self.wanted_ess).all())
+
     @property
     def has_converged(self) -> bool:
         return bool(self.has_mixed.all()) and not self.has_diverged
@@ -88,10 +92,11 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
     mode = posterior_mode(target, settings, random)
     root = matrix_power(mode.precision, -0.5, floor=_LEAST_PRECISION)
     chains = Chains(target, settings.chains, random, mode.position, root)
-    samples = []
+
+    attempts_made = 0
     for attempt in attempts:
+        attempts_made += 1
         sample = _sample(chains, layout, settings, attempt)
-        samples.append(sample)
         if sample.has_converged:
             break
 
@@ -113,7 +118,7 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         "min_ess": sample.ess.min(),
         "step_size": chains.step_size,
         "gradients": chains.gradients,
-        "attempts": len(samples),
+        "attempts": attempts_made,
         "parameters": layout.size,
     }
     columns = {"rhat": sample.rhat, "ess": sample.ess}
@@ -134,7 +139,8 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
 
     chunks_of_chains: list[list[Vector]] = [[] for _ in range(chains.count)]
     divergences = 0
-    for length in _lengths(least_draws, attempt.share_of_draws * settings.max_draws):
+    most_draws = attempt.share_of_draws * settings.max_draws
+    for length in _lengths(least_draws, most_draws):
         for chain, chunks in enumerate(chunks_of_chains):
             while len(chunks) < length:
                 chunk, divergent = chains.advance(chain)
@@ -144,6 +150,8 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
         rhats, ess = rhat_and_ess(layout.reported(positions))
         sample = Sample(positions, rhats, ess, wanted_ess, divergences)
         if sample.has_mixed.all() or sample.has_diverged:
+            break
+        if attempt.kernel is Kernel.HMC and not sample.could_reach_ess_by(chains.count * most_draws):
             break
     return sample
 

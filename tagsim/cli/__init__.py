@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import warnings
 from collections.abc import Callable
 from typing import Annotated
@@ -55,7 +57,14 @@ def _options(
     pass
 
 
+def _collect_garbage_seldom() -> None:
+    """The libraries make half a million objects that last, and Python would search them for garbage again and again."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_garbage_seldom()
     spell_missing_signs()
     guard_if_memory_is_limited()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"

@@ -59,7 +59,8 @@ def rates_from(local: Mapping[str, Array]) -> Rates:
         local: By parameter, its value in each regime, shaped like its cells. One that is left out is zero. Here
             `detection` is that of surveys.
     """
-    zero = jnp.zeros_like(local["natural_mortality"])[None]
+    library = local["natural_mortality"].__array_namespace__()  # NumPy in a simulation, which then compiles nothing.
+    zero = library.zeros_like(local["natural_mortality"])[None]
     fishing = local.get("fishing_mortality", zero)
     put_back = local.get("catch_and_release", zero)
     reporting = local.get("reporting", zero)
@@ -68,7 +69,7 @@ def rates_from(local: Mapping[str, Array]) -> Rates:
     unreported = put_back * (1 - reporting)
 
     def by_origin(name: str, axis_of_destination: int) -> Array | None:
-        return jnp.moveaxis(local[name], axis_of_destination, 1) if name in local else None
+        return library.moveaxis(local[name], axis_of_destination, 1) if name in local else None
 
     return Rates(
         dies=local["natural_mortality"] + (unreported * (1 - removed) * release_mortality).sum(axis=0),

@@ -32,6 +32,7 @@ def predictive_checks_plot(checks: pd.DataFrame) -> Figure:
         axis.set_xticks(positions[::every], rows.label[::every].str.replace(", ", ",\n"))
         p_value = f" (p = {rows.p.iloc[0]:.3f})" if "p" in rows else ""
         axis.set(title=f"Tags {check}{p_value}", xlim=(-0.6, len(rows) - 0.4), ylim=(0, None))
+        _leave_unlabelled(axis)
     return figure
 
 
@@ -53,8 +54,16 @@ def intervals_plot(estimates: pd.DataFrame) -> Figure:
         name_rows(axis, rows["index"], margin=0.6)
         axis.tick_params("y", labelsize=8)
         has_units_in_ticks = axis.get_xscale() == "log"
-        axis.set_title(label(parameter) if has_units_in_ticks else with_unit(label(parameter), parameter))
+        title = label(parameter) if has_units_in_ticks else with_unit(label(parameter), parameter)
+        axis.set_title(title, y=1)  # Nothing else is above the panel.
+        _leave_unlabelled(axis)
     return figure
+
+
+def _leave_unlabelled(axis: Axes) -> None:
+    """Matplotlib measures every tick several times to find room for a label, even if there is none."""
+    axis.xaxis.set_label_coords(0.5, 0)
+    axis.yaxis.set_label_coords(0, 0.5)
 
 
 def _show_hours_beside_days(axis: Axes, rows: pd.DataFrame) -> None:

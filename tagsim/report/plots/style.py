@@ -10,6 +10,7 @@ from typing import Literal
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
@@ -121,5 +122,6 @@ def data_uri(figure: Figure) -> str:
     buffer = io.BytesIO()
     with style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(buffer, format="png", dpi=150)
+        figure.set_dpi(150)
+        FigureCanvasAgg(figure).print_png(buffer)  # `savefig` would draw it twice.
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
