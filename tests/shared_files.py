@@ -74,7 +74,8 @@ def peer_observations():
 
 
 def against_reference(posterior):
-    """Each parameter's distance from the reference mean in reference SDs, and its ratio of SDs."""
+    """Each parameter's distance from the reference mean in reference SDs, its ratio of SDs, and its shares of the draws
+    that lie below the reference's 2.5%, 50% and 97.5% points."""
     draws = {
         "M": posterior["natural_mortality"],
         "F": posterior["fishing_mortality"].transpose(..., "year", "area"),
@@ -92,4 +93,5 @@ def against_reference(posterior):
         name, _, cell = label.rstrip("]").partition("[")
         own = np.asarray(draws[name])[(..., *(int(n) - 1 for n in cell.split(",") if n))]
         rows[label] = {"shift": (own.mean() - row["mean"]) / row["sd"], "ratio": own.std() / row["sd"]}
+        rows[label] |= {point: (own < row[point]).mean() for point in ("q2.5", "median", "q97.5")}
     return pd.DataFrame(rows).T

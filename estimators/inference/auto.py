@@ -58,11 +58,9 @@ def fit_by_chains(target: Target, settings: SamplerSection, random: np.random.Ge
 
 
 def _suits_importance_sampling(layout: Layout) -> bool:
-    """Random effects and concentrations make a funnel, whose neck the proposals could miss without a sign."""
-    has_random_effects = any(regression.random_levels for regression in layout.regressions.values())
-    has_concentrations = layout.hierarchy.stick.size > 0
+    """The proposals could miss the neck of a funnel without a sign."""
     is_small = layout.size <= MOST_PARAMETERS and len(layout.table) <= _MOST_VALUES
-    return is_small and not has_random_effects and not has_concentrations
+    return is_small and not layout.may_be_a_funnel
 
 
 def _fit_by_importance(

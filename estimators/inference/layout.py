@@ -140,6 +140,12 @@ class Layout:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Layout) and self._key == other._key
 
+    @property
+    def may_be_a_funnel(self) -> bool:
+        """Whether some coordinates set the spread of others, as with random effects or estimated concentrations."""
+        has_random_effects = any(regression.random_levels for regression in self.regressions.values())
+        return has_random_effects or self.hierarchy.stick.size > 0
+
     def values(self, position: jax.Array, numbers: Numbers) -> tuple[dict[str, jax.Array], jax.Array]:
         """Each block's cells, flat ([row, destination] for a matrix), and the log prior density of `position`."""
         prior = numbers.prior

@@ -1,6 +1,7 @@
 """Markov chains, preconditioned from the mode and run until the effective sample size (ESS) is reached.
 
-A large model tries plain HMC first, which needs about half the gradients. Whatever fails its checks goes on to NUTS.
+A large model tries plain HMC first, which often needs half the gradients. Whatever fails its checks goes on to NUTS.
+A funnel begins with NUTS, since paths of a set length are slow to reach its wide end, and may pass without doing so.
 """
 
 import math
@@ -67,10 +68,6 @@ class Sample:
     def has_diverged(self) -> bool:
         return self.divergences > MOST_DIVERGENT * self.draws
 
-    def could_reach_ess_by(self, draws: float) -> bool:
-        """Whether every value would reach its ESS within so many `draws` of all the chains, at its present rate."""
-        return bool((self.ess * draws / self.draws >= self.wanted_ess).all())
-
     @property
     def has_converged(self) -> bool:
         return bool(self.has_mixed.all()) and not self.has_diverged
@@ -86,7 +83,7 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
     """
     layout = target.layout
     attempts = [_QUICK, _CAREFUL]
-    if layout.size > _MOST_IN_A_SMALL_MODEL:
+    if layout.size > _MOST_IN_A_SMALL_MODEL and not layout.may_be_a_funnel:
         attempts.insert(0, _BY_HMC)
         target = with_one_program(target)
     mode = posterior_mode(target, settings, random)
@@ -139,8 +136,7 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
 
     chunks_of_chains: list[list[Vector]] = [[] for _ in range(chains.count)]
     divergences = 0
-    most_draws = attempt.share_of_draws * settings.max_draws
-    for length in _lengths(least_draws, most_draws):
+    for length in _lengths(least_draws, attempt.share_of_draws * settings.max_draws):
         for chain, chunks in enumerate(chunks_of_chains):
             while len(chunks) < length:
                 chunk, divergent = chains.advance(chain)
@@ -150,8 +146,6 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
         rhats, ess = rhat_and_ess(layout.reported(positions))
         sample = Sample(positions, rhats, ess, wanted_ess, divergences)
         if sample.has_mixed.all() or sample.has_diverged:
-            break
-        if attempt.kernel is Kernel.HMC and not sample.could_reach_ess_by(chains.count * most_draws):
             break
     return sample
 

@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -97,6 +98,10 @@ def test_telemetry_gives_the_reference_posterior():
     assert len(found) == 154
     assert found["shift"].abs().max() < 0.25
     assert found.ratio.between(0.75, 1.25).all()
+    for point, level in (("q2.5", 0.025), ("q97.5", 0.975)):
+        error = np.sqrt(level * (1 - level) / 1000)  # A quarter of the draws count as independent in a tail.
+        assert (found[point] - level).abs().max() < 4 * error
+        assert found[point].mean() == pytest.approx(level, abs=4 * error / np.sqrt(len(found) / 4))
 
 
 def test_hoenigs_returns_with_the_example_model(tmp_path):
