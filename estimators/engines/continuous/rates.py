@@ -13,6 +13,7 @@ A report ends a link. So its rate leaves a state and enters none, and the rows o
 """
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -52,14 +53,14 @@ class Rates(NamedTuple):
         return areas + 1 if self.dead_detection is None else 2 * areas + 1
 
 
-def rates_from(local: Mapping[str, Array]) -> Rates:
+def rates_from(local: Mapping[str, Array], library: ModuleType = jnp) -> Rates:
     """Work out the rates above.
 
     Args:
         local: By parameter, its value in each regime, shaped like its cells. One that is left out is zero. Here
             `detection` is that of surveys.
+        library: A simulation gives NumPy, and so compiles nothing.
     """
-    library = local["natural_mortality"].__array_namespace__()  # NumPy in a simulation, which then compiles nothing.
     zero = library.zeros_like(local["natural_mortality"])[None]
     fishing = local.get("fishing_mortality", zero)
     put_back = local.get("catch_and_release", zero)

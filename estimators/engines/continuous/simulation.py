@@ -115,7 +115,7 @@ class _Copies:
     ) -> None:
         self._itinerary = itinerary
         self._random = random
-        rates = rates_from(local)
+        rates = rates_from(local, np)
         self._rates = {name: np.asarray(rate) for name, rate in rates._asdict().items() if rate is not None}
         self._ways = _rates_of_ways(rates, np.diff(itinerary.edges).max())
 
