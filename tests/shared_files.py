@@ -13,6 +13,8 @@ from tagsim import Observations
 SHARED = Path(os.environ.get("TAGSIM_SHARED") or Path(__file__).parents[2] / "shared")
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared are not here")
 
+# About the ESS of peers/posterior.csv. The means of its three samplers differ by up to 0.2 SD, as at 500 each.
+REFERENCE_ESS = 1500
 PEER_TIME = {"start": "2001-01-01", "duration": "36 steps", "step": "60.875 days", "seasons": 6}
 
 

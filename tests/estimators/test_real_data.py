@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from commands import tagsim
-from shared_files import PEER_MODEL, SHARED, against_reference, needs_shared, peer_observations
+from shared_files import PEER_MODEL, REFERENCE_ESS, SHARED, against_reference, needs_shared, peer_observations
 
 from tagsim import Estimator, Scenario, Study, TagsimError
 
@@ -99,7 +99,8 @@ def test_telemetry_gives_the_reference_posterior():
     assert found["shift"].abs().max() < 0.25
     assert found.ratio.between(0.75, 1.25).all()
     for point, level in (("q2.5", 0.025), ("q97.5", 0.975)):
-        error = np.sqrt(level * (1 - level) / 1000)  # A quarter of the draws count as independent in a tail.
+        # A quarter of the draws count as independent in a tail.
+        error = np.sqrt(level * (1 - level) * (1 / 1000 + 1 / REFERENCE_ESS))
         assert (found[point] - level).abs().max() < 4 * error
         assert found[point].mean() == pytest.approx(level, abs=4 * error / np.sqrt(len(found) / 4))
 

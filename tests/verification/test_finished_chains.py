@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from shared_files import PEER_MODEL, against_reference, needs_shared, peer_observations
+from shared_files import PEER_MODEL, REFERENCE_ESS, against_reference, needs_shared, peer_observations
 
 from tagsim import Estimator
 
@@ -21,6 +21,6 @@ def test_finished_fits_are_cheap_and_have_the_reference_tails():
     found = pd.concat([against_reference(fit.posterior) for fit in fits]).groupby(level=0).mean()
     independent_draws = 100 * len(SEEDS)  # The least ESS of a finished fit.
     for point, level in (("q2.5", 0.025), ("median", 0.5), ("q97.5", 0.975)):
-        error = np.sqrt(level * (1 - level) / independent_draws)
+        error = np.sqrt(level * (1 - level) * (1 / independent_draws + 1 / REFERENCE_ESS))
         assert (found[point] - level).abs().max() < 4 * error
         assert found[point].mean() == pytest.approx(level, abs=4 * error / np.sqrt(len(found) / 4))
