@@ -21,7 +21,7 @@ def arrivals_plot(life: TagLife) -> Figure:
     has_living = any(len(line.alive) for line in life.lines)
     row_height = 0.34 if has_living or max(map(len, names)) > 1 else 0.24
     heights = [row_height * (len(life.lines) + 0.4)]
-    has_curves = bool(life.curves or len(life.true_lives) or life.kaplan_meier())
+    has_curves = bool(life.curves or np.isfinite(life.true_lives).any() or life.kaplan_meier())
     if has_curves:
         heights.insert(0, _HEIGHT_OF_CURVES)
     figure = Figure((WIDTH, sum(heights) + 1.1), layout="constrained")
@@ -58,7 +58,8 @@ def _last_day(life: TagLife) -> float:
     if len(life.true_lives):
         working.append(_share_beyond(life.true_lives, days))
     tested = [min(ages[-1], days[-1]) for ages, _ in life.kaplan_meier().values()]
-    with_tags_left = days[np.max(working, axis=0) > 0.01] if working else []
+    falling = [shares for shares in working if shares[-1] < 0.99]
+    with_tags_left = days[np.max(falling, axis=0) > 0.01] if falling else []
     return 1.02 * max([days[0], *with_tags_left, *tested])
 
 
