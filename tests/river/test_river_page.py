@@ -11,6 +11,7 @@ from tagsim import Scenario, Study, World
 from tagsim.report.river_rows import river_rows
 from tagsim.report.river_values import rivers_of_study
 from tagsim.report.tag_life import tag_life_in_words, tag_life_of_study
+from tagsim.study.execution.river_tables import RiverRecord
 from tagsim_estimators.models.migration.facts import river_facts
 from tagsim_estimators.models.migration.passages import reach_histories
 from tagsim_estimators.models.migration.river import River
@@ -107,6 +108,13 @@ def test_a_fit_records_each_fish_once_at_a_line(worlds):
         days = days_heard(worlds[0], crossing.entered)
         assert crossing.heard == len(days)
         assert crossing.arrival_days == pytest.approx(sorted(days), abs=1e-4)
+
+
+def test_tags_without_a_battery_count_if_the_gates_read_them():
+    receivers = {name: gate | {"tags": ["jsats"]} for name, gate in SCENARIO["receivers"].items()}
+    world = World(Scenario(SCENARIO | {"receivers": receivers, "tags": {"jsats": {"kind": "conventional"}}}))
+    record = RiverRecord.of(world.played)
+    assert record.working["lower", "sea"] == len(record.alive["lower", "sea"]) == (world.fates.area == "sea").sum()
 
 
 def test_the_page_of_a_river_is_about_survival_by_reach(results):

@@ -12,6 +12,7 @@ from .style import ALERT, BLUE, GREY, INK, SLATE, WIDTH, as_percent, band_key, c
 
 _HEIGHT_OF_CURVES = 1.9
 _MOST_CURVES = 4  # Each has its own style of line.
+_SHORTEST_SCALE = 1e-3  # In days.
 _LETTERS_OF_NAME = 34
 
 
@@ -51,8 +52,8 @@ def arrivals_plot(life: TagLife) -> Figure:
 
 def _last_day(life: TagLife) -> float:
     """Past the slow fish, and on to the tags' deaths as far as that leaves the arrivals room."""
-    slow_fish = max(np.quantile(days, 0.95) for line in life.lines for days in (line.heard, line.alive) if len(days))
-    slow_fish = slow_fish.clip(min=1e-3)
+    arrivals = [days for line in life.lines for days in (line.heard, line.alive) if len(days)]
+    slow_fish = max(_SHORTEST_SCALE, *(float(np.quantile(days, 0.95)) for days in arrivals))
     days = np.linspace(1.1 * slow_fish, 3 * slow_fish, 100)
     working = [curve.working(days) for curve in life.curves]
     if len(life.true_lives):
