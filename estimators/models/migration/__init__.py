@@ -11,7 +11,7 @@ from tagsim import Fit, Observations
 
 from ... import LikelihoodModel
 from ...kit import BASIS, ModelFacts, Prepared, Problem, Section, Tallies, is_detectable, plain_river, within
-from .arrange import Arranger, Fish
+from .arrange import Arranger
 from .cautions import (
     cautions_about_areas,
     cautions_about_model,
@@ -27,6 +27,7 @@ from .files import histories_of_file, table_of_histories
 from .labels import FishLabels
 from .likelihood import CAUSES, NO_REPORT, Likelihood
 from .listening import Listening
+from .migrants import Migrants
 from .parameters import Parameters, parameters_of
 from .passages import TurningBack, reach_histories
 from .paths import Paths, TravelSums
@@ -90,7 +91,7 @@ class Migration(LikelihoodModel):
             listening = listening.without_times(histories.release_day)
         cuts = cut(histories, paths, with_times=with_times)
         fate, notes = fates_of(data, paths, histories, cuts, given, parameters.places["route"])
-        fish = Fish(paths=paths, histories=histories, cuts=cuts, listening=listening, fate=fate)
+        fish = Migrants(paths=paths, histories=histories, cuts=cuts, listening=listening, fate=fate)
 
         prepared = self._prepared(fish, labels, parameters, has_test_tags=has_test_tags)
         notes += notes_about_times(
@@ -114,7 +115,7 @@ class Migration(LikelihoodModel):
                 parameters = parameters_of(
                     self, paths, labels, river.reaches, None, with_times=False, has_test_tags=False
                 )
-                fish = Fish(
+                fish = Migrants(
                     paths=paths,
                     histories=histories,
                     cuts=cut(histories, paths, with_times=False),
@@ -143,7 +144,7 @@ class Migration(LikelihoodModel):
             prepared.ridges.mark(fit)
         return fit
 
-    def _prepared(self, fish: Fish, labels: FishLabels, parameters: Parameters, *, has_test_tags: bool) -> Prepared:
+    def _prepared(self, fish: Migrants, labels: FishLabels, parameters: Parameters, *, has_test_tags: bool) -> Prepared:
         model, paths, histories = self.estimator_block.model, fish.paths, fish.histories
         if not self.estimator_block.may_leave_out_derived:  # In a study it may be meant for another design.
             with self.estimator_block.source.under("derived").locating():
@@ -190,7 +191,7 @@ class Migration(LikelihoodModel):
         )
         return replace(prepared, ridges=ridges, cautions=[*cautions, *ridges.cautions()])
 
-    def _what_the_likelihood_is_of(self, fish: Fish, parameters: Parameters) -> str:
+    def _what_the_likelihood_is_of(self, fish: Migrants, parameters: Parameters) -> str:
         """Criteria compare only models that say the same."""
         basis = f"each fish's passages of {len(fish.paths.river.gates)} gates"
         if parameters.family("travel"):

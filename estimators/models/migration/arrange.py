@@ -5,7 +5,6 @@ So the cost of the likelihood grows little with the fish.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,47 +13,17 @@ from numpy import ndarray
 
 from ...engines.grouping import Grouping, group_rows
 from ...engines.padding import doubled_until, pad, padded_size
-from ...kit import Tallies, listing
-from .cuts import Cuts
+from ...kit import Tallies
 from .families import Family
-from .histories import ReachHistories
 from .likelihood import Arrivals, Endings, LastHeard, MigrationData, Pieces, Strata, Ways
-from .listening import Listening
+from .migrants import Migrants
 from .missing import MissedGates
-from .paths import Path, Paths, TravelSums
+from .paths import Path, TravelSums
 
 _ALIKE = (0.01, 0.02, 0.04)  # In log days. The first that leaves few groups is taken, or else the last.
 _FEW_GROUPS = 512
 _ENDLESS = 1e100  # Days.
 _ROWS_FOR_A_FISH, _MOST_USUAL_ROWS = 0.75, 1024
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fish:
-    """All that is known of the fish before any parameter is estimated."""
-
-    paths: Paths
-    histories: ReachHistories
-    cuts: Cuts
-    listening: Listening
-    fate: Int[ndarray, "fish"]
-
-    def releases(self) -> float:
-        """The n of AICc, as in MARK: each release, and each passage after which the fish could be heard again."""
-        histories = self.histories
-        leads_on = np.array([bool(self.paths.from_reach[reach]) for reach in self.paths.entered])
-        passages = histories.counts[histories.fish] @ leads_on[histories.crossing]
-        is_taken_early = histories.is_removed & np.isin(self.cuts.last_reach, self.paths.entered[leads_on])
-        return float(histories.counts.sum() + passages - histories.counts @ is_taken_early)
-
-    def in_words(self, fish: int, *_: object) -> str:
-        """The history of one `fish`, in words that follow its name."""
-        histories, river = self.histories, self.paths.river
-        gates = np.array(river.gates)[histories.heard[histories.fish == fish].any(axis=0)]
-        heard = f"is heard by {listing(gates)}" if gates.size else "is never heard"
-        if age := self.cuts.last_age[fish]:
-            heard += f", last after {age:.3g} days"
-        return f"is released in {river.reaches[histories.release_reach[fish]]}, and {heard}"
 
 
 class _Table:
@@ -99,7 +68,7 @@ class Arranger:
 
     def __init__(
         self,
-        fish: Fish,
+        fish: Migrants,
         stratum: Int[ndarray, "fish"],
         strata: Strata,
         travel: Family | None,

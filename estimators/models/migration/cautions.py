@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...kit import ParameterSection, Problem, listing
-from .arrange import Fish
 from .labels import FishLabels
 from .likelihood import CAUSES
+from .migrants import Migrants
 from .parameters import Parameters
 from .river import River
 
@@ -49,14 +49,12 @@ def cautions_about_model(
         if by and dimension not in by and len(parameters.places[name]) > 1:
             yield f"{name} is the same for every {place}, since its `by` lacks {dimension}. Add that to let it differ."
 
-    is_battery_free = any(block.parameter == "battery" and not block.is_fixed for block in parameters.blocks.values())
-    for name, is_free in (("battery", is_battery_free and not has_test_tags), ("shedding", parameters.has("shedding"))):
-        is_estimated = is_free and (name == "battery" or not parameters.blocks[name].is_fixed)
-        if is_estimated and name not in with_priors:
-            yield (
-                f"Only the shape of the travel times tells {name} from death here, so survival rests on that shape. "
-                f"Fix {name}, give it a prior with nuts{', or add test tags' if name == 'battery' else ''}."
-            )
+    estimated = {block.parameter for block in parameters.blocks.values() if not block.is_fixed} - set(with_priors)
+    rests_on_shape = "Only the shape of the travel times tells {} from death here, so survival rests on that shape."
+    if "battery" in estimated and not has_test_tags:
+        yield rests_on_shape.format("a battery's end") + " Fix `battery`, give it a prior, or add test tags."
+    if "shedding" in estimated:
+        yield rests_on_shape.format("shedding") + " Fix `shedding`, or give it a prior."
     if parameters.has("found_dead") and parameters.family("battery"):
         yield "found_dead takes a body to be as easily found whether or not its tag still works."
     if parameters.has("shedding") and any(map(parameters.has, CAUSES)):
@@ -92,7 +90,7 @@ def cautions_about_areas(river: River, areas: Sequence[str], *, has_moves: bool)
         )
 
 
-def notes_about_times(fish: Fish, *, is_cut_short: bool, tags_fail: bool, with_times: bool) -> Iterator[str]:
+def notes_about_times(fish: Migrants, *, is_cut_short: bool, tags_fail: bool, with_times: bool) -> Iterator[str]:
     """About times that are rough, or that are left out although they matter.
 
     Args:
@@ -117,7 +115,7 @@ def notes_about_times(fish: Fish, *, is_cut_short: bool, tags_fail: bool, with_t
         yield f"{instant:,} passages took no time at all, and are left out of the travel times. {effect}"
 
 
-def notes_about_tag_lives(fish: Fish, labels: FishLabels) -> Iterator[str]:
+def notes_about_tag_lives(fish: Migrants, labels: FishLabels) -> Iterator[str]:
     """For a model whose tags never fail.
 
     Args:

@@ -9,9 +9,9 @@ from jaxtyping import Bool, Float, Int
 from numpy import ndarray
 
 from ...kit import YEAR, Batch, Draw, Panels, PredictiveCheck, Totals, check_by_simulation
-from .arrange import Fish
 from .families import Family
 from .likelihood import Likelihood, chances_of
+from .migrants import Migrants
 from .strata import Stratified
 
 _SHARES_ARRIVED = np.array([0.1, 0.5, 0.9])  # Of the real fish at a line, by the ends of its classes of time.
@@ -26,7 +26,7 @@ class _Passages(NamedTuple):
 class RiverCheck:
     """Of some `fish`, in their `strata`, under a `likelihood`. A line removes the share of its fish that it did."""
 
-    fish: Fish
+    fish: Migrants
     strata: Stratified
     likelihood: Likelihood
 

@@ -29,6 +29,7 @@ from .paths import Paths
 
 AT_RELEASE = ("tagging_mortality", "immediate_shedding", "dead_on_release")
 OF_TAGS = ("gate_detection", "immediate_shedding", "dead_on_release", "shedding", "battery")
+_PLACES = ("area", "gate")
 _NEED_TIMES = ("travel", "battery", "shedding")
 _NO_STEPS = Clock(1.0, np.zeros(0), {})
 _TYPICAL_TRAVEL = {"lognormal": {"median": "2 days", "log_sd": 2}}
@@ -143,7 +144,7 @@ def parameters_of(
         levels,
         calendar,
         clock=None if calendar else _NO_STEPS,
-        default_keys=_default_keys(declarations, given),
+        default_keys=_default_keys(declarations, given, len(products)),
         covariates=Covariates(labels.covariates),
     )
     for name, of_it in places.items():
@@ -160,36 +161,42 @@ def _travel_prior(given: ParameterSection | None) -> dict[str, Any]:
 
 
 def _default_keys(
-    declarations: Sequence[Declaration], given: Mapping[str, ParameterSection]
+    declarations: Sequence[Declaration], given: Mapping[str, ParameterSection], products: int
 ) -> dict[str, dict[str, object]]:
-    """Each reach and gate has its own value. A product also varies as its factors do."""
+    """Each reach and gate has its own value. Each of so many `products` also varies as its factors do."""
     keys: dict[str, dict[str, object]] = {}
     for declaration in declarations:
         section = given.get(declaration.name)
-        place = [dimension for dimension in ("area", "gate") if dimension in declaration.dimensions]
+        place = [dimension for dimension in _PLACES if dimension in declaration.dimensions]
         if place and not (section and (section.formula or section.same_as)):
             keys[declaration.name] = {"by": place}
 
-    own = given.get("last_product")
-    if own and (own.by is not None or own.formula or own.same_as):
-        return keys
-    by, terms, pools, classes = ["area"], [], {}, {}
-    for section in [given[name] for name in ("reach_survival", "gate_detection") if name in given]:
-        by += [name for name in section.by or () if name not in (*by, "gate")]
-        pools |= {name: of_it for name, of_it in section.pools.items() if name not in ("area", "gate")}
-        classes |= section.classes
-        for term, parts in parse_formula(section.formula).terms.items() if section.formula else ():
-            others = [part for part in parts if not {"area", "gate"} & set(part.variables)]
-            if others and len(others) == len(parts):
+    of_product = given.get("last_product")
+    has_its_own = of_product and (of_product.by is not None or of_product.formula or of_product.same_as)
+    if products and not has_its_own:
+        factors = [given[name] for name in ("reach_survival", "gate_detection") if name in given]
+        keys["last_product"] = _keys_of_product(factors, are_several=products > 1)
+    return keys
+
+
+def _keys_of_product(factors: Sequence[ParameterSection], *, are_several: bool) -> dict[str, object]:
+    """All that the factors vary by, or have in their formulas, apart from their reaches and gates."""
+    labels = list(dict.fromkeys(name for section in factors for name in section.by or () if name not in _PLACES))
+    terms = []
+    for formula in [parse_formula(section.formula) for section in factors if section.formula]:
+        for term, parts in formula.terms.items():
+            if parts and not any(name in _PLACES for part in parts for name in part.variables):
                 terms.append(term)
+        terms += [f"(1 | {label})" for label in formula.random if label not in _PLACES]
+
+    keys: dict[str, object] = {"by": ["area", *labels]}
     if terms:
-        formula = "~ " + " + ".join(dict.fromkeys([*by, *terms]))
-        named = parse_formula(formula).variables
-        keys["last_product"] = {"formula": formula, "pools": {name: pools[name] for name in pools if name in named}}
-        keys["last_product"]["classes"] = {name: classes[name] for name in classes if name in named}
-    else:
-        keys["last_product"] = {"by": by, "pools": {name: pools[name] for name in pools if name in by}}
-        keys["last_product"]["classes"] = {name: classes[name] for name in classes if name in by}
+        text = "~ " + " + ".join(dict.fromkeys([*["area"] * are_several, *labels, *terms]))
+        keys = {"by": ["area"], "formula": text}
+        labels = list(parse_formula(text).variables)
+    for key in ("pools", "classes"):
+        of_factors = {name: of_it for section in factors for name, of_it in getattr(section, key).items()}
+        keys[key] = {name: of_it for name, of_it in of_factors.items() if name in labels and name not in _PLACES}
     return keys
 
 

@@ -138,7 +138,7 @@ def _convolved(
     rescaling = jnp.log(scale[singles:] / scale[sums.earlier] / scale[sums.added])
     log_rest = family.log_density(z_of(sums.added, of_added)) + log_weight + rescaling[:, None, None]
 
-    def add_one(tables: Array, of_sum: tuple[Array, Array, Array, Array]) -> tuple[Array, None]:
+    def add_one(tables: Array, of_sum: tuple[Array, ndarray, Array, Array]) -> tuple[Array, None]:
         position, earlier, place, log_rest = of_sum
         spline = jnp.tensordot(tables[earlier], _SPLINE, 1)
         log_density = logsumexp(_log_density(spline[None], 0, place) + log_rest, axis=-1)

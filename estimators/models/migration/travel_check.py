@@ -15,8 +15,8 @@ from tagsim import Fit
 
 from ...engines.padding import doubled_until, pad
 from ...kit import Prepared, compiled, listing
-from .arrange import Fish
 from .likelihood import Arrivals, Likelihood, Strata
+from .migrants import Migrants
 from .paths import TravelSums
 from .tag_life import arrives_working
 from .travel import Sums
@@ -30,7 +30,7 @@ _MISFIT, _MISFIT_IF_FIXED = 3.0, 6.0  # Chance seldom gives a greater A², if th
 class TravelCheck:
     """Of some `fish`, with the `stratum` of each, and the `sums` of their travel times."""
 
-    fish: Fish
+    fish: Migrants
     stratum: Int[ndarray, "fish"]
     sums: TravelSums
 
