@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from xarray.backends import BackendArray
@@ -27,4 +28,5 @@ class _Deferred(BackendArray):
 
 def deferred(make: Callable[[], np.ndarray], shape: tuple[int, ...]) -> indexing.MemoryCachedArray:
     """The numbers that `make` will give, in this `shape`."""
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Deferred(make, shape))))
+    lazy: Any = indexing.LazilyIndexedArray(_Deferred(make, shape))
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
