@@ -171,19 +171,11 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
     if options.get("growth"):
         sections["population"]["growth"] = options["growth"]
 
-    caveats = []
     if pilot.fit.model_facts.river:
         options.pop("lines", None)  # They name the columns of a file, which are now gates.
-        caveats.append(Caveat.RIVER_IS_ONE_WAY)
-        if is_undated:
-            caveats.append(Caveat.RIVER_HAS_NO_DATES)
-        if _not_identified(pilot.fit):
-            caveats.append(Caveat.SPLIT_BY_PRIORS)
+        caveats = _caveats_of_river(pilot.fit, undated=is_undated)
     else:
-        if sections["receivers"]:
-            caveats.append(Caveat.RECEIVERS_ARE_MERGED if is_continuous else Caveat.RECEIVERS_ARE_SURVEYS)
-        if "natural_mortality" not in sections["population"]:
-            caveats.append(Caveat.NO_MORTALITY)
+        caveats = _caveats_of_areas(sections, continuous=is_continuous)
     if world.unplaced:
         caveats.append(Caveat.VALUES_LEFT_OUT)
     prior_sources = [block.pop("prior_from", None) for block in model.get("parameters", {}).values()]
@@ -268,6 +260,24 @@ def _true_values(pilot: Pilot) -> dict[str, Cells]:
     for parameter in map(str, posterior.drop_vars(list(pilot.fit.derived), errors="ignore")):
         values[parameter] = {index: draws[kept] for index, draws in draws_by_index(posterior, parameter).items()}
     return values
+
+
+def _caveats_of_areas(sections: Block, *, continuous: bool) -> list[Caveat]:
+    caveats = []
+    if sections["receivers"]:
+        caveats.append(Caveat.RECEIVERS_ARE_MERGED if continuous else Caveat.RECEIVERS_ARE_SURVEYS)
+    if "natural_mortality" not in sections["population"]:
+        caveats.append(Caveat.NO_MORTALITY)
+    return caveats
+
+
+def _caveats_of_river(fit: FitResult, *, undated: bool) -> list[Caveat]:
+    caveats = [Caveat.RIVER_IS_ONE_WAY]
+    if undated:
+        caveats.append(Caveat.RIVER_HAS_NO_DATES)
+    if _not_identified(fit):
+        caveats.append(Caveat.SPLIT_BY_PRIORS)
+    return caveats
 
 
 def _not_identified(fit: FitResult) -> list[str]:

@@ -7,10 +7,10 @@ from manual import blocks
 from matched import reach
 from river_variances import chances_of_histories, cjs_variances, delta_variance, paired_variance
 
-from tagsim import Scenario, TagsimError, optimize, preview, size
+from tagsim import Estimator, Scenario, TagsimError, World, optimize, preview, size
 
 pytestmark = pytest.mark.usefixtures("no_pages")
-PAIRED, VIRTUAL_PAIRED, _ = (yaml.safe_load(block) for block in blocks("river-recipes.md", "yaml"))
+PAIRED, VIRTUAL_PAIRED, TRAVEL_PRIOR = (yaml.safe_load(block) for block in blocks("river-recipes.md", "yaml"))
 SURVIVAL = [0.9, 0.8, 0.85]
 DETECTION = [0.7, 0.6, 0.8]
 CONTROL_IS_HEARD = 0.9 * 0.95 * (0.9 + 0.1 * 0.9 * 0.8)  # It outlives tagging and the tailrace, and a line hears it.
@@ -85,3 +85,8 @@ def test_optimize_splits_a_budget_as_enumeration_does():
     assert best.cost == pytest.approx(200 * fish + gates)
     assert paired_variance(above, below, 0.85, CONTROL_IS_HEARD) < 1.002 * variances.min() < variances[fish // 2]
     assert best.predicted_sd == pytest.approx(np.sqrt(variances.min()), rel=0.03)
+
+
+def test_the_prior_for_travel_times_is_valid():
+    model = Estimator.load({"kind": "migration", "parameters": TRAVEL_PRIOR})
+    assert "3 days" in model.describe(World(three_lines()).run())["travel.median"]

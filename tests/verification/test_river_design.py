@@ -1,12 +1,15 @@
 """Calibration and the sample size of the shipped smolts, and next year's scenario from whole fits of rivers."""
 
 import numpy as np
+import pytest
+import yaml
 from commands import tagsim as run
 from making import assert_binomial
+from manual import blocks
 from river_variances import variance_of_dam_in_smolts
 from shared_files import SHARED, needs_shared
 
-from tagsim import Estimator, Observations, Scenario, World, calibrate, scenario_from_fit, size
+from tagsim import Estimator, Observations, Scenario, World, calibrate, import_files, scenario_from_fit, size
 
 
 def test_smolts_pass_calibration_at_500_fish(tmp_path):
@@ -41,18 +44,11 @@ def test_a_fit_of_smolts_gives_a_river_with_like_detections(tmp_path):
 
 @needs_shared
 def test_the_actel_study_gives_a_river_with_like_detections(tmp_path):
+    folder = SHARED / "data" / "exports" / "actel"
+    (tmp_path / "model.yaml").write_text("{kind: migration, method: laplace}")
     lines = [
-        [
-            "import",
-            SHARED / "data/exports/actel",
-            "--time-zone",
-            "Europe/Copenhagen",
-            "--river",
-            "arrays",
-            "--out",
-            "in",
-        ],
-        ["fit", "in", "--model", "in/model.yaml", "--out", "fit"],
+        ["import", folder, "--time-zone", "Europe/Copenhagen", "--river", "arrays", "--out", "in"],
+        ["fit", "in", "--model", "model.yaml", "--out", "fit"],
         ["new", "--from-fit", "fit", "--out", "next.yaml"],
         ["check", "next.yaml"],
     ]
@@ -60,6 +56,38 @@ def test_the_actel_study_gives_a_river_with_like_detections(tmp_path):
         done = run(*line, cwd=tmp_path)
         assert done.returncode == 0, done.stderr
     assert_like_detections(Observations.read(tmp_path / "in"), Scenario.load(tmp_path / "next.yaml"))
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_a_ptagis_study_with_two_releases_gives_a_river_with_like_detections(tmp_path):
+    """Both releases reach GRJ, where some fish are barged. The model has no times."""
+    tracks = 40 * ["TOP LLR GRJ BON", "TOP GRJ", "TOP LLR", "TOP LLR BON", "TOP", "SIDE GRJ BON", "SIDE BON", "SIDE"]
+    rows = ["Tag Code,Event Site Name,Event Date Time Value,Event Type Name,Antenna Group Name"]
+    for number, track in enumerate([*tracks, "TOP GRJ:RACEWAY"]):
+        for day, word in enumerate(track.split(), start=1):
+            site, _, antenna = word.partition(":")
+            event = "Mark" if day == 1 else "Observation"
+            rows.append(f"3DD.{number:010X},{site},5/{3 * day}/2027 1:{number % 60:02}:00 PM,{event},{antenna}")
+    (tmp_path / "history.csv").write_text("\n".join(rows))
+    plan = {"files": str(tmp_path / "history.csv"), "river": ["TOP -> LLR -> GRJ -> BON", "SIDE -> GRJ"]}
+    import_files(plan, tmp_path / "in", progress=False)
+    data = Observations.read(tmp_path / "in")
+    model = {"kind": "migration", "method": "laplace", "options": {"times": "ignored"}}
+    Estimator.load(model).fit(data).write(tmp_path / "fit")
+    following = scenario_from_fit(tmp_path / "fit", tmp_path / "next.yaml")
+    assert run("check", "next.yaml", cwd=tmp_path).returncode == 0
+    assert_like_detections(data, following)
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_survivals_that_no_line_separates_keep_their_product(tmp_path):
+    paired = Scenario(yaml.safe_load(blocks("river-recipes.md", "yaml")[0]))
+    data = World(paired, design="single").run()
+    Estimator.load(paired.content["estimators"]["river"] | {"method": "auto"}).fit(data).write(tmp_path / "fit")
+    following = scenario_from_fit(tmp_path / "fit", tmp_path / "next.yaml")
+    assumptions = " ".join(following.content["assumptions"])
+    assert "could not tell these values apart: reach_survival[area=dam], reach_survival[area=tailrace]" in assumptions
+    assert_like_detections(data, following)
 
 
 def assert_like_detections(data, following):
