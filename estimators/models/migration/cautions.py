@@ -1,6 +1,7 @@
 """What a user should know of a model of migration, and of how it treats these data."""
 
 import re
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from .likelihood import CAUSES
 from .migrants import Migrants
 from .parameters import Parameters
 from .river import River
+
+_OVER_EVERY_AREA = re.compile(r"\b(prod|sum|mean)\((?![^()]*\barea\s*=)")  # One that does not choose its areas.
 
 
 def cautions_about_model(
@@ -39,7 +42,7 @@ def cautions_about_model(
             caution += " Their own priors are not used, but last_product may have one."
         yield caution
         for name, text in derived.items():
-            if "reach_survival" in text and any(f"{reduction}(" in text for reduction in ("prod", "sum", "mean")):
+            if "reach_survival" in text and _OVER_EVERY_AREA.search(text):
                 yield f"reach_survival has no value for {listing(products)}, so the derived value {name} lacks that."
     elif "last_product" in given:
         yield "No last line of this river leaves only a product known, so last_product is not used."
