@@ -72,7 +72,7 @@ class Chains:
         chunk = Chunk(centre, root, seed, self._path_lengths(adapt), self._acceptance, adapt)
         self._tuning, trace = run_chunk(target, self.kernel, chunk, state, self._tuning)
 
-        about_centre = trace.points @ root.T
+        about_centre = np.asarray(trace.points) @ root.T
         self._points[chain] = trace.points[-1]
         self._past_positions.append(about_centre)
         self._past_gradients.append(np.linalg.solve(root.T, trace.gradients.T).T)

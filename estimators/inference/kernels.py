@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import blackjax
 import jax
@@ -29,7 +29,7 @@ _MOST_STEPS = 32  # On a path of HMC.
 _MOST_DOUBLINGS = 8  # Of a path of NUTS.
 _ANY_ACCEPTANCE = 0.5  # Where nothing is being tuned.
 Square = Float[ndarray, "coordinate coordinate"]
-Tuning = DualAveragingAdaptationState
+Tuning: TypeAlias = DualAveragingAdaptationState
 
 
 class Kernel(StrEnum):
@@ -124,7 +124,7 @@ def _run_chunk(
         return log_density(structure, likelihood, chunk.centre + chunk.root @ point, arguments, chunk.prior_weight)
 
     _, tune, _ = dual_averaging_adaptation(chunk.acceptance)
-    keys = jax.random.split(jax.random.wrap_key_data(chunk.seed), CHUNK)
+    keys = jax.random.split(jax.random.wrap_key_data(jnp.asarray(chunk.seed)), CHUNK)
     path_lengths = jnp.asarray(chunk.path_lengths)
 
     def iterate(draw: jax.Array, carried: tuple[HMCState, Tuning, Trace]) -> tuple[HMCState, Tuning, Trace]:
@@ -133,11 +133,13 @@ def _run_chunk(
         state, move = _move(kernel, keys[draw], density, state, step_size, path_lengths[draw])
         tuned = tune(tuning, jnp.nan_to_num(move.acceptance_rate))
         tuning = jax.tree.map(lambda new, old: jnp.where(chunk.adapt, new, old), tuned, tuning)
-        row = Trace(*state, move.is_divergent, move.num_integration_steps)
+        row = Trace(
+            state.position, state.logdensity, state.logdensity_grad, move.is_divergent, move.num_integration_steps
+        )
         trace = jax.tree.map(lambda rows, new: jax.lax.dynamic_update_index_in_dim(rows, new, draw, 0), trace, row)
         return state, tuning, trace
 
-    blank_row = Trace(*state, jnp.asarray(False), jnp.asarray(0))
+    blank_row = Trace(state.position, state.logdensity, state.logdensity_grad, jnp.asarray(False), jnp.asarray(0))
     blank = jax.tree.map(lambda entry: jnp.zeros((CHUNK, *entry.shape), entry.dtype), blank_row)
     _, tuning, trace = jax.lax.fori_loop(0, chunk.iterations, iterate, (state, tuning, blank))
     return tuning, trace
