@@ -89,4 +89,4 @@ def test_optimize_splits_a_budget_as_enumeration_does():
 
 def test_the_prior_for_travel_times_is_valid():
     model = Estimator.load({"kind": "migration", "parameters": TRAVEL_PRIOR})
-    assert "3 days" in model.describe(World(three_lines()).run())["travel.median"]
+    assert "median 3, log_sd 0.5" in model.describe(World(three_lines()).run())["travel.median"]

@@ -1,7 +1,6 @@
 """What a user should know of a model of migration, and of how it treats these data."""
 
 import re
-import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np

@@ -45,8 +45,9 @@ def _caveat_in_words(caveat: Caveat, study: NextStudy) -> str:
         case Caveat.RIVER_HAS_NO_DATES:
             return "The pilot's file has no dates. So all fish are released on one day, and every gate always listens."
         case Caveat.SPLIT_BY_PRIORS:
+            names = listing(study.not_identified, most=8)
             return (
-                f"The pilot could not tell these values apart: {listing(study.not_identified, most=8)}. Each draw keeps "
-                "what it did show, such as their product, and is split as the priors have it. Before you add a line "
-                "or a release there, give them your own values."
+                f"The pilot could not tell these values apart: {names}. Each draw keeps what it did show, such as "
+                "their product, and is split as the priors have it. Before you add a line or a release there, give "
+                "them your own values."
             )
