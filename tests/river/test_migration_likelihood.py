@@ -40,7 +40,7 @@ TIMES = {
 
 
 def observed(tracks, days=30, released_in="pool", recaptures=()):
-    """Fish n is heard by each gate of `tracks[n]` on the day that it gives. A recapture is a fish, a day and an area."""
+    """Fish n is heard by each gate of `tracks[n]` on its day. A recapture is a fish, a day and an area."""
     tags = [f"f{number}" for number in range(len(tracks))]
     releases = pd.DataFrame({"tag": tags, "fish": tags, "tag_type": "a", "kind": "acoustic", "time": START})
     rows = [

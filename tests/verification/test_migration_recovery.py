@@ -102,3 +102,21 @@ def test_reported_catches_split_the_loss_of_a_reach():
         ("reported_catch", "area=reservoir"): len(data.recaptures) / lost,
     }
     assert_recovered(estimates, truth | {LAST: TRUTH[LAST]})
+
+
+def test_across_a_crossing_without_a_line_only_the_product_has_an_interval():
+    scenario, model = smolts(500)
+    del scenario["receivers"]["spillway-out"], scenario["receivers"]["turbines-out"]
+    del scenario["tags"]["jsats"]["battery"], model["parameters"]["battery"]
+    model["options"] = {"times": "ignored"}
+    model["derived"] = {
+        "both": "reach_survival[area=spillway] * reach_survival[area=river]",
+        "one": "1 - reach_survival[area=spillway]",
+    }
+    data = World(Scenario(scenario)).run()
+    for method in ("mle", "nuts"):
+        estimates = Estimator.load(model | {"method": method}).fit(data).estimates.set_index(["parameter", "index"])
+        assert_recovered(estimates, {("both", ""): 0.97 * 0.85})
+        for key in (LAST, ("one", "")):
+            assert estimates.note[key] == "not identified"
+            assert np.isnan(estimates.lower[key])

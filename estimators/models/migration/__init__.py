@@ -15,6 +15,7 @@ from .arrange import Arranger
 from .cautions import (
     cautions_about_areas,
     cautions_about_model,
+    notes_about_changing_gates,
     notes_about_tag_lives,
     notes_about_times,
     refuse_lone_factors,
@@ -97,6 +98,7 @@ class Migration(LikelihoodModel):
         notes += notes_about_times(
             fish, is_cut_short=is_cut_short, tags_fail=parameters.tags_fail, with_times=with_times
         )
+        notes += notes_about_changing_gates(prepared.data.pieces, histories.counts.sum())
         if not parameters.family("battery"):
             notes += notes_about_tag_lives(fish, labels)
         cautions = [*prepared.cautions, *cautions_about_areas(river, data.areas, has_moves=moves is not None)]

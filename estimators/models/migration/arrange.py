@@ -83,7 +83,7 @@ class Arranger:
         self._sums = sums
         self._times_matter = fish.listening.changes_after(fish.cuts.release_day) | tags_fail
         self._tags_fail = tags_fail
-        self._missed = MissedGates(fish.paths, fish.listening, fish.cuts, fish.histories.crossing)
+        self._missed = MissedGates(fish.paths, fish.listening, fish.cuts, fish.histories)
         self._ways = _Table()
 
     def arrange(self, tallies: Tallies) -> MigrationData:

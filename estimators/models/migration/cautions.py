@@ -7,12 +7,13 @@ import numpy as np
 
 from ...kit import ParameterSection, Problem, listing
 from .labels import FishLabels
-from .likelihood import CAUSES
+from .likelihood import CAUSES, Pieces
 from .migrants import Migrants
 from .parameters import Parameters
 from .river import River
 
 _OVER_EVERY_AREA = re.compile(r"\b(prod|sum|mean)\((?![^()]*\barea\s*=)")  # One that does not choose its areas.
+_MOST_DOUBTFUL = 0.005  # As a share of the fish.
 
 
 def cautions_about_model(
@@ -115,6 +116,16 @@ def notes_about_times(fish: Migrants, *, is_cut_short: bool, tags_fail: bool, wi
         yield f"The passages have dates and no times of day, so the travel times are rough. {effect}"
     elif instant := (fish.cuts.days == 0).sum():
         yield f"{instant:,} passages took no time at all, and are left out of the travel times. {effect}"
+
+
+def notes_about_changing_gates(pieces: Pieces, fish: float) -> Iterator[str]:
+    """If the `pieces` of many of so many `fish` leave it open which gates were listening."""
+    doubtful = pieces.counts[pieces.piece] @ (pieces.share * (1 - pieces.share))
+    if doubtful > _MOST_DOUBTFUL * fish:
+        yield (
+            "Gates start or stop while many fish are passing. Whether one was listening as a fish passed it unheard "
+            "is judged from rough travel times, so the estimates near it are approximate."
+        )
 
 
 def notes_about_tag_lives(fish: Migrants, labels: FishLabels) -> Iterator[str]:

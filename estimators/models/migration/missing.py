@@ -1,25 +1,30 @@
 """Which gates were listening as a fish passed them unheard.
 
 That is known unless one starts or stops while the fish is on its way. Then each possibility gets its probability,
-given the time that the whole way took. These shares are worked out once, from rough travel times: lognormal ones with
-the median and the spread of the fish that were heard at both ends of each reach.
+given the time that the whole way took. These shares are worked out once, from rough travel times: lognormal ones that
+are fitted to the fish that were heard at both ends of each reach.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy import ndarray
+from scipy.optimize import Bounds, minimize
+from scipy.special import ndtr
 
 from ...engines.grouping import group_rows
 from .cuts import Cuts
+from .histories import ReachHistories
 from .listening import Listening
 from .paths import Path, Paths
 
 _JOURNEYS = 4096  # That are drawn through the river.
 _JOURNEYS_USED = 128  # For each fish.
 _USUAL_LOG_SD = 0.5
+_LEAST_TIMES, _MOST_TIMES = 10, 4000  # To which a reach's rough times are fitted.
 
 
 class Missed(NamedTuple):
@@ -37,14 +42,14 @@ class MissedGates:
         paths: Those of the river.
         listening: When the gates listen.
         cuts: The pieces, whose times give the rough ones.
-        crossing: That which ends each piece.
+        histories: Those that were cut.
     """
 
-    def __init__(self, paths: Paths, listening: Listening, cuts: Cuts, crossing: Int[ndarray, "passage"]) -> None:
+    def __init__(self, paths: Paths, listening: Listening, cuts: Cuts, histories: ReachHistories) -> None:
         self._paths = paths
         self._listening = listening
         self._cuts = cuts
-        self._crossing = crossing
+        self._histories = histories
 
     def along(self, path: Path, fish: ndarray, start: ndarray, shortest: ndarray, longest: ndarray) -> Missed:
         """The gates that listen before the last line of a path. Each array has a number for each item.
@@ -88,13 +93,27 @@ class MissedGates:
 
     @cached_property
     def _journeys(self) -> Float[ndarray, "journey reach"]:
-        cuts = self._cuts
-        is_direct = (cuts.days > 0) & (self._paths.left[self._crossing] == cuts.reach)
-        days = np.random.default_rng(0).normal(size=(_JOURNEYS, len(self._paths.from_reach)))
-        for reach in range(days.shape[1]):
-            logs = np.log(cuts.days[is_direct & (cuts.reach == reach)])
-            spread = logs.std() if len(logs) > 2 else _USUAL_LOG_SD
-            if not logs.size:
-                logs = np.log(cuts.days[cuts.days > 0]) if cuts.days.any() else np.zeros(1)
-            days[:, reach] = np.exp(np.median(logs) + spread * days[:, reach])
-        return days
+        location, spread = np.transpose([self._rough_times(reach) for reach in range(len(self._paths.from_reach))])
+        return np.exp(location + spread * np.random.default_rng(0).normal(size=(_JOURNEYS, len(location))))
+
+    def _rough_times(self, reach: int) -> tuple[float, float]:
+        """The mean and the SD of a reach's log time. Each time is taken given that its line was then listening."""
+        cuts, listening, crossing = self._cuts, self._listening, self._histories.crossing
+        direct = np.flatnonzero((cuts.days > 0) & (cuts.reach == reach) & (self._paths.left[crossing] == reach))
+        if len(direct) < _LEAST_TIMES:
+            days = cuts.days[direct] if direct.size else cuts.days[cuts.days > 0]
+            return (np.log(np.median(days)) if days.size else 0.0), _USUAL_LOG_SD
+        direct = direct[:: math.ceil(len(direct) / _MOST_TIMES)]
+        logs, fish = np.log(cuts.days[direct]), self._histories.fish[direct]
+        gates_on = listening.gates_on(listening.starts, fish[:, None])  # [time, period, gate]
+        is_on = (gates_on & self._paths.gates[crossing[direct], None]).any(axis=2)
+        log_edges = np.log((np.append(listening.starts, np.inf) - cuts.start[direct, None]).clip(1e-12))
+
+        def misfit(guess: Float[ndarray, "2"]) -> float:
+            location, spread = guess[0], np.exp(guess[1])
+            could_be_heard = (np.diff(ndtr((log_edges - location) / spread)) * is_on).sum(axis=1)
+            return np.mean(((logs - location) / spread) ** 2 / 2 + np.log(spread * could_be_heard.clip(1e-3)))
+
+        plain = np.array([logs.mean(), np.log(max(logs.std(), 0.01))])
+        location, log_spread = minimize(misfit, plain, bounds=Bounds(plain - 1, plain + 1)).x
+        return location, np.exp(log_spread)

@@ -69,9 +69,9 @@ class TravelCheck:
         if not misfits:
             return []
         return [
-            f"The travel times through {listing(misfits)} do not follow the model's distribution. Survival is corrected "
-            "by them for fish that arrive too late to be heard, so it may be biased. Try the other family, as in "
-            "`travel: {prior: {weibull: {}}}`, or let `travel` vary by more."
+            f"The travel times through {listing(misfits)} do not follow the model's distribution. Survival is "
+            "corrected by them for fish that arrive too late to be heard, so it may be far out. Try the other family, "
+            "as in `travel: {prior: {weibull: {}}}`, or let `travel` vary by more."
         ]
 
 
