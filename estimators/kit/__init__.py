@@ -8,6 +8,7 @@ from tagsim.fitting.checks import PredictiveCheck
 from tagsim.fitting.comparison import BASIS
 from tagsim.fitting.facts import ModelFacts, SurvivalIn
 from tagsim.fitting.goodness import HISTORY_TESTS, OVERALL, PEARSON, SIGNED_TESTS, TEST_COLUMNS, GoodnessOfFit
+from tagsim.fitting.information import Information, Sample
 from tagsim.fitting.river_facts import CrossingFacts, RiverFacts, typical_days
 from tagsim.io.errors import Problem, listing, unknown, within
 from tagsim.observations.captures import NOT_SAMPLED, NOT_SEEN, Captures, read_captures
@@ -111,5 +112,7 @@ __all__ += ["CrossingFacts", "RiverFacts", "plain_river", "typical_days"]
 __all__ += ["LivesFile", "LivesSection", "TagTests", "log_likelihood_of_lives"]
 # Declarations of its own.
 __all__ += ["Context", "Dirichlet", "parse_formula", "parse_index"]
+# What a large sample tells, for the preview.
+__all__ += ["Information", "Sample"]
 # Maps.
 __all__ += ["Grid", "Space", "corners", "interpolate", "knots_of", "spline"]

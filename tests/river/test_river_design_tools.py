@@ -90,3 +90,14 @@ def test_optimize_splits_a_budget_as_enumeration_does():
 def test_the_prior_for_travel_times_is_valid():
     model = Estimator.load({"kind": "migration", "parameters": TRAVEL_PRIOR})
     assert "median 3, log_sd 0.5" in model.describe(World(three_lines()).run())["travel.median"]
+
+
+def test_default_priors_do_not_make_a_design_enough_for_a_value_that_it_cannot_identify():
+    sections = {
+        "designs": {"single": PAIRED["designs"]["single"]},
+        "estimators": {"river": PAIRED["estimators"]["river"] | {"method": "auto"}},
+        "questions": {"rough": {"parameter": "dam", "interval_width": 0.9}},
+    }
+    advice = preview(Scenario(PAIRED | sections), progress=False)
+    assert advice.recommendation.startswith("No design")
+    assert advice.table.sd[advice.table.parameter == "dam"].isna().all()

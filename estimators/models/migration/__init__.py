@@ -1,5 +1,6 @@
 """Migration past lines of receivers: survival by reach, routes, detection, travel times and the life of the tags."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +11,19 @@ import pandas as pd
 from tagsim import Fit, Observations
 
 from ... import LikelihoodModel
-from ...kit import BASIS, ModelFacts, Prepared, Problem, Section, Tallies, is_detectable, plain_river, within
+from ...kit import (
+    BASIS,
+    Information,
+    ModelFacts,
+    Prepared,
+    Problem,
+    Sample,
+    Section,
+    Tallies,
+    is_detectable,
+    plain_river,
+    within,
+)
 from .arrange import Arranger
 from .cautions import (
     cautions_about_areas,
@@ -136,6 +149,15 @@ class Migration(LikelihoodModel):
                 river = River.of(data, route.moves if route else None)
             histories = reach_histories(data, river, self.read_options(Options).turning_back)
         return table_of_histories(data, river, histories)
+
+    def expected_information(self, samples: Sequence[Sample], fish: Sequence[float]) -> Information:
+        """A fit gives no estimate of a value that only the default priors pin down, so none is predicted."""
+        information = super().expected_information(samples, fish)
+        given = self.estimator_block.model.parameters
+        if any(section.prior for name, section in given.items() if name not in ("travel", "battery", "shedding")):
+            return information
+        values = information.values
+        return replace(information, values=values.assign(floor=values.floor.where(values.identified, np.inf)))
 
     def fit_prepared(self, prepared: Prepared, seed: int) -> Fit:
         assert isinstance(prepared, PreparedMigration)
