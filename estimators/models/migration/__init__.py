@@ -100,7 +100,7 @@ class Migration(LikelihoodModel):
             self, paths, labels, data.areas, data.calendar, with_times=with_times, has_test_tags=has_test_tags
         )
         listening = Listening.of(data, paths, histories, has_horizons=options.times != "used")
-        is_cut_short = listening.changes_after(histories.release_day).any()
+        is_cut_short = bool(listening.changes_after(histories.release_day).any())
         if not with_times:
             listening = listening.without_times(histories.release_day)
         cuts = cut(histories, paths, with_times=with_times)

@@ -220,7 +220,7 @@ class Arranger:
         """The rows of one `path` for some `endings`, each with an example of its `fish` and the day of its `start`."""
         paths, listening = self._fish.paths, self._fish.listening
         # A spell lasts from one change among the path's gates to the next.
-        periods = listening.changes(paths.gates[list(path)].any(axis=0))
+        periods = listening.changes(paths.gates_along(path))
         is_before_horizon = periods <= listening.last_period[fish, None]
         opens = np.where(is_before_horizon, listening.starts[periods] - start[:, None], np.inf)
         closes = np.column_stack([opens[:, 1:], np.full(len(fish), np.inf)])

@@ -95,7 +95,7 @@ def find_ridges(
         cells = layout.cells(point + _SHIFT * np.vstack([axes[free], -axes[free]]))
         at_shifts = [{name: of_it[shift] for name, of_it in cells.items()} for shift in range(2 * len(free))]
         above, below = np.split(np.array([_what_lines_show(values, paths, fish) for values in at_shifts]), 2)
-        jacobian = np.linalg.qr((above - below).T / (2 * _SHIFT), mode="r")
+        jacobian = np.asarray(np.linalg.qr((above - below).T / (2 * _SHIFT), mode="r"))
 
     def values_along(is_open: Bool[ndarray, "free"]) -> Float[ndarray, "point value"]:
         ridges = np.zeros((0, layout.size))

@@ -229,7 +229,7 @@ def _of_pieces(log_weights: Float[Array, "way"], travel: Travel | None, pieces: 
     is_possible = (pieces.share > 0) & (log_weights[pieces.way] > _LOG_OF_ZERO / 2)
     logs = log_weights[pieces.way] + _log(pieces.share)
     if travel:
-        logs += jnp.where(pieces.is_timed, travel.log_density(pieces.sum, pieces.log_days), 0.0)
+        logs += jnp.where(pieces.is_timed, travel.log_density(pieces.sum, jnp.asarray(pieces.log_days)), 0.0)
     logs = jnp.where(is_possible, logs, -1e200)
 
     count = len(pieces.counts)

@@ -62,7 +62,7 @@ class MissedGates:
             longest: The most.
         """
         listening = self._listening
-        on_the_way = self._paths.gates[list(path[:-1])].any(axis=0)
+        on_the_way = self._paths.gates_along(path[:-1])
         periods = [listening.period(day, fish) for day in (start, start + np.maximum(longest - 1e-7, 0))]
         at_start, at_end = np.searchsorted(listening.changes(on_the_way), periods, side="right")
         steady, unsteady = np.flatnonzero(at_start == at_end), np.flatnonzero(at_start != at_end)
@@ -71,7 +71,7 @@ class MissedGates:
             return known
 
         days = start[unsteady, None, None] + self._days_to_lines(path, shortest[unsteady], longest[unsteady])
-        is_missed = np.zeros((len(unsteady), _JOURNEYS_USED, len(on_the_way)), dtype=bool)
+        is_missed: ndarray = np.zeros((len(unsteady), _JOURNEYS_USED, len(on_the_way)), dtype=bool)
         for position, crossing in enumerate(path[:-1]):
             is_missed |= listening.gates_on(days[..., position], fish[unsteady, None]) & self._paths.gates[crossing]
         is_missed = is_missed.reshape(-1, len(on_the_way))

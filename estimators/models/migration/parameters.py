@@ -238,7 +238,8 @@ def _is_its_own(declaration: Probability, place: str, given: Mapping[str, Parame
         parts = parse_formula(section.formula).parts
         if not any(part.variables == (dimension,) for part in parts):
             return False
-    if any(place in pool and len(pool) > 1 for pool in section.pools.get(dimension, {}).values()):
+    of_places = [pool for name, pools in section.pools.items() if name == dimension for pool in pools.values()]
+    if any(place in pool and len(pool) > 1 for pool in of_places):
         return False
     if section.fixed is None:
         return True

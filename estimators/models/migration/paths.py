@@ -57,9 +57,13 @@ class Paths:
                 counts[reach, path[-1]] += 1
         return counts
 
+    def gates_along(self, path: Path) -> Bool[ndarray, "gate"]:
+        """Whether each gate is on a `path`."""
+        return self.passes(path) @ self.gates
+
     def passes(self, path: Path) -> Bool[ndarray, "crossing"]:
         """Whether a `path` has each crossing."""
-        return np.bincount(path, minlength=len(self.left)) > 0
+        return np.bincount(np.array(path, dtype=int), minlength=len(self.left)) > 0
 
 
 class TravelSums:
