@@ -68,7 +68,7 @@ def make_table(name: str, columns: Mapping[str, Sized | None] | None = None) -> 
     columns = columns or {}
     first_column = next(iter(columns.values()), None)
     if first_column is None or len(first_column) == 0:
-        return _empty_table(name, tuple(columns)).copy()
+        return _empty_table(name, tuple(columns)).copy(deep=False)
     return _typed_table(name, columns, len(first_column))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -87,7 +88,7 @@ class Calendar:
     def timestamps(self, days: ArrayLike) -> pd.DatetimeIndex:
         """UTC timestamps, rounded down to the second so that none leaves its step."""
         seconds = np.floor(np.asarray(days, dtype=float) * DAY_SECONDS + 1e-4).astype("timedelta64[s]")
-        return pd.DatetimeIndex(self.start.to_datetime64() + seconds, tz="UTC").as_unit("us")
+        return pd.DatetimeIndex(self.start.to_datetime64() + seconds, tz="UTC")
 
     def step_of(self, days: ArrayLike) -> NDArray[np.intp]:
         """The step, from 0, that holds each time: -1 before the start and `steps` from the end on."""
@@ -106,6 +107,10 @@ class Calendar:
 
     def levels(self) -> dict[str, tuple[str, ...]]:
         """The labels of `time`, `year` and `season` that some step has."""
+        return dict(self._levels)
+
+    @cached_property
+    def _levels(self) -> dict[str, tuple[str, ...]]:
         levels = {}
         for dimension, labels in self.labels.items():
             levels[dimension] = tuple(dict.fromkeys(labels.tolist()))

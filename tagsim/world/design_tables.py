@@ -34,7 +34,6 @@ def releases_table(tags: Sequence[Tag], setting: Setting) -> pd.DataFrame:
     columns = {
         "tag_type": [batch.name for batch in batches],
         "kind": list(kind_of_batch.values()),
-        "time": setting.calendar.timestamps([release.day for release in releases]),
         "area": [release.area for release in releases],
         "age": [release.age for release in releases],
         "length": [release.length for release in releases],
@@ -43,15 +42,18 @@ def releases_table(tags: Sequence[Tag], setting: Setting) -> pd.DataFrame:
     }
     if setting.space:
         columns |= _degrees([release.place for release in releases], setting.space)
-    table_of_batches = make_table("releases", columns)
-    for name, words in setting.fish_covariates.items():
-        values = [dict(release.covariates)[name] for release in releases]
-        table_of_batches[name] = pd.array(values, dtype=TEXT) if words else np.array(values, dtype=float)
 
     row_of_batch = {batch: row for row, batch in enumerate(batches)}
-    rows = [row_of_batch[tag.batch_of_alike_tags] for tag in tags]
-    table = table_of_batches.take(rows).reset_index(drop=True)
-    return table.assign(tag=[tag.id for tag in tags], fish=[tag.fish.id for tag in tags])
+    rows = np.array([row_of_batch[tag.batch_of_alike_tags] for tag in tags])
+    of_tags = {name: np.asarray(of_batches, dtype=object)[rows] for name, of_batches in columns.items()}
+    of_tags["tag"] = np.array([tag.id for tag in tags], dtype=object)
+    of_tags["fish"] = np.array([tag.fish.id for tag in tags], dtype=object)
+    times = setting.calendar.timestamps([release.day for release in releases])
+    table = make_table("releases", {**of_tags, "time": times.array.take(rows)})
+    for name, words in setting.fish_covariates.items():
+        values = [dict(release.covariates)[name] for release in releases]
+        table[name] = pd.array(values, dtype=TEXT).take(rows) if words else np.array(values, dtype=float)[rows]
+    return table
 
 
 def deployments_table(receivers: Sequence[Receiver], setting: Setting) -> pd.DataFrame:
@@ -61,6 +63,8 @@ def deployments_table(receivers: Sequence[Receiver], setting: Setting) -> pd.Dat
         receivers: Every receiver of a replicate.
         setting: What was played.
     """
+    if not receivers and not setting.space:
+        return make_table("deployments")
     rows = []
     for receiver in receivers:
         periods = receiver.scenario_section.periods(setting.calendar)

@@ -18,14 +18,18 @@ from .cohorts import Cohort
 from .fish_risks import FishDraws, FishRisks, draw_lifespan
 from .hazards import exponential
 from .journeys import Journey
-from .mortality import NATURAL, Mortality
+from .mortality import NATURAL, Lifespan, Mortality
 from .recaptures import record_recapture
 from .records import Event, Fate
 from .surroundings import Surroundings
 from .tag_lives import TagEvent, TagLife
-from .tags import Tag
+from .tags import AcousticTag, ArchivalTag, Tag
 
 DIES_ON_THE_WAY = -1  # In place of the area of a fish's next move: the reach that it is in kills it then.
+
+# These write rows only when their fish is caught. Pop-up tags may surface at one instant, and then the order of their
+# rows is that in which SimPy wakes their fish.
+_QUIET_TAGS = frozenset({Tag, AcousticTag, ArchivalTag})
 
 
 class Mover(Protocol):
@@ -245,8 +249,15 @@ class Fish:
         yield env.timeout(self.now)
         self._be_released(mortality)
 
+        only_risk = self._only_risk_if_unwatched()
         next_move = None
         while self.is_alive:
+            if only_risk:
+                asleep_since = self.now
+                next_move = self._make_uneventful_moves(movement, only_risk)
+                if self.now > asleep_since:
+                    yield env.timeout(self.now - asleep_since)
+
             day_of_move, destination = next_move or movement.next_move(self)
             next_move = None
             last_day, end_of_stay = self._risks.foresee_stay(
@@ -286,6 +297,32 @@ class Fish:
             return
         lifespan = self.journey or draw_lifespan(self.world, mortality, self.now, self.draws, self.leader)
         self._risks = FishRisks(self.world, mortality, lifespan, self.now, self.number, self.leader)
+
+    def _only_risk_if_unwatched(self) -> Lifespan | None:
+        """Its lifespan, if it runs no other risk and nothing needs it to wake for a move."""
+        if not self.is_alive or self.processes or self.world.watches_moves:
+            return None
+        if not _QUIET_TAGS.issuperset(map(type, self.tags)):
+            return None
+        return self._risks.only_risk
+
+    def _make_uneventful_moves(self, movement: Mover, lifespan: Lifespan) -> tuple[float, int]:
+        """Pass at once through every stay in which nothing befalls the fish or its tags, and give the next move."""
+        safe_until = min(self.world.calendar.end, self.day_of_tagging_death)
+        for life in self._tag_lives:
+            if life.safe_until < safe_until:
+                safe_until = life.safe_until
+
+        while True:
+            day, destination = movement.next_move(self)
+            if day >= safe_until or destination == DIES_ON_THE_WAY:
+                return day, destination
+            if not lifespan.outlasts_study and not lifespan.survives_stay(self.area, self.now, day):
+                return day, destination
+            self.now = day
+            self.area = destination
+            self.move_days.append(day)
+            self.move_areas.append(destination)
 
     def _stay_until(self, last_day: float, env: simpy.Environment) -> Generator[simpy.Event, None, bool]:
         """Sleep through a stay, and wake for each tag that fails or comes off. Say whether a process interrupted it."""

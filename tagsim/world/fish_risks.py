@@ -83,6 +83,13 @@ class FishRisks:
                 of_fish=world.catch_numbers.of_fish(number),
             )
 
+    @property
+    def only_risk(self) -> Lifespan | None:
+        """The fish's lifespan, if that is its own and it runs no other risk."""
+        if self._emigration or self.live_catches or not isinstance(self.lifespan, Lifespan):
+            return None
+        return self.lifespan
+
     def foresee_stay(
         self, area: int, start: float, day_of_move: float, day_of_tagging_death: float
     ) -> tuple[float, EndOfStay]:

@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 from ..parameters.calendar import Calendar
 from ..parameters.units import YEAR
 
+_ROUNDING = 1e-6  # More than a budget can lose to rounding in a whole life.
+
 
 def exponential(uniform: float) -> float:
     """An Exponential(1) draw.
@@ -32,15 +34,19 @@ class Hazard:
     Args:
         calendar: The study's steps.
         rates: Per year, as an array [step, area].
+
+    Attributes:
+        most_spent: No fish can spend so much in the whole study, wherever it goes.
     """
 
-    __slots__ = ("_cumulative", "_daily_rates", "_edges", "_steps")
+    __slots__ = ("_cumulative", "_daily_rates", "_edges", "_steps", "most_spent")
 
     def __init__(self, calendar: Calendar, rates: NDArray[np.float64]) -> None:
         daily = rates / YEAR
         in_each_step = daily * calendar.lengths[:, None]
         at_start = np.zeros(rates.shape[1])
         cumulative = np.cumsum(np.vstack([at_start, in_each_step]), axis=0)
+        self.most_spent = float(in_each_step.max(axis=1).sum()) + _ROUNDING
         # Lists are quicker than arrays to read one number at a time.
         self._edges: list[float] = calendar.edges.tolist()
         self._steps = calendar.steps

@@ -36,6 +36,8 @@ class Risks:
         self.rates = rates
         self.hazard = Hazard(calendar, rates.sum(axis=-1))
         self.unmixed = None if unmixed is None else Risks(calendar, unmixed)
+        #: A larger budget outlasts the study.
+        self.most_spent: float = self.hazard.most_spent + (self.unmixed.most_spent if self.unmixed else 0.0)
 
     def cause(self, step: int, area: int, uniform: float) -> int:
         """The cause of a death.
@@ -160,7 +162,7 @@ class Lifespan:
         cause_draw: The Uniform(0, 1) draw that decides of what.
     """
 
-    __slots__ = ("_budget", "_budget_before_stay", "_cause_draw", "_day_mixed", "_risks")
+    __slots__ = ("_budget", "_budget_before_stay", "_cause_draw", "_day_mixed", "_risks", "outlasts_study")
 
     def __init__(self, risks: Risks, day_mixed: float, time_draw: float, cause_draw: float) -> None:
         self._risks = risks
@@ -168,9 +170,13 @@ class Lifespan:
         self._cause_draw = cause_draw
         self._budget = exponential(time_draw)
         self._budget_before_stay = self._budget
+        #: Whether these risks cannot kill the fish, wherever it goes.
+        self.outlasts_study = self._budget > risks.most_spent
 
     def day_in_stay(self, area: int, start: float, end: float) -> float:
         """Spend the budget on a stay, and give the day of death, or infinity. The arguments are `Hazard.spend`'s."""
+        if self.outlasts_study:
+            return math.inf
         self._budget_before_stay = self._budget
         if start < self._day_mixed and self._risks.unmixed:
             end_of_mixing = min(end, self._day_mixed)
@@ -180,6 +186,13 @@ class Lifespan:
             start = self._day_mixed
         day, self._budget = self._risks.hazard.spend(self._budget, area, start, end)
         return day
+
+    def survives_stay(self, area: int, start: float, end: float) -> bool:
+        """Spend the budget on a stay only if it lasts, and say whether it does. The arguments are `Hazard.spend`'s."""
+        if self.day_in_stay(area, start, end) == math.inf:
+            return True
+        self._budget = self._budget_before_stay
+        return False
 
     def shorten_stay(self, area: int, start: float, end: float) -> None:
         """Spend on the last stay only up to its new `end`. The arguments are `Hazard.spend`'s."""

@@ -86,30 +86,35 @@ class MatrixMovement(Movement):
 
     def __init__(self, section: MovementSection, calendar: Calendar, areas: tuple[str, ...]) -> None:
         super().__init__(section, calendar, areas)
-        ticks = calendar.edges[:-1] if section.per == "step" else np.arange(math.ceil(calendar.end), dtype=float)
+        self._is_daily = section.per != "step"
+        ticks = np.arange(math.ceil(calendar.end), dtype=float) if self._is_daily else calendar.edges[:-1]
         self._step_of_tick = calendar.step_of(ticks)
         self._ticks: list[float] = ticks.tolist()
         self._tick_count = len(ticks)
         self._chances: dict[Cohort, _ChancesAtTicks] = {}
+        self._over_steps: dict[Cohort, NDArray[np.float64]] = {}
 
     def next_move(self, fish: Fish) -> tuple[float, int]:
-        if fish.cohort not in self._chances:
-            self._chances[fish.cohort] = self._chances_of(fish.cohort)
-        chances = self._chances[fish.cohort]
-        cumulative_hazard = chances.cumulative_hazard[fish.area]
+        chances = self._chances.get(fish.cohort)
+        if chances is None:
+            chances = self._chances[fish.cohort] = self._chances_of(fish.cohort)
+        area = fish.area
+        now = fish.now
+        cumulative_hazard = chances.cumulative_hazard[area]
 
-        first_tick = bisect_right(self._ticks, fish.now)
+        # The first tick after now. Daily ticks are the whole numbers, and so need no search.
+        first_tick = math.floor(now) + 1 if self._is_daily else bisect_right(self._ticks, now)
         if len(fish.move_days) == 1:  # A fish that was just released also gets the tick that has passed.
             first_tick -= 1
         budget = -math.log1p(-next(fish.movement_draws))
         tick = bisect_right(cumulative_hazard, cumulative_hazard[first_tick] + budget) - 1
         if tick == self._tick_count:
-            return math.inf, fish.area
+            return math.inf, area
 
         day = self._ticks[tick]
-        if day < fish.now:
-            day = fish.now
-        return day, bisect_right(chances.destinations[tick][fish.area], next(fish.movement_draws))
+        if day < now:
+            day = now
+        return day, bisect_right(chances.destinations[tick][area], next(fish.movement_draws))
 
     def _chances_of(self, cohort: Cohort) -> _ChancesAtTicks:
         assert self._section.matrix
@@ -123,14 +128,17 @@ class MatrixMovement(Movement):
     def matrices_by_step(self, cohort: Cohort, *, daily: bool) -> NDArray[np.float64] | None:
         """Over a step with n ticks, the matrix to the power n."""
         assert self._section.matrix
-        matrices = cohort.matrices(self._section.matrix).copy()
         if daily:
-            return matrices if self._section.per == "day" else None
-        ticks_in_step = np.bincount(self._step_of_tick, minlength=self._calendar.steps)
-        for power in np.unique(ticks_in_step):
-            steps = ticks_in_step == power
-            matrices[steps] = np.linalg.matrix_power(matrices[steps], power)
-        return matrices
+            return cohort.matrices(self._section.matrix) if self._section.per == "day" else None
+        if cohort not in self._over_steps:
+            matrices = cohort.matrices(self._section.matrix).copy()
+            ticks_in_step = np.bincount(self._step_of_tick, minlength=self._calendar.steps)
+            for power in np.unique(ticks_in_step):
+                steps = ticks_in_step == power
+                matrices[steps] = np.linalg.matrix_power(matrices[steps], power)
+            matrices.flags.writeable = False
+            self._over_steps[cohort] = matrices
+        return self._over_steps[cohort]
 
     def generators_by_step(self, cohort: Cohort) -> NDArray[np.float64] | None:
         """For a daily matrix P, Q = ln(P) / 1 day, if that is real. No rates stand for one move in a step."""

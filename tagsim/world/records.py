@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,11 @@ class _Sightings(NamedTuple):
     further_columns: Mapping[str, str]
 
 
+@lru_cache(maxsize=8)
+def _names_as_array(names: tuple[str, ...]) -> pd.api.extensions.ExtensionArray:
+    return pd.array(names, dtype=TEXT)
+
+
 class Records:
     """The sightings and events of one replicate.
 
@@ -69,7 +75,7 @@ class Records:
 
     def __init__(self, calendar: Calendar, areas: tuple[str, ...], space: Space | None) -> None:
         self._calendar = calendar
-        self._area_names = pd.array(areas, dtype=TEXT)
+        self._area_names = _names_as_array(areas)
         self._space = space
         self._tags_seen: list[str] = []
         self._sightings: dict[str, list[_Sightings]] = {table: [] for table in _OBSERVER_COLUMN}
@@ -142,6 +148,14 @@ class Records:
             table: Such as `recaptures`.
         """
         return Counter(self._tags_seen[tag] for sightings in self._sightings[table] for tag in sightings.tags.tolist())
+
+    def count_tags(self, table: str) -> int:
+        """The number of tags that have a row in a table.
+
+        Args:
+            table: Any but `detections`, whose rows are not written a tag at a time.
+        """
+        return len({self._tags_seen[part.tags[0]] for part in self._sightings[table] if part.tags.size})
 
     def sightings(self) -> dict[str, pd.DataFrame]:
         """Each table of sightings, in order of time."""

@@ -25,6 +25,9 @@ class Surroundings:
         self.calendar = setting.calendar
         self.streams = streams
         self.logging = logging
+        movement = setting.population.movement
+        #: Whether the event log or a user's movement sees each move, so that all must come in order of time.
+        self.watches_moves = logging or bool(movement and movement.plugin)
         self.records = Records(setting.calendar, setting.areas, setting.space)
         #: The generators that fish have asked for, by purpose and the number of the fish.
         self.generators: dict[tuple[str, int], np.random.Generator] = {}

@@ -54,6 +54,8 @@ class TagLife:
         tag = self.tag
         tag.working = False
         tag.last_day = tag.fish.now
+        if not self._shedding:
+            self.safe_until = self._day_of_detachment
         tag.fish.log("tag_failed", tag)
 
     def detach(self, taken_by: str | None = None) -> None:

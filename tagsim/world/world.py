@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 import simpy
@@ -22,16 +22,15 @@ from ..observations.tables import make_table
 from ..parameters.effects import LEFT_OUT
 from ..scenario.scenario import Scenario
 from ..scenario.setting import Setting
-from .cohorts import Cohort, form_cohorts
+from .conditions import conditions_of
 from .design_tables import deployments_table, releases_table
-from .drawn_covariates import with_covariates_drawn
 from .exposure import Exposure
 from .faults import naming_the_class, run_lives
 from .fish import Fish
 from .lines import Line
 from .migration import Migration
 from .mortality import Mortality
-from .parts import find_tag_classes, make_fleets, make_movement, make_processes, make_receivers
+from .parts import find_tag_classes, make_fleets, make_processes, make_receivers
 from .receivers import Audible, record_detections
 from .releasing import Releaser
 from .shoals import Shoal
@@ -54,14 +53,6 @@ class _Identity:
     case: str
     replicate: int
     seed: int
-
-
-class TrueValue(NamedTuple):
-    """A row of the table of true values."""
-
-    path: str
-    cell: str
-    value: float
 
 
 class World:
@@ -107,7 +98,7 @@ class World:
     @property
     def values(self) -> pd.DataFrame:
         """The true values of this replicate, with every distribution drawn."""
-        return self.tabulate("values", _true_values(self.played.setting))
+        return self.tabulate("values", self.played.conditions.true_values)
 
     @property
     def events(self) -> pd.DataFrame:
@@ -139,7 +130,8 @@ class World:
 
         A table costs more to make than a small replicate does to play, so a study tabulates many replicates at once.
         """
-        return {"fates": [fish.ending for fish in self.played.fish], "values": _true_values(self.played.setting)}
+        played = self.played
+        return {"fates": [fish.ending for fish in played.fish], "values": played.conditions.true_values}
 
     def tabulate(self, name: str, rows: list[Any]) -> pd.DataFrame:
         """A table of the truth.
@@ -167,23 +159,6 @@ class World:
             raise ClassError(f"{error.cause} {where}", error.file, error.line) from error.__cause__
 
 
-def _true_values(setting: Setting) -> list[TrueValue]:
-    """A row for each number. A cell may hold several: the chances of `steps_early`, or a row of a matrix."""
-    rows = []
-    for keys, value in setting.values():
-        path = ".".join(keys)
-        for index, cell in value.items():
-            if not isinstance(cell, tuple):
-                rows.append(TrueValue(path, index, cell))
-                continue
-            if value.steps:
-                indices = [f"steps={steps}" for steps in value.steps]
-            else:
-                indices = [f"{index},to={area}" for area in setting.areas]
-            rows += [TrueValue(path, entry, number) for entry, number in zip(indices, cell, strict=True)]
-    return rows
-
-
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Every fish stays reachable until the end, so Python's cycle collector would only walk them again and again."""
@@ -207,19 +182,20 @@ class Replicate:
 
     def __init__(self, setting: Setting, streams: Streams, logging: bool) -> None:
         with _collector_paused(), naming_the_class(setting, streams):
-            self.setting = with_covariates_drawn(setting.drawn(streams), streams)
+            self.conditions = conditions = conditions_of(setting, streams)
+            self.setting = conditions.setting
             self.calendar = setting.calendar
             self.streams = streams
             self._surroundings = Surroundings(self.setting, streams, logging)
             self.records = self._surroundings.records
 
-            self.movement = make_movement(self._surroundings)
+            self.movement = conditions.movement(self._surroundings)
             self.fleets = make_fleets(self._surroundings)
             self.receivers = make_receivers(self.setting)
             self.tag_classes = find_tag_classes(self.setting)
             self.processes = make_processes(self.setting)
-            self.cohorts = form_cohorts(self.setting)
-            self.mortality = self._mortality_of_cohorts()
+            self.cohorts = conditions.cohorts
+            self.mortality = dict(conditions.mortality)
 
             self.fish = self._let_fish_live()
             self._forget_empty_cohorts()
@@ -250,14 +226,6 @@ class Replicate:
             other.mortality[twin].effort_days = self.mortality[cohort].effort_days
         other.exposure = Exposure(self.stays, [twin_of[fish.cohort] for fish in self.fish], self.calendar)
         return other
-
-    def _mortality_of_cohorts(self) -> dict[Cohort, Mortality]:
-        mortality = {}
-        for cohorts in self.cohorts.values():
-            for cohort in cohorts:
-                if cohort not in mortality:
-                    mortality[cohort] = Mortality(cohort, self.setting.population, self.setting.fleets)
-        return mortality
 
     def _let_fish_live(self) -> list[Fish]:
         """No fish affects another, so each batch has its own SimPy environment."""

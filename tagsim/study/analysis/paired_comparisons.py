@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .monte_carlo import Array, Statistic, mean
 from .performance import KEYS, Replicates, group_replicates, measures, table_of_measures
@@ -50,6 +51,20 @@ class _Pair(NamedTuple):
     reference: Statistic
 
 
+class _Measured:
+    """One design's replicates. Most pairs that it is in use the same ones, whose measures are worked out once."""
+
+    def __init__(self, replicates: Replicates) -> None:
+        self.replicates = replicates
+        self._measures: dict[bytes, dict[str, Statistic]] = {}
+
+    def over(self, is_chosen: NDArray[np.bool_]) -> dict[str, Statistic]:
+        key = is_chosen.tobytes()
+        if key not in self._measures:
+            self._measures[key] = measures(Replicates(*(array[is_chosen] for array in self.replicates)))
+        return self._measures[key]
+
+
 def differences(estimates: pd.DataFrame) -> pd.DataFrame:
     """Each measure of each design, less that of each earlier design, which is its `reference`.
 
@@ -66,8 +81,9 @@ def differences(estimates: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for labels, of_design in designs_of_value.items():
         designs = [design for design in all_designs if design in of_design]
+        measured = {design: _Measured(of_design[design]) for design in designs}
         for reference, design in combinations(designs, 2):
-            pairs = _paired_measures(of_design[design], of_design[reference])
+            pairs = _paired_measures(measured[design], measured[reference])
             for name, pair in pairs.items():
                 difference = pair.design.minus(pair.reference)
                 figures = difference.value, difference.mcse, difference.replicates
@@ -90,7 +106,7 @@ def paired_ratio(estimates: pd.DataFrame, design: str, reference: str, measure: 
     of_design = {name: replicates for (name, *_), replicates in group_replicates(of_both, KEYS)}
     if len(of_design) < 2:
         return _NO_RATIO
-    pair = _paired_measures(of_design[design], of_design[reference]).get(measure)
+    pair = _paired_measures(_Measured(of_design[design]), _Measured(of_design[reference])).get(measure)
     if pair is None or pair.reference.value == 0:
         return _NO_RATIO
     ratio = pair.design.divided_by(pair.reference)
@@ -132,11 +148,11 @@ def _relative_errors(replicates: Replicates) -> Array:
     return np.where(replicates.truth != 0, replicates.estimate / replicates.truth - 1, np.nan)
 
 
-def _paired_measures(design: Replicates, reference: Replicates) -> dict[str, _Pair]:
+def _paired_measures(design: _Measured, reference: _Measured) -> dict[str, _Pair]:
     """Each measure that two designs both have, over the replicates in which both were fitted."""
-    both_fitted = ~np.isnan(design.estimate + reference.estimate)[:, 0]
+    both_fitted = ~np.isnan(design.replicates.estimate + reference.replicates.estimate)[:, 0]
     if not both_fitted.any():
         return {}
-    of_design = measures(Replicates(*(array[both_fitted] for array in design)))
-    of_reference = measures(Replicates(*(array[both_fitted] for array in reference)))
+    of_design = design.over(both_fitted)
+    of_reference = reference.over(both_fitted)
     return {name: _Pair(of_design[name], of_reference[name]) for name in of_design if name in of_reference}

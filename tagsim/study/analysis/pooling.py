@@ -5,7 +5,9 @@ estimator's steps a rate counts by calendar time, since survival over the step i
 number of fish that are left in each part of it.
 """
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -108,6 +110,12 @@ class Periods:
         before_period = np.cumsum(amounts) - amounts
         before_step = before_period[self._starts_a_step]
         return before_period - before_step[self._step_number]
+
+
+@lru_cache(maxsize=16)
+def periods_of(world: Calendar, model: Calendar) -> Periods:
+    """The `Periods` of two calendars, which all replicates share. The arguments are its own."""
+    return Periods(world, model)
 
 
 @dataclass(frozen=True)
@@ -218,9 +226,12 @@ def weighted_mean(values: Array, weights: Array, tolerance: float = 1e-14) -> Po
     if exposure:
         is_chosen = weights > 0
     chosen = values[is_chosen]
-    if not chosen.size or np.isnan(chosen).any():
+    if not chosen.size:
         return NO_TRUTH
-    is_constant = np.ptp(chosen) < tolerance * max(1, abs(chosen[0]))
+    highest = chosen.max()
+    if math.isnan(highest):
+        return NO_TRUTH
+    is_constant = highest - chosen.min() < tolerance * max(1, abs(chosen[0]))
     if is_constant:
         return Pooled(chosen[0], False, exposure)
     return Pooled(np.average(chosen, weights=weights[is_chosen] if exposure else None), True, exposure)

@@ -6,7 +6,7 @@ except that within one of the estimator's steps a rate follows calendar time. Wh
 truth is NaN.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import TypedDict
@@ -31,7 +31,7 @@ from ...world.cohorts import Cohort
 from ...world.world import Replicate
 from .formula_rows import FormulaRows, ModelVariables
 from .pieces import Piece
-from .pooling import NO_TRUTH, Cells, Periods, Pooled
+from .pooling import NO_TRUTH, Cells, Pooled, periods_of
 from .truth_in_space import RULES_IN_SPACE, truth_in_space
 from .truth_of_concentrations import truth_of_concentrations
 from .truth_of_formulas import Factors, FormulaTruth
@@ -88,7 +88,7 @@ class Truth:
         self._world = world
         self._facts = facts or ModelFacts()
         self._model_calendar = calendar or world.calendar
-        self._periods = Periods(world.calendar, self._model_calendar)
+        self._periods = periods_of(world.calendar, self._model_calendar)
         self._values = self._values_of(world)
 
     def of(self, estimates: pd.DataFrame | Mapping[str, ArrayLike]) -> TruthColumns:
@@ -205,8 +205,7 @@ class Truth:
         label_map = LabelMap.of_estimates(indexes, classes, pools)
 
         def cells_of_each(pieces: Iterable[Piece]) -> list[Cells]:
-            listed = list(pieces)
-            return [self._cells(listed, index, label_map) for index in indexes]
+            return self._cells_of_each(list(pieces), indexes, label_map)
 
         if parameter.truth is TruthRule.RECOVERY and not self._periods.same_steps:
             returns = cells_of_each(self._values.rates_of_returns())
@@ -250,22 +249,42 @@ class Truth:
             return field not in FIELDS_PER_STEP
         return not parameter.depends_on_step
 
-    def _cells(self, pieces: list[Piece], index: Index, label_map: LabelMap) -> Cells:
-        """The values and weights that one estimate stands for."""
+    def _cells_of_each(self, pieces: list[Piece], indexes: list[Index], label_map: LabelMap) -> list[Cells]:
+        """The values and weights that each estimate stands for."""
         periods = self._periods
-        values = []
-        weights = []
-        for piece in pieces:
-            dimensions = _dimensions_left(piece, index, label_map)
-            if dimensions is None:
-                continue
-            is_chosen, areas = self._periods_and_areas(piece.cohort, dimensions, index, label_map)
-            for area in areas:
-                values.append(piece.values[periods.world_step, area])
-                weight = piece.weights[periods.world_step, area] * periods.share
-                weights.append(np.where(is_chosen, weight, np.nan))
-        shape = len(values), len(periods.days)
-        return Cells(periods, np.reshape(values, shape), np.reshape(weights, shape))
+        # Estimates that differ only in a piece's own labels, such as `to`, often have the same weights.
+        known_weights: dict[Hashable, dict[int, NDArray[np.float64]]] = {}
+        of_estimates = []
+        for index in indexes:
+            values = []
+            weights: list[NDArray[np.float64]] = []
+            for piece in pieces:
+                labels = _labels_left(piece, index, label_map)
+                if labels is None:
+                    continue
+                # A fleet may have its own classes of age or length.
+                key = piece.cohort, id(piece.weights), index.get("fleet"), *labels
+                if key not in known_weights:
+                    dimensions = [dimension for dimension, _ in labels]
+                    known_weights[key] = self._weights_by_area(piece, dimensions, index, label_map)
+                for area, in_periods in known_weights[key].items():
+                    values.append(piece.values[:, area][periods.world_step])
+                    weights.append(in_periods)
+            shape = len(values), len(periods.days)
+            of_estimates.append(Cells(periods, np.array(values).reshape(shape), np.array(weights).reshape(shape)))
+        return of_estimates
+
+    def _weights_by_area(
+        self, piece: Piece, dimensions: list[str], index: Index, label_map: LabelMap
+    ) -> dict[int, NDArray[np.float64]]:
+        """For each area that an index is about, the weight of each period. It is NaN in those that it is not about."""
+        periods = self._periods
+        is_chosen, areas = self._periods_and_areas(piece.cohort, dimensions, index, label_map)
+        weights = {}
+        for area in areas:
+            weight = piece.weights[:, area][periods.world_step] * periods.share
+            weights[area] = np.where(is_chosen, weight, np.nan)
+        return weights
 
     def _periods_and_areas(
         self, cohort: Cohort, dimensions: list[str], index: Index, label_map: LabelMap
@@ -296,14 +315,14 @@ class Truth:
         return np.full(self._world.calendar.steps, cohort.length)
 
 
-def _dimensions_left(piece: Piece, index: Index, label_map: LabelMap) -> list[str] | None:
-    """The dimensions of an index that a piece's own labels do not settle, or None if they contradict it."""
+def _labels_left(piece: Piece, index: Index, label_map: LabelMap) -> list[tuple[str, str]] | None:
+    """The dimensions and labels of an index that a piece's own labels do not settle, or None if they contradict it."""
     left = []
     for dimension, label in index.items():
         if dimension == "tag_type" and label == kit_label(piece.cohort.tags):
             continue
         if dimension not in piece.labels:
-            left.append(dimension)
+            left.append((dimension, label))
         elif dimension in ("gate", RELEASE_AREA):  # The label may be that of a pool.
             if piece.labels[dimension] not in label_map.members(dimension, label):
                 return None

@@ -1,5 +1,6 @@
 """One worker process: fresh, single-threaded, and watched, so that a fit which hangs or crashes costs only itself."""
 
+import gc
 import json
 import os
 import pickle
@@ -14,6 +15,7 @@ import traceback
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum, auto
+from functools import cache
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
@@ -241,7 +243,15 @@ def serve() -> None:
         except Exception as error:
             tell(Message(News.ERROR, _for_the_parent(error)))
         sys.stdout.flush()
+        _spare_the_collector()
     listener.join()
+
+
+@cache  # So it acts only after a worker's first task.
+def _spare_the_collector() -> None:
+    """What has been imported by now stays for good, so Python's cycle collector need never walk it again."""
+    gc.collect()
+    gc.freeze()
 
 
 def _for_the_parent(error: Exception) -> Exception:

@@ -145,7 +145,7 @@ def row_of_counts(world: World) -> Rows:
         "detections": len(data.detections),
         "recaptures": len(data.recaptures),
         "popups": len(data.popups),
-        "tracks": data.positions.tag.nunique() if len(data.positions) else 0,
+        "tracks": world.played.records.count_tags("positions"),
         "found_dead": (data.detections.status == "dead").sum() if "status" in data.detections else 0,
         "put_back": (data.recaptures.outcome != "kept").sum() if "outcome" in data.recaptures else 0,
     }
