@@ -16,7 +16,7 @@ def test_list_new_and_check_work_in_any_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = [line.split()[0] for line in tagsim("list", cwd=tmp_path).stdout.splitlines()]
     expected = "atlantic-bluefin-2019 atlantic-bluefin-2022 broken-assumptions estuary-budget high-reward"
-    later = [*EXAMPLES, "four-tags", "warm-water", "atlantic-bluefin-2022-priors"]
+    later = [*EXAMPLES, "four-tags", "warm-water", "atlantic-bluefin-2022-priors", "smolts"]
     assert names == sorted([*expected.split(), *later, "pacific-bluefin", "skipjack", "southern-bluefin", "two-bays"])
     sizes, costs = (
         ["50", "200", "1,100", "200", "1,200", "300", "60", "8,000", "200"],

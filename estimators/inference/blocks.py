@@ -76,10 +76,10 @@ class Block:
 
     @property
     def key(self) -> Hashable:
-        """Blocks with equal keys have the same cells and priors."""
+        """Blocks with equal keys have the same cells, priors and steps."""
         cells = tuple(self.value.cells.flat)
         labels = self.value.by, self.value.labels, self.columns
-        return self.name, self.quantity, labels, cells, self.source, self.same_as
+        return self.name, self.quantity, labels, cells, self.source, self.same_as, tuple(self.steps.items())
 
     @property
     def label_map(self) -> LabelMap:
