@@ -45,3 +45,11 @@ def sum_over(term: Callable[[int | Array], Array], count: int) -> Array:
     if count > _MOST_WRITTEN_OUT:
         return jax.vmap(term)(jnp.arange(count)).sum(axis=0)
     return add_up(term(index) for index in range(count))
+
+
+def once(array: Array) -> Array:
+    """Keep XLA from working an `array`, or its gradient, out again in each place that reads it.
+
+    XLA repeats anything as cheap as a product, but no quotient. The barrier hides the ones until that is settled.
+    """
+    return array / jax.lax.optimization_barrier(jnp.ones(array.shape))

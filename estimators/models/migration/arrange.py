@@ -1,7 +1,8 @@
 """Reach histories arranged for the likelihood.
 
 Pieces or endings that are alike, and whose times agree within a few per cent, are worked out once, at their mean.
-So the cost of the likelihood grows little with the fish.
+So the cost of the likelihood grows little with the fish. An age matters only through the tag's life, and so ages need
+agree only within as many per cent of the greatest age at which such a tag was heard.
 """
 
 from collections import defaultdict
@@ -20,10 +21,11 @@ from .migrants import Migrants
 from .missing import MissedGates
 from .paths import Path, TravelSums
 
-_ALIKE = (0.01, 0.02, 0.04)  # In log days. The first that leaves few groups is taken, or else the last.
+_ALIKE = (0.01, 0.02, 0.04)  # The first that leaves few groups is taken, or else the last.
 _FEW_GROUPS = 512
-_ENDLESS = 1e100  # Days.
-_ROWS_FOR_A_FISH, _MOST_USUAL_ROWS = 0.75, 1024
+_INSTANT, _ENDLESS = 1e-9, 1e100  # Days.
+_ROWS_FOR_A_FISH, _MOST_USUAL_ROWS = 0.375, 1024
+_WAYS_FOR_A_STRATUM = 64
 
 
 class _Table:
@@ -82,7 +84,9 @@ class Arranger:
         self._travel = travel
         self._sums = sums
         self._times_matter = fish.listening.changes_after(fish.cuts.release_day) | tags_fail
-        self._tags_fail = tags_fail
+        oldest = np.full(len(strata.own_tag_life), _INSTANT)
+        np.maximum.at(oldest, stratum, fish.cuts.last_age)
+        self._relative_age = fish.cuts.last_age / oldest[stratum] * tags_fail
         self._missed = MissedGates(fish.paths, fish.listening, fish.cuts, fish.histories)
         self._ways = _Table()
 
@@ -92,7 +96,7 @@ class Arranger:
         counted, of_pieces, pieces, piece_rows = self._pieces()
         of_endings, endings, ending_rows = self._endings()
         heard = np.flatnonzero(cuts.is_heard)
-        last_heard = _grouped([stratum[heard]], [cuts.last_age[heard] * self._tags_fail])
+        last_heard = _grouped([stratum[heard]], [self._relative_age[heard]])
         gate_columns = [self._ways.column(name, bool) for name in Ways._fields[1:]]
         ways = group_rows(self._ways.column("stratum"), *_bytes_of(*gate_columns))
 
@@ -109,7 +113,8 @@ class Arranger:
             stratum[ending_fish][ending], age, ending_rows.column("sum"), ending_rows.column("log_deadline", float)
         )
         alike = group_rows(ending, arrivals.sum, np.unique(arrivals.log_deadline, return_inverse=True)[1])
-        size_of_arrivals = doubled_until(usual, len(alike.example))
+        size_of_arrivals = doubled_until(size, len(alike.example))
+        size_of_ways = min(doubled_until(_WAYS_FOR_A_STRATUM * len(np.unique(stratum)), len(ways.example)), size)
 
         def rows_of(table: _Table, **dtypes: type) -> dict[str, Any]:
             columns = {name: table.column(name, dtype) for name, dtype in dtypes.items()}
@@ -121,12 +126,12 @@ class Arranger:
             strata=self._strata,
             sums=sums,
             ways=Ways(
-                pad(self._ways.column("stratum")[ways.example], size),
-                *(pad(column[ways.example].astype(float), size) for column in gate_columns),
+                pad(self._ways.column("stratum")[ways.example], size_of_ways),
+                *(pad(column[ways.example].astype(float), size_of_ways) for column in gate_columns),
             ),
             pieces=Pieces(
                 counts=tallies.count(size, of_pieces, pieces.of_row),
-                of_ways=tallies.count(size, counted.fish, ways.of_row[counted.way]),
+                of_ways=tallies.count(size_of_ways, counted.fish, ways.of_row[counted.way]),
                 moments=_moments(counted, len(sums.cells), tallies),
                 **rows_of(piece_rows, piece=int, sum=int, log_days=float, is_timed=bool),
             ),
@@ -171,7 +176,7 @@ class Arranger:
         is_steady = to_change > cuts.days
         keys = [*self._keys(fish, cuts.start), cuts.reach, crossing, *_bytes_of(histories.heard, missed_at_end)]
         times = [days_used, np.where(is_steady, 0, to_change)]
-        pieces = _grouped([key[others] for key in keys], [days[others] for days in times])
+        pieces = _grouped([key[others] for key in keys], [_log(days[others]) for days in times])
         example = others[pieces.example]
         start, days = _means(pieces, cuts.start[others]), _means(pieces, cuts.days[others])
         start = np.where(is_steady[example], cuts.start[example], start)
@@ -205,7 +210,7 @@ class Arranger:
         fish = np.flatnonzero(is_in_river & ~self._fish.histories.is_removed)
         day = cuts.last_day[fish]
         keys = [*self._keys(fish, day), cuts.last_reach[fish], self._fish.fate[fish], cuts.is_heard[fish]]
-        endings = _grouped(keys, [cuts.last_age[fish] * self._tags_fail, listening.days_to_change(day, fish)])
+        endings = _grouped(keys, [self._relative_age[fish], _log(listening.days_to_change(day, fish))])
         example = fish[endings.example]
         start = cuts.last_day[example] + _means(endings, day - cuts.last_day[example][endings.of_row])
 
@@ -273,11 +278,15 @@ def _bytes_of(*flags: Bool[ndarray, "row _"]) -> Int[ndarray, "byte row"]:
     return np.packbits(np.hstack(flags), axis=1).T
 
 
+def _log(days: ndarray) -> ndarray:
+    """It is 0 or more. Times of 0 are alike, and so are endless ones."""
+    return np.log(days.clip(_INSTANT, 1 / _INSTANT) / _INSTANT)
+
+
 def _grouped(keys: list[ndarray], times: list[ndarray]) -> Grouping:
-    """The rows that have the same keys and nearly the same times. Times of 0 are alike, and so are endless ones."""
-    logs = [np.log(days.clip(1e-9, 1e9) / 1e-9) for days in times]
+    """The rows that have the same keys and nearly the same times, which are logs or relative ages."""
     for width in _ALIKE:
-        groups = group_rows(*keys, *(np.ceil(of_time / width).astype(int) for of_time in logs))
+        groups = group_rows(*keys, *(np.ceil(of_time / width).astype(int) for of_time in times))
         if len(groups.example) <= _FEW_GROUPS:
             break
     return groups

@@ -13,6 +13,8 @@ from jax.scipy.special import log_ndtr
 from jaxtyping import Array, Int
 from numpy import ndarray
 
+from ...engines.sums import once
+
 _GREATEST_POWER = 200.0  # Of e. It keeps a search finite where it tries absurd values.
 RARE = 11.5  # Minus the log of a probability that is too small to matter.
 
@@ -31,19 +33,19 @@ class Family(Enum):
         fields = [values[f"{name}.{field}"][cells[:, number]] for number, field in enumerate(self.value)]
         if self is Family.FIXED:
             return jnp.log(fields[0]), jnp.zeros_like(fields[0])
-        return jnp.log(fields[0]), fields[1] if self is Family.LOGNORMAL else 1 / fields[1]
+        return once(jnp.log(fields[0])), fields[1] if self is Family.LOGNORMAL else 1 / fields[1]
 
     def log_density(self, z: Array) -> Array:
         """That of `z`."""
         if self is Family.LOGNORMAL:
             return -(z**2 + math.log(2 * math.pi)) / 2
-        return jnp.minimum(z, _GREATEST_POWER) + self.log_survival(z)
+        return _capped(z) + self.log_survival(z)
 
     def log_survival(self, z: Array) -> Array:
         """log P(Z > `z`)"""
         if self is Family.LOGNORMAL:
             return log_ndtr(-z)
-        return -jnp.exp(jnp.minimum(z, _GREATEST_POWER))
+        return -jnp.exp(_capped(z))
 
     def as_rare_as(self, score: Array | ndarray | float) -> Array:
         """The z that lies about as far out in its tail as a standard normal `score` does. It rises with the score."""
@@ -57,3 +59,7 @@ class Family(Enum):
         if self is Family.LOGNORMAL:
             return jnp.sqrt(jnp.maximum(z, 0) ** 2 + 2 * RARE)
         return jnp.logaddexp(z, math.log(RARE))
+
+
+def _capped(power: Array) -> Array:
+    return jnp.where(power < _GREATEST_POWER, power, _GREATEST_POWER)

@@ -34,7 +34,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 from numpy import ndarray
 
-from ...engines.sums import TINY, weighted_log
+from ...engines.sums import TINY, once, weighted_log
 from ...kit import YEAR
 from .families import Family
 from .tag_life import TagLives, arrives_working
@@ -212,7 +212,7 @@ class Likelihood:
         location = spread = jnp.zeros(len(strata.own_tag_life))
         if self.battery:
             location, spread = self.battery.location_and_spread("battery", values, strata.cells["battery"])
-            location = jnp.where(strata.own_tag_life > 0, jnp.log(strata.own_tag_life), location)
+            location = once(jnp.where(strata.own_tag_life > 0, jnp.log(strata.own_tag_life), location))
         shedding = values["shedding"][strata.cells["shedding"]] / YEAR if "shedding" in strata.cells else None
         return TagLives(self.battery, location, spread, shedding)
 
@@ -222,12 +222,14 @@ def _weights(chances: Chances, ways: Ways) -> tuple[Float[Array, "way"], Float[A
     log_missed = _log(1 - chances.detection)[ways.stratum]
     of_gates = ways.missed * log_missed + ways.heard * _log(chances.detection)[ways.stratum]
     of_reaches = ways.passes * _log(chances.crosses)[ways.stratum]
-    return of_reaches.sum(axis=1) + of_gates.sum(axis=1), -jnp.expm1((ways.awaiting * log_missed).sum(axis=1))
+    is_heard_at_end = -jnp.expm1((ways.awaiting * log_missed).sum(axis=1))
+    return once(of_reaches.sum(axis=1) + of_gates.sum(axis=1)), once(is_heard_at_end)
 
 
 def _of_pieces(log_weights: Float[Array, "way"], travel: Travel | None, pieces: Pieces) -> Float[Array, ""]:
-    is_possible = (pieces.share > 0) & (log_weights[pieces.way] > _LOG_OF_ZERO / 2)
-    logs = log_weights[pieces.way] + _log(pieces.share)
+    of_way = log_weights[pieces.way]
+    is_possible = (pieces.share > 0) & (of_way > _LOG_OF_ZERO / 2)
+    logs = of_way + _log(pieces.share)
     if travel:
         logs += jnp.where(pieces.is_timed, travel.log_density(pieces.sum, jnp.asarray(pieces.log_days)), 0.0)
     logs = jnp.where(is_possible, logs, -1e200)
@@ -274,7 +276,7 @@ def _of_endings(
 
 def _log(chance: Array | ndarray) -> Array:
     """It is finite at 0, so that a sum can leave it out by a weight of 0."""
-    return jnp.where(chance > TINY, jnp.log(jnp.maximum(chance, TINY)), _LOG_OF_ZERO)
+    return once(jnp.where(chance > TINY, jnp.log(jnp.maximum(chance, TINY)), _LOG_OF_ZERO))
 
 
 def _sum_of_logs(counts: ndarray, logs: Array) -> Float[Array, ""]:

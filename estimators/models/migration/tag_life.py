@@ -17,10 +17,12 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 from numpy import ndarray
 
+from ...engines.logs import quick_log
+from ...engines.sums import once
 from .families import RARE, Family
 from .travel import Travel
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 _INSTANT = 1e-9  # In days.
 
 
@@ -54,10 +56,10 @@ class TagLives(NamedTuple):
             last = self._age_at(self.family.seldom_outlived(self._z(age)))
         if self.shedding is not None:
             first = jnp.zeros(age.shape)
-        return jnp.log(jnp.maximum(first - age, _INSTANT)), jnp.log(jnp.maximum(last - age, _INSTANT))
+        return _log_days(first - age), _log_days(last - age)
 
     def _z(self, age: Array | ndarray) -> Array:
-        return (jnp.log(jnp.maximum(age, _INSTANT)) - self.location) / self.spread
+        return (_log_days(age) - self.location) * once(1 / self.spread)
 
     def _age_at(self, z: Array) -> Array:
         return jnp.exp(jnp.minimum(self.location + self.spread * z, 300))
@@ -88,6 +90,11 @@ def arrives_working(
     last = travel.place(sums, jnp.minimum(log_end, travel.log_longest[sums]))
     first = travel.place(sums, jnp.maximum(log_first_failure, travel.log_shortest[sums]))
     half_width = jnp.maximum(last - first, 0) / 2
-    days, density = travel.days_and_density_at(sums, last - half_width * (1 + _NODES))
-    lasts = jnp.exp(jnp.minimum(tags.log_working(age + days) - tags.log_working(age), 0))
-    return in_time - (half_width * density * (1 - lasts)) @ _WEIGHTS
+    days, density = travel.days_and_density_at(sums, once(last - half_width * (1 + _NODES)))
+    log_lasts = tags.log_working(once(age + days)) - once(tags.log_working(age))
+    fails = once(jnp.where(log_lasts < 0, 1 - jnp.exp(jnp.where(log_lasts < 0, log_lasts, 0.0)), 0.0))
+    return in_time - half_width[:, 0] * ((density * fails) @ _WEIGHTS)
+
+
+def _log_days(days: Array | ndarray) -> Array:
+    return quick_log(jnp.where(days > _INSTANT, days, _INSTANT))
