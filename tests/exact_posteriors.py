@@ -1,6 +1,7 @@
 """Awkward posteriors whose margins are known, in closed form or by quadrature."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -111,11 +112,32 @@ def funnel(effects, steepness):
     return Case(target_of([LOGNORMAL] * (effects + 1), centred_effects, steepness), lambda: [stats.lognorm(1).cdf])
 
 
+def heard_below(values, counts):
+    survival, detection = values["x0"][0], values["x1"][0]
+    chances = jnp.array([survival * detection, detection])
+    return counts[:, 0] @ jnp.log(chances) + counts[:, 1] @ jnp.log1p(-chances)
+
+
+def survival_near_one(*counts):
+    """Those heard and missed, of the fish that entered a reach and of some that are known to have left it."""
+
+    def cdfs():
+        edges = np.linspace(0, 1, 2001)
+        middles = (edges[1:] + edges[:-1]) / 2
+        chances = np.outer(middles, middles), middles
+        joint = np.multiply(*(stats.binom.pmf(yes, yes + no, p) for (yes, no), p in zip(counts, chances, strict=True)))
+        margins = [np.append(0, joint.sum(axis=other).cumsum()) / joint.sum() for other in (1, 0)]
+        return [partial(np.interp, xp=edges, fp=margin) for margin in margins]
+
+    return Case(target_of([(PROBABILITY, Distribution("beta", 1, 1, 0, 1))] * 2, heard_below, counts), cdfs)
+
+
 CASES = {
     "one rate": gammas(poisson, [20, 10]),
     "skewed": gammas(poissons, [[0, 5], [1, 30]]),
     "12 chances": conjugate([(n % 4, 3 * n) for n in range(12)]),
     "24 chances": conjugate([(2 + n, 40 - n) for n in range(24)]),
+    "survival near 1": survival_near_one((195, 105), (210, 90)),
     "ridge": ridge(0.1),
     "thin ridge": ridge(0.02),
     "two modes": with_bumps((1, -0.8, 0.1), (0.15, 1.0, 0.2)),

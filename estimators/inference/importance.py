@@ -7,6 +7,7 @@ thrown away. With nᵣ of them from the density qᵣ, the one at x has the weigh
     w(x) ∝ posterior(x) / Σᵣ nᵣ qᵣ(x)
 
 So a region that one round stumbles on keeps its great weight, and fails the diagnostics, until later rounds cover it.
+The Student ts and the weights are in the coordinates of `warps.py`.
 """
 
 import math
@@ -20,6 +21,7 @@ from .mixture import Mixture, Positions, counts_in_proportion, fitted_to_groups,
 from .modes import Peak, root_of_inverse
 from .tails import Tails
 from .target import BATCH, Target
+from .warps import Warp, warp_for
 
 MOST_PARETO_K = 0.7
 _FIRST_ROUND = 256
@@ -54,12 +56,13 @@ class Weighted:
 
 
 class _Pool:
-    """All the proposals so far."""
+    """All the proposals so far, as `positions` and as `warped`."""
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, warp: Warp) -> None:
         self._target = target
+        self._warp = warp
         self._rounds: list[Mixture] = []  # The shares of each sum to its number of proposals.
-        self.positions = np.zeros((0, target.layout.size))
+        self.positions = self.warped = np.zeros((0, target.layout.size))
         self._heights = np.zeros(0)
         self._log_proposal = np.zeros(0)
 
@@ -71,11 +74,13 @@ class _Pool:
         mixture = mixture.times(count / wanted)
         new = mixture.draw(count, random)
         self._rounds.append(mixture)
-        of_old = np.logaddexp(self._log_proposal, mixture.log_density(self.positions))
+        of_old = np.logaddexp(self._log_proposal, mixture.log_density(self.warped))
         of_new = np.logaddexp.reduce([of_round.log_density(new) for of_round in self._rounds])
         self._log_proposal = np.concatenate([of_old, of_new])
-        self._heights = np.concatenate([self._heights, self._target.heights(new)])
-        self.positions = np.vstack([self.positions, new])
+        positions = self._warp.positions(new)
+        self._heights = np.concatenate([self._heights, self._warp.heights(self._target, positions)])
+        self.positions = np.vstack([self.positions, positions])
+        self.warped = np.vstack([self.warped, new])
 
     def weights(self) -> Float[ndarray, "draw"]:
         """They sum to 1. Where the density is not a number, as after an overflow far out, it counts as zero."""
@@ -93,9 +98,14 @@ def importance_sample(target: Target, peaks: list[Peak], ess: int, random: np.ra
         ess: The effective sample size that the weights must have.
         random: For the proposals.
     """
-    mixture = _at_peaks(peaks)
-    pool = _Pool(target)
-    pool.add([_with_wide_part(mixture).times(_FIRST_ROUND), _scouts(target, mixture)], random)
+    at_peaks = _at_peaks(peaks)
+    warp = warp_for(target, at_peaks.centres[0], at_peaks.scales[0])
+    slopes = warp.slopes(at_peaks.centres)
+    scales = at_peaks.scales * slopes[:, None] * slopes[..., None]
+    mixture = Mixture.of(at_peaks.shares, warp.warped(at_peaks.centres), scales)
+    scouts = _scouts(warp.warped(target.layout.prior_positions), mixture)
+    pool = _Pool(target, warp)
+    pool.add([_with_wide_part(mixture).times(_FIRST_ROUND), scouts], random)
     while True:
         weights = pool.weights()
         count = len(weights)
@@ -106,8 +116,8 @@ def importance_sample(target: Target, peaks: list[Peak], ess: int, random: np.ra
         if _is_hopeless(count, found_ess, ess):
             return None
 
-        mixture = _adapted(mixture, pool.positions, weights, random)
-        at_tails = fitted_to_groups(mixture, pool.positions, tails.weakest(_TAILS_A_ROUND)).widened()
+        mixture = _adapted(mixture, pool.warped, weights, random)
+        at_tails = fitted_to_groups(mixture, pool.warped, tails.weakest(_TAILS_A_ROUND)).widened()
         for_bulk = _size_of_round(count, found_ess, ess)
         for_tails = for_bulk if found_ess >= ess else for_bulk / 10
         pool.add([_with_wide_part(mixture).times(for_bulk), at_tails.times(for_tails)], random)
@@ -135,13 +145,12 @@ def _at_peaks(peaks: list[Peak]) -> Mixture:
     return Mixture.of(np.full(len(centres), 1 / len(centres)), centres, scales)
 
 
-def _scouts(target: Target, at_peaks: Mixture) -> Mixture:
+def _scouts(prior: Positions, at_peaks: Mixture) -> Mixture:
     """For each coordinate, proposals that follow its prior while the others stay near the highest peak.
 
     They find a low, wide shelf beside the peak, such as a likelihood has when it levels out towards a boundary.
     """
-    prior = target.layout.prior_positions
-    each = np.arange(target.layout.size)
+    each = np.arange(prior.shape[1])
     centres = np.tile(at_peaks.centres[0], (len(each), 1))
     centres[each, each] = prior.mean(axis=0)
     scales = np.tile(at_peaks.scales[0], (len(each), 1, 1))

@@ -26,7 +26,7 @@ from .target import Target
 HEADLINE = ("natural_mortality", "survival")  # These must reach `sampler.ess`, and the others `sampler.min_ess`.
 MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
-_MOST_IN_A_SMALL_MODEL = 40  # Free parameters.
+_MOST_WITHOUT_HMC, _MOST_IN_A_SMALL_MODEL = 30, 40  # Free parameters.
 _LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
 
 
@@ -83,7 +83,7 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
     """
     layout = target.layout
     attempts = [_QUICK, _CAREFUL]
-    if layout.size > _MOST_IN_A_SMALL_MODEL and not layout.may_be_a_funnel:
+    if layout.size > _MOST_WITHOUT_HMC and not layout.may_be_a_funnel:
         attempts.insert(0, _BY_HMC)
         target = with_one_program(target)
     mode = posterior_mode(target, settings, random)

@@ -11,7 +11,9 @@ from tagsim.scenario.model import SamplerSection
 from tagsim_estimators.inference import auto
 from tagsim_estimators.inference.importance import Weighted
 from tagsim_estimators.inference.laplace import fit_laplace
+from tagsim_estimators.inference.modes import find_peaks
 from tagsim_estimators.inference.target import Target
+from tagsim_estimators.inference.warps import warp_for
 
 SETTINGS = SamplerSection(chains=2, draws=1000)
 # Four Monte Carlo errors. The diagnostics promise that about half of the draws count as independent in a tail.
@@ -30,12 +32,21 @@ def fit(name, settings=SETTINGS):
 
 
 @pytest.mark.usefixtures("no_chains")
-@pytest.mark.parametrize("name", ["skewed", "ridge", "two modes", "twin modes", "shelf"])
+@pytest.mark.parametrize("name", ["skewed", "ridge", "two modes", "twin modes", "shelf", "survival near 1"])
 def test_importance_sampling_gives_the_exact_median_and_interval(name):
     found = fit(name)
     assert found.diagnostics["method"] == "importance"
     assert (np.abs(errors_in_levels(name, found)) < MARGINS).all()
     assert any("more than one mode" in warning for warning in found.warnings) == ("modes" in name)
+
+
+def test_a_survival_near_one_is_proposed_on_a_warped_scale():
+    target = CASES["survival near 1"].target
+    peak = find_peaks(target, 1, np.random.default_rng(1))[0]
+    warp = warp_for(target, peak.position, np.linalg.inv(peak.precision))
+    assert (warp.strength > 0).tolist() == [True, False]
+    positions = np.linspace([-12, -12], [12, 12], 999)
+    np.testing.assert_allclose(warp.positions(warp.warped(positions)), positions, atol=1e-10)
 
 
 def test_laplace_fails_on_the_skewed_posterior():

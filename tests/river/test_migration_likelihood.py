@@ -8,6 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 from tagsim import Estimator, Observations, TagsimError
+from tagsim_estimators.engines.logs import quick_log
 from tagsim_estimators.kit import compiled
 from tagsim_estimators.models.migration.families import Family
 from tagsim_estimators.models.migration.tag_life import TagLives, arrives_working
@@ -156,6 +157,11 @@ def test_with_a_battery_shedding_and_an_early_end_it_is_the_integral_over_travel
     )
     expected = np.log([never_heard, only_at_mouth, lost_after_turbines]).sum()
     assert log_likelihood(model) == pytest.approx(expected, abs=5e-4)
+
+
+def test_the_quick_logarithm_is_that_of_numpy():
+    numbers = np.append(np.logspace(-300, 300, 999), np.linspace(0.5, 2, 1000))
+    np.testing.assert_allclose(compiled(quick_log, static=())(numbers), np.log(numbers), rtol=1e-15, atol=1e-13)
 
 
 THREE = Sums(np.zeros((3, 2), int), np.vstack([np.eye(3), [1, 1, 0], [1, 1, 1]]), np.array([0, 3]), np.array([1, 2]))
