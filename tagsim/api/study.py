@@ -1,5 +1,6 @@
 """`Study`: simulating and refitting a scenario, and writing the report."""
 
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import cast
@@ -59,6 +60,7 @@ class Study(BaseStudy):
             start_workers(workers, scheduler) as pool,
             open_run(self.scenario, out, "run", overwrite=overwrite, wanted=wanted, replicates=most) as folder,
         ):
+            pool.meanwhile = _import_for_the_report
             with progress_bar(progress) as bar:
                 simulated = self._simulate(Workplace(folder, pool, bar), "Simulating and fitting", job, seconds, rule)
             stopping = ""
@@ -83,3 +85,9 @@ class Study(BaseStudy):
 
     def _open_result(self, folder: Path) -> Results:
         return Results(folder)
+
+
+def _import_for_the_report() -> None:
+    """Matplotlib and SciPy's distributions are slow to import, and are not needed until the fits are done."""
+    import_module("..report.study_page", __package__)
+    import_module("scipy.stats")

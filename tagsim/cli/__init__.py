@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from ..io.collector import collect_seldom
 from ..io.console import spell_missing_signs
 from . import data, scenarios, studies
 from .failures import ending_in_one_line
@@ -57,14 +58,9 @@ def _options(
     pass
 
 
-def _collect_garbage_seldom() -> None:
-    """The libraries make half a million objects that last, and Python would search them for garbage again and again."""
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
-
-
 def main() -> None:
-    _collect_garbage_seldom()
+    collect_seldom()
+    atexit.register(gc.freeze)  # Python would walk every object once more as it exits.
     spell_missing_signs()
     guard_if_memory_is_limited()
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"

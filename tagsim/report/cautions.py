@@ -27,7 +27,7 @@ _LEAST_FOR_AN_OUTLIER = 20  # Among fewer fits, one may well give most of the sq
 def cautions_about(findings: Findings, subject: Subject) -> list[str]:
     """Each is a sentence or a few, over all designs and cases."""
     name = label(subject.parameter, subject.where)
-    estimates = subject.rows(findings.estimates)
+    estimates = findings.estimates_of(subject)
     summary = _with_figures_of_fits(subject.rows(findings.summary), estimates)
 
     cautions = list(_of_accuracy(summary))

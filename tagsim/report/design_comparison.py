@@ -174,7 +174,7 @@ class Comparison:
     def _change(self, measure: str, other: pd.Series, cheapest: pd.Series) -> Change:
         from scipy import stats  # It is slow to import.
 
-        estimates = self.subject.rows(self.findings.estimates)
+        estimates = self.findings.estimates_of(self.subject)
         estimates = estimates[estimates.case == cheapest.case]
         ratio, standard_error, pairs = paired_ratio(estimates, other.design, cheapest.design, measure)
         if pairs == 0:  # No replicate was fitted in both.

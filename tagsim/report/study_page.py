@@ -108,7 +108,7 @@ def write_study_page(findings: Findings, path: Path, advice_tables: AdviceTables
 
 def _section(findings: Findings, subject: Subject) -> ValueSection:
     section = ValueSection(title=title_of(findings, subject), table=tables.headline_table(findings, subject))
-    estimates = subject.rows(findings.estimates)
+    estimates = findings.estimates_of(subject)
     if (estimates.note != EstimateNote.NOT_IDENTIFIED).any():
         section.error = data_uri(error_plot(findings, subject))
     if (estimates.truth.notna() & estimates.upper.notna()).any():

@@ -71,7 +71,7 @@ def converged_of_all(row: pd.Series) -> str:
 
 def headline_table(findings: Findings, subject: Subject) -> TextTable:
     """How well one value is estimated, with a row for each case and design."""
-    estimates = subject.rows(findings.estimates)
+    estimates = findings.estimates_of(subject)
     rows = []
     for _, row in subject.rows(findings.summary).iterrows():
         if is_identified(row):

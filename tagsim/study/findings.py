@@ -289,6 +289,16 @@ class Findings:
         least_sufficiency = self._power_rows(question, design)[SUFFICIENCY].min()
         return bias_outlasts(verdict, question, least_sufficiency)
 
+    def estimates_of(self, subject: Subject) -> pd.DataFrame:
+        """The rows of `estimates` that are about one value. The whole table is searched only once for each.
+
+        Args:
+            subject: The value.
+        """
+        if subject not in self._estimates_by_subject:
+            self._estimates_by_subject[subject] = subject.rows(self.estimates)
+        return self._estimates_by_subject[subject].copy(deep=False)
+
     def accuracy(self, subject: Subject, design: str, case: str) -> Verdict:
         """The verdict without a question.
 
@@ -297,7 +307,7 @@ class Findings:
             design: Its name.
             case: Its name.
         """
-        rows = _rows_of(subject.rows(self._with_convergence), design, case)
+        rows = with_convergence(_rows_of(self.estimates_of(subject), design, case), self.fits)
         evidence = evidence_from(rows, self.about["replicates"])
         return judge(evidence, case)
 
@@ -325,7 +335,7 @@ class Findings:
             subject: The value.
             designs: Those to compare.
         """
-        rows = subject.rows(self.estimates)
+        rows = self.estimates_of(subject)
         for _, of_case in rows[rows.design.isin(designs)].groupby("case", sort=False):
             truths = of_case.pivot(index="replicate", columns="design", values="truth")
             truths = truths.dropna(axis="columns", how="all").dropna()
@@ -381,6 +391,10 @@ class Findings:
         return {row["design"]: row for row in self.about["designs"]}
 
     @cached_property
+    def _estimates_by_subject(self) -> dict[Subject, pd.DataFrame]:
+        return {}
+
+    @cached_property
     def _with_convergence(self) -> pd.DataFrame:
         return with_convergence(self.estimates, self.fits)
 
@@ -401,7 +415,7 @@ class Findings:
 
     def _summary_rows(self, subject: Subject, designs: list[str]) -> Iterator[dict[str, object]]:
         performance = subject.rows(self.performance)
-        estimates = subject.rows(self.estimates)
+        estimates = self.estimates_of(subject)
         for case, design in product(self.cases, designs):
             measures = _rows_of(performance, design, case).set_index("measure")
             is_unidentified = _rows_of(estimates, design, case).note == EstimateNote.NOT_IDENTIFIED

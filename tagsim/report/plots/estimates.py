@@ -34,7 +34,7 @@ class Panel(NamedTuple):
 
 def error_plot(findings: Findings, subject: Subject) -> Figure:
     """Each replicate's error, with the mean and its 95% Monte Carlo interval."""
-    rows = subject.rows(findings.estimates)
+    rows = findings.estimates_of(subject)
     rows = rows[is_usable(rows)]
     is_relative = (rows.truth > 0).all()
     has_truth = rows.truth.notna().any()
@@ -74,7 +74,7 @@ def _draw_errors(axis: Axes, errors: pd.Series, position: int) -> None:
 
 def coverage_plot(findings: Findings, subject: Subject) -> Figure:
     """A zip plot: the intervals, ranked by how near each came to missing the truth."""
-    rows = subject.rows(findings.estimates).dropna(subset=["truth", "lower", "upper"])
+    rows = findings.estimates_of(subject).dropna(subset=["truth", "lower", "upper"])
     # A few endless or huge intervals would squeeze the rest to nothing, so they run off the plot.
     finite_widths = (rows.upper - rows.lower).replace(np.inf, np.nan)
     largest_error = (rows.estimate - rows.truth).abs().max()
@@ -115,7 +115,7 @@ def posterior_plot(findings: Findings, subject: Subject) -> Figure:
     draws = subject.rows(findings.draws)
     if draws.empty:
         raise TagsimError("draws are kept only for the headline parameter of a Bayesian fit. Set it with study.focus.")
-    estimates = subject.rows(findings.estimates)
+    estimates = findings.estimates_of(subject)
     limits = _range_of_draws(draws)
 
     figure, grid = _panel_for_each_design_and_case(findings, height=1.9, sharey=False)

@@ -319,6 +319,8 @@ def with_convergence(estimates: pd.DataFrame, fits: pd.DataFrame) -> pd.DataFram
     """
     keys = ["design", "case", "replicate", "estimator"]
     unconverged = fits[fits.status == FitStatus.UNCONVERGED]
+    if unconverged.empty:
+        return estimates.assign(converged=True)
     unconverged_fits = pd.MultiIndex.from_frame(unconverged[keys])
     fit_of_each_row = pd.MultiIndex.from_frame(estimates[keys])
     return estimates.assign(converged=~fit_of_each_row.isin(unconverged_fits))

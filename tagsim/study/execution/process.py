@@ -1,6 +1,5 @@
 """One worker process: fresh, single-threaded, and watched, so that a fit which hangs or crashes costs only itself."""
 
-import gc
 import json
 import os
 import pickle
@@ -15,11 +14,11 @@ import traceback
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from enum import Enum, auto
-from functools import cache
 from queue import Empty, SimpleQueue
 from typing import IO, Any, NamedTuple
 
 from ...io.blame import blame
+from ...io.collector import collect_seldom, finish_starting
 from ...io.console import spell_missing_signs
 from ...io.errors import TagsimError
 from ...io.shortages import hide_shortages_in_the_background, reserve, shortage_behind
@@ -206,6 +205,7 @@ def serve() -> None:
     outbox = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    collect_seldom()
     spell_missing_signs()
     hide_shortages_in_the_background()
     messages: SimpleQueue[Message] = SimpleQueue()
@@ -243,15 +243,8 @@ def serve() -> None:
         except Exception as error:
             tell(Message(News.ERROR, _for_the_parent(error)))
         sys.stdout.flush()
-        _spare_the_collector()
+        finish_starting()
     listener.join()
-
-
-@cache  # So it acts only after a worker's first task.
-def _spare_the_collector() -> None:
-    """What has been imported by now stays for good, so Python's cycle collector need never walk it again."""
-    gc.collect()
-    gc.freeze()
 
 
 def _for_the_parent(error: Exception) -> Exception:

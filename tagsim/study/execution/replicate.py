@@ -305,7 +305,9 @@ class _Tables:
         """`table` holds each replicate's rows in turn, and gets their design, case and replicate in front."""
         row_counts = [len(rows) for rows in rows_of_replicate.values()]
         replicate_of_row = np.repeat(list(rows_of_replicate), row_counts)
-        keys = pd.DataFrame({**self._keys, "replicate": replicate_of_row}).astype(REPLICATE_KEYS)
+        first_row = np.zeros(len(table), np.intp)
+        names = {key: pd.array([name], dtype=REPLICATE_KEYS[key]).take(first_row) for key, name in self._keys.items()}
+        keys = pd.DataFrame({**names, "replicate": replicate_of_row.astype(np.int64)}, copy=False)
         return pd.concat([keys, table], axis=1)
 
 

@@ -28,6 +28,7 @@ Filters = list[tuple[str, str, object]]  # As Arrow takes them: a column, a comp
 
 _MOST_BYTES = 32_000_000  # Of the batches that wait to be merged.
 _BLOCK_BYTES = 1 << 22
+_FILTERED_COLUMNS = ["design", "case", "replicate"]  # Statistics let a reader skip a file, and take time to write.
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile, pa.ArrowException)
 _STORED_FILES = ("data/*/part-*", "truth/*/part-*", "parts/*/part-*", "parts/part-*", "parts/new/*", "**/.*.part")
 
@@ -240,7 +241,7 @@ def _concatenated(tables: list[pa.Table]) -> pa.Table:
 def _write_to_disk(table: pa.Table, path: Path) -> None:
     """It returns only when the disk has it, since the batches that it replaces are then removed."""
     with drafts.replacing(path) as unfinished, unfinished.open("wb") as file:
-        pq.write_table(table, file)
+        pq.write_table(table, file, write_statistics=_FILTERED_COLUMNS)
         file.flush()
         os.fsync(file.fileno())
 

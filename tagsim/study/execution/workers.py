@@ -2,7 +2,7 @@
 
 import sys
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -46,7 +46,12 @@ class Workers:
     """Processes that outlive one job, and keep what they have compiled.
 
     Even one worker is a separate process, so results never depend on the number of workers.
+
+    Attributes:
+        meanwhile: Something for the coordinator to do, once, as soon as the workers have their first tasks.
     """
+
+    meanwhile: Callable[[], object] | None = None
 
     def __init__(self, count: int | None) -> None:
         if count is not None and count < 1:
@@ -99,6 +104,9 @@ class Workers:
             give_tasks_to_idle_places()
             if not running:
                 return
+            if self.meanwhile:
+                self.meanwhile()
+                self.meanwhile = None
             finished = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
             for future in finished:
                 yield running.pop(future).task, self._result(future)
