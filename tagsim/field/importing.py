@@ -55,7 +55,7 @@ from .tags import Tags
 from .trip_catches import split_off_catches_on_trips, with_catches, with_outcomes_on_trips
 from .trips import with_trips_from_dates
 
-_ABOUT_THE_MODEL = "# `tagsim new --from-fit` needs a posterior. For that, change the method to laplace or nuts.\n"
+_ABOUT_THE_MODEL = "# `method: mle` fits as ATLAS does, and sooner. But `tagsim new --from-fit` needs a posterior.\n"
 
 
 def run_import(

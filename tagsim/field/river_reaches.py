@@ -76,7 +76,7 @@ class Reaches:
 
     def model(self) -> dict[str, Any]:
         """A model that fits this river. Only a junction needs more than the gates say."""
-        model: dict[str, Any] = {"format": 1, "kind": "migration", "method": "mle"}
+        model: dict[str, Any] = {"format": 1, "kind": "migration"}
         if self.junctions:
             travel = {"median": self._at_junctions("1 second"), "log_sd": self._at_junctions(0.1)}
             model["parameters"] = {

@@ -44,7 +44,7 @@ def _z_and_slope_at(place: Any) -> tuple[Any, Any]:
     return 2 * _BEND * place * stretch, 2 * _BEND * (1 + place**2) * stretch**2
 
 
-_KNOTS = np.linspace(*_place_of(np.array([_LEAST_Z, _GREATEST_Z]), np), 48)
+_KNOTS = np.linspace(_place_of(_LEAST_Z, np), _place_of(_GREATEST_Z, np), 48)
 _STEP = _KNOTS[1] - _KNOTS[0]
 _Z, _ = _z_and_slope_at(_KNOTS)
 _NODES = 16  # Of the integral for each knot.
