@@ -265,7 +265,7 @@ def test_cautions_reach_any_fit_and_what_builds_on_it(tmp_path, monkeypatch):
     class World:
         notes = ()
 
-    study = NextStudy({}, World, {}, [], None, (), fit.data_cautions)
+    study = NextStudy({}, World, {}, [], None, (), fit.data_cautions, [])
     assert next_study_in_words(study, "pilot").assumptions[-1].endswith(data.notes[-1])
     with pytest.warns(UserWarning, match="came with a caution|within a step") as said:
         data.export(tmp_path / "histories.inp")
