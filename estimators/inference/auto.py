@@ -14,9 +14,8 @@ from tagsim import Fit
 from tagsim.scenario.model import SamplerSection
 
 from .importance import importance_sample
-from .laplace import number_of_starts
 from .layout import Layout
-from .modes import Peak, find_peaks
+from .peaks import Peaks
 from .summaries import bayesian_fit
 from .target import Target
 
@@ -25,7 +24,6 @@ _MOST_VALUES = 120  # That are reported. The tails of each are checked in every 
 _LEAST_ESS = 1000  # Of the weights. With fewer, a heavy tail could go unseen.
 _DRAWS_IN_A_STUDY = 500  # Of a chain.
 _MOST_RHAT = 1.05
-_SEVERAL_MODES = "The posterior has more than one mode."
 
 
 def fit_auto(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
@@ -34,27 +32,26 @@ def fit_auto(target: Target, settings: SamplerSection, random: np.random.Generat
     Args:
         target: The model and its data.
         settings: The estimator's `sampler`.
-        random: For the starts and the draws. NUTS gets it unused, and so gives the fit that `method: nuts` gives.
+        random: For the starts and the draws. NUTS gets it as the search for peaks leaves it, as in `method: nuts`.
     """
-    peaks: list[Peak] = []
+    peaks = None
     if _suits_importance_sampling(target.layout):
-        for_importance = copy.deepcopy(random)
-        peaks = find_peaks(target, number_of_starts(target, settings), for_importance)
-        if fit := _fit_by_importance(target, peaks, settings, for_importance):
+        peaks = Peaks(target, settings, random)
+        if fit := _fit_by_importance(target, peaks, settings, copy.deepcopy(random)):
             return fit
 
-    fit = fit_by_chains(target, settings, random)
+    fit = fit_by_chains(target, settings, random, peaks)
     fit.diagnostics = {"method": "nuts"} | fit.diagnostics
-    if _has_rivals(peaks) and not any("more than one mode" in warning for warning in fit.warnings):
-        fit.warnings.append(f"{_SEVERAL_MODES} The chains start from the best one, and may ignore the others.")
     return fit
 
 
-def fit_by_chains(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
-    """The method `nuts`, with the arguments of `fit_auto`: `target`, `settings` and `random`."""
+def fit_by_chains(
+    target: Target, settings: SamplerSection, random: np.random.Generator, peaks: Peaks | None = None
+) -> Fit:
+    """The method `nuts`, with the arguments of `fit_nuts`: `target`, `settings`, `random` and `peaks`."""
     from .nuts import fit_nuts
 
-    return fit_nuts(target, settings, random)
+    return fit_nuts(target, settings, random, peaks)
 
 
 def _suits_importance_sampling(layout: Layout) -> bool:
@@ -64,11 +61,11 @@ def _suits_importance_sampling(layout: Layout) -> bool:
 
 
 def _fit_by_importance(
-    target: Target, peaks: list[Peak], settings: SamplerSection, random: np.random.Generator
+    target: Target, peaks: Peaks, settings: SamplerSection, random: np.random.Generator
 ) -> Fit | None:
     """It is None if the weights fail their diagnostics, or the draws fail theirs."""
     wanted_ess = max(settings.ess, settings.min_ess)
-    least_length = settings.draws or _DRAWS_IN_A_STUDY
+    least_length = settings.least_draws(_DRAWS_IN_A_STUDY)
     length_for_ess = math.ceil(2 * wanted_ess / settings.chains)  # Repeats cost some of it, and its estimate is noisy.
     length = max(least_length, min(length_for_ess, settings.max_draws))
     draws = settings.chains * length
@@ -83,9 +80,6 @@ def _fit_by_importance(
     if not (rhat.max() <= _MOST_RHAT and ess.min() >= wanted_ess):
         return None
 
-    warnings = []
-    if _has_rivals(peaks):
-        warnings.append(f"{_SEVERAL_MODES} The draws cover all that were found, and a median may lie between them.")
     diagnostics = {
         "chains": settings.chains,
         "draws": draws,
@@ -97,14 +91,11 @@ def _fit_by_importance(
         "parameters": target.layout.size,
     }
     columns = {"rhat": rhat, "ess": ess}
-    fit = bayesian_fit(target, positions, columns, converged=True, warnings=warnings, diagnostics=diagnostics)
+    fit = bayesian_fit(target, positions, columns, converged=True, warnings=[], diagnostics=diagnostics)
     fit.diagnostics = {"method": "importance"} | fit.diagnostics
     fit.diagnose_draws = _rhat_and_ess
+    peaks.tell_of_rivals(fit, "The draws cover all that were found, and a median may lie between them.")
     return fit
-
-
-def _has_rivals(peaks: list[Peak]) -> bool:
-    return any(peak.rivals(peaks[0]) for peak in peaks[1:])
 
 
 def _rhat_and_ess(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "2 value"]:

@@ -18,7 +18,8 @@ from jaxtyping import Float
 from numpy import ndarray
 
 from .mixture import Mixture, Positions, counts_in_proportion, fitted_to_groups, refitted
-from .modes import Peak, root_of_inverse
+from .modes import root_of_inverse
+from .peaks import Peak, Peaks
 from .tails import Tails
 from .target import BATCH, Target
 from .warps import Warp, warp_for
@@ -60,7 +61,7 @@ class _Pool:
 
     def __init__(self, target: Target, warp: Warp) -> None:
         self._target = target
-        self._warp = warp
+        self.warp = warp
         self._rounds: list[Mixture] = []  # The shares of each sum to its number of proposals.
         self.positions = self.warped = np.zeros((0, target.layout.size))
         self._heights = np.zeros(0)
@@ -77,10 +78,14 @@ class _Pool:
         of_old = np.logaddexp(self._log_proposal, mixture.log_density(self.warped))
         of_new = np.logaddexp.reduce([of_round.log_density(new) for of_round in self._rounds])
         self._log_proposal = np.concatenate([of_old, of_new])
-        positions = self._warp.positions(new)
-        self._heights = np.concatenate([self._heights, self._warp.heights(self._target, positions)])
+        positions = self.warp.positions(new)
+        self._heights = np.concatenate([self._heights, self.warp.heights(self._target, positions)])
         self.positions = np.vstack([self.positions, positions])
         self.warped = np.vstack([self.warped, new])
+
+    def unwarped_heights(self) -> Float[ndarray, "draw"]:
+        """The log posterior density of the `positions`."""
+        return self._heights + np.log(self.warp.slopes(self.positions)).sum(axis=1)
 
     def weights(self) -> Float[ndarray, "draw"]:
         """They sum to 1. Where the density is not a number, as after an overflow far out, it counts as zero."""
@@ -89,22 +94,36 @@ class _Pool:
         return weights / weights.sum()
 
 
-def importance_sample(target: Target, peaks: list[Peak], ess: int, random: np.random.Generator) -> Weighted | None:
+def importance_sample(target: Target, peaks: Peaks, ess: int, random: np.random.Generator) -> Weighted | None:
     """Draw until the diagnostics pass. It is None if that would cost more than NUTS.
 
     Args:
         target: The model and its data.
-        peaks: Those of the posterior, the highest first.
+        peaks: Those of the posterior. Any to which the proposals lead are added.
         ess: The effective sample size that the weights must have.
         random: For the proposals.
     """
-    at_peaks = _at_peaks(peaks)
+    at_peaks = _at_peaks(peaks.found)
     warp = warp_for(target, at_peaks.centres[0], at_peaks.scales[0])
+    pool = _Pool(target, warp)
+    while True:
+        sample = _sample_around(_at_peaks(peaks.found), target, pool, ess, random)
+        has_new_peak = peaks.climb_from_strays(pool.positions, pool.unwarped_heights())
+        if not has_new_peak:
+            return sample
+        if len(pool.positions) >= _most_proposals(ess):
+            return None
+
+
+def _sample_around(
+    at_peaks: Mixture, target: Target, pool: _Pool, ess: int, random: np.random.Generator
+) -> Weighted | None:
+    """Add rounds to a `pool`, beginning with a mixture `at_peaks`, until it passes or is hopeless."""
+    warp = pool.warp
     slopes = warp.slopes(at_peaks.centres)
     scales = at_peaks.scales * slopes[:, None] * slopes[..., None]
     mixture = Mixture.of(at_peaks.shares, warp.warped(at_peaks.centres), scales)
     scouts = _scouts(warp.warped(target.layout.prior_positions), mixture)
-    pool = _Pool(target, warp)
     pool.add([_with_wide_part(mixture).times(_FIRST_ROUND), scouts], random)
     while True:
         weights = pool.weights()
@@ -130,9 +149,14 @@ def _size_of_round(count: int, found_ess: float, ess: int) -> float:
     return min(max(lacking, count / 8), max(count, 3 * found_ess), 2 * ess)
 
 
+def _most_proposals(ess: int) -> int:
+    """So many cost about as much as NUTS."""
+    return 15_000 + 5 * ess
+
+
 def _is_hopeless(count: int, found_ess: float, ess: int) -> bool:
     """Whether the proposals have cost about as much as NUTS would, or show no sign of finding the posterior."""
-    return count >= 15_000 + 5 * ess or (count >= 3000 and found_ess < count / 200)
+    return count >= _most_proposals(ess) or (count >= 3000 and found_ess < count / 200)
 
 
 def _at_peaks(peaks: list[Peak]) -> Mixture:

@@ -11,6 +11,7 @@ from scipy.special import expit, logit, ndtri
 
 from tagsim import Fit
 from tagsim.fitting.derivation.delta import Errors, Rows
+from tagsim.fitting.fit import SEVERAL_MODES
 from tagsim.scenario.model import SamplerSection
 
 from .blocks import Vector
@@ -69,7 +70,7 @@ class Axes:
 def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
     layout = target.layout
     starts = settings.starts or STARTS
-    mode = find_mode(target, starts, random, prior=False)
+    mode = find_mode(target, starts, random)
     budget = max(_BUDGET_IN_STARTS * mode.evaluations_a_start, _LEAST_BUDGET)
     evaluations = 0
     for restarts in range(_MOST_RESTARTS + 1):
@@ -84,7 +85,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         if profiles.higher_position is None:
             break
         if may_restart:
-            higher = find_mode(target, 1, random, prior=False, first=profiles.higher_position)
+            higher = find_mode(target, 1, random, first=profiles.higher_position)
             mode = replace(higher, heights=[higher.height, *mode.heights[1:]])
         else:
             mode = replace(mode, converged=False)
@@ -103,7 +104,7 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
         estimates=estimates_table(layout, columns),
         log_likelihood=mode.height,
         converged=mode.converged,
-        warnings=mode.warnings("likelihood") + _warnings(layout, found),
+        warnings=mode.warnings() + _warnings(layout, found),
         diagnostics={
             "starts": starts,
             "modes": mode.heights,
@@ -114,6 +115,8 @@ def fit_mle(target: Target, settings: SamplerSection, random: np.random.Generato
             "profile_evaluations": evaluations,
         },
     )
+    if mode.has_a_rival:
+        fit.diagnostics[SEVERAL_MODES] = True
     fit.cells = layout.cells(mode.position)
     fit.errors_of = found.axes.errors_of
     return fit

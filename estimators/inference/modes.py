@@ -1,6 +1,6 @@
-"""Finding the highest point of a likelihood or a posterior, and the curvature there."""
+"""Climbing, curvature, and the highest point of a likelihood. `peaks.py` searches a posterior."""
 
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,10 +19,9 @@ IMPOSSIBLE = (
     "detection, reporting or movement fixed at 0 or 1, a move that `moves` forbids, or a fixed lifetime shorter than a "
     "tag was heard."
 )
-_SAME_HEIGHT = 0.01
-_RIVAL_HEIGHT = 5.0
-_NEAR = 4.0  # The square of a distance in SDs.
-_SPARE_STARTS = 20  # In case the data are impossible at some.
+SAME_HEIGHT = 0.01
+RIVAL_HEIGHT = 5.0
+SPARE_STARTS = 20  # In case the data are impossible at some.
 
 
 @dataclass(frozen=True)
@@ -36,45 +35,22 @@ class Mode:
     heights: list[float]  # Of every distinct mode found, the highest first.
     evaluations_a_start: int  # Of the likelihood, on average.
 
-    def warnings(self, surface: str) -> list[str]:
-        """All that is wrong with it. The `surface` is `likelihood` or `posterior`."""
+    @property
+    def has_a_rival(self) -> bool:
+        """Whether another mode is nearly as high."""
+        return len(self.heights) > 1 and self.height - self.heights[1] < RIVAL_HEIGHT
+
+    def warnings(self) -> list[str]:
+        """All that is wrong with it."""
         warnings = []
         if not self.converged:
-            warnings.append(f"The search for the peak of the {surface} did not converge.")
-        return warnings + self.warnings_of_rivals(surface)
-
-    def warnings_of_rivals(self, surface: str) -> list[str]:
-        """A warning if another mode of the `surface` is nearly as high."""
-        drops = [self.height - height for height in self.heights[1:]]
-        close = [drop for drop in drops if drop < _RIVAL_HEIGHT]
-        if not close:
-            return []
-        return [
-            f"The {surface} has more than one mode: another lies {2 * close[0]:.4f} higher in −2 log {surface}. "
-            "The estimates start from the best one, and their intervals may ignore the other."
-        ]
-
-
-class Peak(NamedTuple):
-    """A point of a posterior that is higher than all around it."""
-
-    position: Vector
-    height: float
-    precision: Vector  # Minus the Hessian.
-
-    def holds(self, position: Vector, height: float) -> bool:
-        """Whether a `position` with this `height` is on its upper slopes: within two SDs, and no higher than it."""
-        offset = position - self.position
-        is_as_high_as_expected = -_NEAR < height - self.height < _SAME_HEIGHT
-        return is_as_high_as_expected and bool(offset @ self.precision @ offset + offset @ offset < _NEAR)
-
-    def rivals(self, highest: "Peak") -> bool:
-        """Whether it is so nearly as high as the `highest` that a user should know."""
-        return highest.height - self.height < _RIVAL_HEIGHT
-
-
-class _KnownPeak(Exception):
-    """A climb has come to a peak that an earlier one found."""
+            warnings.append("The search for the peak of the likelihood did not converge.")
+        if self.has_a_rival:
+            warnings.append(
+                f"The likelihood has more than one mode: another lies {2 * (self.height - self.heights[1]):.4f} higher "
+                "in −2 log likelihood. The estimates start from the best one, and their intervals may ignore the other."
+            )
+        return warnings
 
 
 class _End(NamedTuple):
@@ -85,17 +61,23 @@ class _End(NamedTuple):
     gradient: Vector
 
 
-class _Climber:
-    """Climbs by L-BFGS-B, in units of the prior's spread, in which it takes half the steps."""
+class Climber:
+    """Climbs by L-BFGS-B, in units of the prior's spread, in which it takes half the steps.
 
-    def __init__(self, target: Target, *, prior: bool) -> None:
+    Args:
+        target: The model and its data.
+        prior: Whether to climb the posterior, and not the likelihood.
+        watch: It is given every position and its height, and may end a climb by raising.
+    """
+
+    def __init__(self, target: Target, *, prior: bool, watch: Callable[[Vector, float], None] | None = None) -> None:
         self._target = target
         self._prior = prior
         self._in_order = np.sort(target.layout.prior_positions, axis=0)
         self._scale = np.minimum(self._in_order.std(axis=0), 1.0)
         self.limit = np.where(target.layout.bounded, PROBIT_LIMIT, LOG_LIMIT)
         self.evaluations = 0
-        self.known: list[Peak] = []  # A climb that comes to one of these raises `_KnownPeak`.
+        self._watch = watch
 
     def starts(self, count: int, random: np.random.Generator) -> Vector:
         """The prior's median, and then draws out of the middle of the prior, [start, coordinate]."""
@@ -104,17 +86,33 @@ class _Climber:
         ranks[0] = draws // 2
         return np.take_along_axis(self._in_order, ranks, axis=0).clip(-self.limit, self.limit)
 
+    def mirrored_starts(self, count: int, random: np.random.Generator) -> Vector:
+        """The prior's median, and then pairs with every coordinate on opposite sides of it, [start, coordinate]."""
+        draws, coordinates = self._in_order.shape
+        shape = (count // 2, coordinates)
+        offsets = random.uniform(0.2, 0.48, shape) * random.choice([-1, 1], shape)  # In quantiles of the prior.
+        pairs = np.stack([offsets, -offsets], axis=1).reshape(-1, coordinates)
+        ranks = ((0.5 + np.vstack([np.zeros(coordinates), pairs])) * draws).astype(int)
+        return np.take_along_axis(self._in_order, ranks[:count], axis=0).clip(-self.limit, self.limit)
+
+    def has_converged(self, end: _End, precision: Vector) -> bool:
+        """Whether the `end` of a climb is level, for its `precision`."""
+        # Half of this is about what one more Newton step would gain.
+        gain = end.gradient**2 / np.maximum(np.diag(precision), 1.0)
+        is_inside = np.abs(end.position) < self.limit - 1e-6
+        return bool(gain[is_inside].sum() < 1e-3)
+
     def climb(self, start: Vector, *, carefully: bool) -> _End | None:
         """It is None if the data are impossible at the start.
 
-        Without a prior, a long first step can leap past the peak to a level plain, and stay there. A careful climb
+        A long first step can leap past the peak to another, or to a level plain, and stay there. A careful climb
         takes a short one, and so finds the peak that is nearest. The others look further afield.
         """
         height, gradient = self._target.evaluate(start, prior=self._prior)
         if not np.isfinite(height):
             return None
         damping = 1.0
-        if carefully and not self._prior:
+        if carefully:
             damping = max(self._steepness(np.nan_to_num(gradient)), 1.0)
 
         ceiling = abs(height) * 2 + 100
@@ -126,8 +124,6 @@ class _Climber:
 
     def off_the_plain(self, peak: _End) -> _End:
         """Far out on a formula's link a likelihood is level, so a `peak` there may be none. Climb again from nearer."""
-        if self._prior:
-            return peak
         start = Plains(self._target.layout).back_from(peak.position)
         if start is None:
             return peak
@@ -143,8 +139,8 @@ class _Climber:
 
         def depth(scaled: Vector) -> tuple[float, Vector]:
             height, gradient = self._target.evaluate(scaled * scale, prior=self._prior)
-            if any(peak.holds(scaled * scale, height) for peak in self.known):
-                raise _KnownPeak
+            if self._watch:
+                self._watch(scaled * scale, height)
             if np.isfinite(height) and np.isfinite(gradient).all():
                 return -height / damping, -gradient * scale / damping
             return ceiling / damping, scaled - start / scale  # Worse than the start, so the line search backs off.
@@ -160,20 +156,17 @@ class _Climber:
         return _End(-float(result.fun) * damping, result.x * scale, -result.jac * damping / scale)
 
 
-def find_mode(
-    target: Target, starts: int, random: np.random.Generator, *, prior: bool, first: Vector | None = None
-) -> Mode:
-    """Climb from several starts, and keep the highest point.
+def find_mode(target: Target, starts: int, random: np.random.Generator, *, first: Vector | None = None) -> Mode:
+    """Climb a likelihood from several starts, and keep the highest point.
 
     Args:
         target: The model and its data.
         starts: Their number.
         random: For the starts.
-        prior: Whether to climb the posterior, and not the likelihood.
         first: The first start, in place of the prior's median.
     """
-    climber = _Climber(target, prior=prior)
-    candidates = climber.starts(starts + _SPARE_STARTS, random)
+    climber = Climber(target, prior=False)
+    candidates = climber.starts(starts + SPARE_STARTS, random)
     if first is not None:
         candidates[0] = first.clip(-climber.limit, climber.limit)
     peaks: list[_End] = []
@@ -189,39 +182,12 @@ def find_mode(
     heights = [best.height]
     for other in others:
         is_level = np.abs(other.gradient).max() < 0.05
-        if is_level and heights[-1] - other.height > _SAME_HEIGHT:
+        if is_level and heights[-1] - other.height > SAME_HEIGHT:
             heights.append(other.height)
 
-    precision = curvature(target, best.position, prior=prior)
-    # Half of this is about what one more Newton step would gain.
-    gain = best.gradient**2 / np.maximum(np.diag(precision), 1.0)
-    is_inside = np.abs(best.position) < climber.limit - 1e-6
-    converged = bool(gain[is_inside].sum() < 1e-3)
+    precision = curvature(target, best.position, prior=False)
+    converged = climber.has_converged(best, precision)
     return Mode(best.position, best.height, precision, converged, heights, climber.evaluations // len(peaks))
-
-
-def find_peaks(target: Target, starts: int, random: np.random.Generator) -> list[Peak]:
-    """Every peak of a posterior to which a climb leads, the highest first. Peaks of one height count apart.
-
-    Args:
-        target: The model and its data.
-        starts: The number of climbs.
-        random: For their starts.
-    """
-    climber = _Climber(target, prior=True)
-    climbs = 0
-    for start in climber.starts(starts + _SPARE_STARTS, random):
-        with suppress(_KnownPeak):
-            end = climber.climb(start, carefully=False)
-            if end is None:
-                continue
-            climber.known.append(Peak(end.position, end.height, curvature(target, end.position, prior=True)))
-        climbs += 1
-        if climbs == starts:
-            break
-    if not climber.known:
-        raise TagsimError(IMPOSSIBLE)
-    return sorted(climber.known, key=lambda peak: -peak.height)
 
 
 def curvature(target: Target, position: Vector, *, prior: bool) -> Vector:

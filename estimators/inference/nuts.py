@@ -17,9 +17,9 @@ from tagsim.scenario.model import SamplerSection
 from .blocks import Vector
 from .chains import Chains, matrix_power
 from .kernels import CHUNK, Kernel, with_one_program
-from .laplace import posterior_mode
 from .layout import Layout
 from .mixing import rhat_and_ess
+from .peaks import Peaks
 from .summaries import bayesian_fit, name_rows
 from .target import Target
 
@@ -73,20 +73,22 @@ class Sample:
         return bool(self.has_mixed.all()) and not self.has_diverged
 
 
-def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
+def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generator, peaks: Peaks | None = None) -> Fit:
     """Sample a posterior quickly, and again with more care if that fails.
 
     Args:
         target: The model and its data.
         settings: The estimator's `sampler`.
         random: For the starts and the moves.
+        peaks: Those of the posterior, if they have been searched for already.
     """
     layout = target.layout
     attempts = [_QUICK, _CAREFUL]
     if layout.size > _MOST_WITHOUT_HMC and not layout.may_be_a_funnel:
         attempts.insert(0, _BY_HMC)
         target = with_one_program(target)
-    mode = posterior_mode(target, settings, random)
+    peaks = peaks or Peaks(target, settings, random)
+    mode = peaks.highest
     root = matrix_power(mode.precision, -0.5, floor=_LEAST_PRECISION)
     chains = Chains(target, settings.chains, random, mode.position, root)
 
@@ -97,13 +99,9 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         if sample.has_converged:
             break
 
-    warnings = mode.warnings_of_rivals("posterior")  # The sampler does not need the exact mode.
+    warnings = []
     if not sample.has_mixed.all():
-        warnings.append(
-            f"The chains did not converge for {name_rows(layout, ~sample.has_mixed)}: highest R-hat "
-            f"{sample.rhat.max():.3f}, lowest ESS {sample.ess.min():.0f}. "
-            "Raise sampler.max_draws, or simplify the model."
-        )
+        warnings.append(_warning_of_mixing(layout, sample))
     if sample.divergences:
         warnings.append(f"{sample.divergences} of {sample.draws:,} transitions diverged.")
     diagnostics = {
@@ -123,7 +121,22 @@ def fit_nuts(target: Target, settings: SamplerSection, random: np.random.Generat
         target, sample.positions, columns, converged=sample.has_converged, warnings=warnings, diagnostics=diagnostics
     )
     fit.diagnose_draws = rhat_and_ess
+    peaks.tell_of_rivals(fit, "The chains start from the best one, and their intervals may ignore the others.")
     return fit
+
+
+def _warning_of_mixing(layout: Layout, sample: Sample) -> str:
+    """It names each test that failed, and what that test wanted."""
+    faults = []
+    if not (sample.rhat <= MOST_RHAT).all():
+        faults.append(f"highest R-hat {sample.rhat.max():.3f}, where {MOST_RHAT} is the most allowed")
+    if not (sample.ess >= sample.wanted_ess).all():
+        worst = np.argmin(sample.ess / sample.wanted_ess)
+        faults.append(f"an ESS of {np.floor(sample.ess[worst]):,.0f}, where {sample.wanted_ess[worst]:,} is wanted")
+    return (
+        f"The chains did not converge for {name_rows(layout, ~sample.has_mixed)}: {'; '.join(faults)}. "
+        "Raise sampler.max_draws, or simplify the model."
+    )
 
 
 def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: Attempt) -> Sample:
@@ -132,7 +145,7 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
     is_headline = layout.table.parameter.isin(HEADLINE)
     wanted_ess = np.where(is_headline, settings.ess, 0).clip(settings.min_ess)
     # Draws are cheap in a small model, and more of them steady the ends of its intervals.
-    least_draws = settings.draws or (500 if layout.size <= _MOST_IN_A_SMALL_MODEL else 150)
+    least_draws = settings.least_draws(500 if layout.size <= _MOST_IN_A_SMALL_MODEL else 150)
 
     chunks_of_chains: list[list[Vector]] = [[] for _ in range(chains.count)]
     divergences = 0
@@ -143,6 +156,7 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
                 chunks.append(chunk)
                 divergences += divergent
         positions = np.array([np.concatenate(chunks) for chunks in chunks_of_chains])
+        positions = positions[:, : max(settings.max_draws, least_draws)]  # The last chunk may pass the limit.
         rhats, ess = rhat_and_ess(layout.reported(positions))
         sample = Sample(positions, rhats, ess, wanted_ess, divergences)
         if sample.has_mixed.all() or sample.has_diverged:

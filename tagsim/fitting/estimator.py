@@ -26,7 +26,7 @@ from .derivation.binding import Derivation
 from .derivation.model_values import values_behind
 from .derived import add_derived_values
 from .facts import ModelFacts
-from .fit import FitResult
+from .fit import MERGED_MODES, FitResult
 from .information import Information, Sample
 
 Data = Observations | str | PathLike[str]
@@ -85,6 +85,7 @@ class BaseEstimator(ABC):
         for name in sorted(unconverged):
             fit.converged = False
             fit.warnings.append(f"Its prior comes from '{name}', which did not converge.")
+        _tell_of_merged_modes(fit, {block.model.sources[key]: earlier for key, earlier in informed.earlier.items()})
         return fit
 
     @abstractmethod
@@ -252,6 +253,22 @@ def _add_derived(block: EstimatorBlock, fit: FitResult) -> None:
     calendar = fit.observations.calendar if fit.observations else block.calendar
     derivation = block.derivation(values_behind(fit.estimates, fit.model_values), fit.model_facts, calendar)
     add_derived_values(fit, derivation, block.model.derived, block.model.sampler.min_ess)
+
+
+def _tell_of_merged_modes(fit: FitResult, earlier_fits: Mapping[str, FitResult]) -> None:
+    """A prior from an earlier fit has one hump, however many that fit had. Every later stage is told."""
+    names = set()
+    for name, earlier_fit in earlier_fits.items():
+        names.update(earlier_fit.diagnostics.get(MERGED_MODES, []))
+        if earlier_fit.has_several_modes:
+            names.add(name)
+    if names:
+        fit.diagnostics[MERGED_MODES] = sorted(names)
+    for name in sorted(names):
+        fit.warnings.append(
+            f"Its prior rests on '{name}', which has more than one mode. The prior has a single hump, which may lie "
+            "between those modes or leave one out. Give that fit priors that choose one mode."
+        )
 
 
 def _add_cautions(fit: FitResult, cautions: Sequence[str]) -> None:

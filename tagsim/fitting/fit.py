@@ -36,6 +36,8 @@ PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
 CRITERIA = ("dic", "waic", "loo", "aic", "aicc")
 PILOT = "pilot.json"
 DERIVED = "derived"  # The key of the diagnostics that says what each derived value is.
+SEVERAL_MODES = "several_modes"  # The key that is true if a second mode is nearly as high as the best.
+MERGED_MODES = "merged_modes"  # The key that names the earlier fits whose modes a prior has merged.
 _TEXT_COLUMNS = ("parameter", "index", "note", "check", "label", "test", "group", "occasion", "method")
 _TABLES = ("estimates", "pointwise", "checks", "tests")  # Each is a CSV file in a fit's folder.
 _KINDS_WITH_P_AMONG_CRITERIA = ("tag-return", "popup")  # As they were released.
@@ -140,6 +142,11 @@ class FitResult:
     def data_cautions(self) -> list[str]:
         """Those of its warnings that came with the data, or with the data of a fit that gave it a prior."""
         return list(self.diagnostics.get("data_cautions", []))
+
+    @property
+    def has_several_modes(self) -> bool:
+        """Whether its search found a second mode that is nearly as high as the best."""
+        return self.diagnostics.get(SEVERAL_MODES) is True
 
     @property
     def model_facts(self) -> ModelFacts:

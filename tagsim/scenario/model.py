@@ -115,6 +115,23 @@ class SamplerSection(Section):
     max_draws: Count = Field(5000, description="Most draws a chain, after which the fit counts as unconverged.")
     starts: Count | None = Field(None, description="Starting points of the search for the mode.")
 
+    def least_draws(self, usual: int) -> int:
+        """Of a chain: `draws` if it is written, and otherwise a default that `max_draws` caps.
+
+        Args:
+            usual: The sampler's own default, for a study.
+        """
+        if self.draws and "draws" in self.model_fields_set:
+            return self.draws
+        return min(self.draws or usual, self.max_draws)
+
+    @model_validator(mode="after")
+    def _least_is_within_most(self) -> "SamplerSection":
+        if {"draws", "max_draws"} <= self.model_fields_set and self.draws and self.draws > self.max_draws:
+            cause = f"a chain cannot have at least {self.draws:,} draws and at most {self.max_draws:,}."
+            raise Problem(f"{cause} Raise `max_draws`, or lower `draws`.", "max_draws")
+        return self
+
 
 # A study needs only each fit's median and interval, but hundreds of times. It leaves `draws` to the sampler.
 STUDY_SAMPLER = {"chains": 2, "draws": None}

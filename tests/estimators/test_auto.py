@@ -11,7 +11,7 @@ from tagsim.scenario.model import SamplerSection
 from tagsim_estimators.inference import auto
 from tagsim_estimators.inference.importance import Weighted
 from tagsim_estimators.inference.laplace import fit_laplace
-from tagsim_estimators.inference.modes import find_peaks
+from tagsim_estimators.inference.peaks import Peaks
 from tagsim_estimators.inference.target import Target
 from tagsim_estimators.inference.warps import warp_for
 
@@ -42,7 +42,7 @@ def test_importance_sampling_gives_the_exact_median_and_interval(name):
 
 def test_a_survival_near_one_is_proposed_on_a_warped_scale():
     target = CASES["survival near 1"].target
-    peak = find_peaks(target, 1, np.random.default_rng(1))[0]
+    peak = Peaks(target, SamplerSection(starts=1), np.random.default_rng(1)).highest
     warp = warp_for(target, peak.position, np.linalg.inv(peak.precision))
     assert (warp.strength > 0).tolist() == [True, False]
     positions = np.linspace([-12, -12], [12, 12], 999)
@@ -76,12 +76,6 @@ def test_the_keys_of_sampler_keep_their_meanings():
 def test_what_cannot_pass_goes_to_nuts():
     assert fit("skewed", SamplerSection(draws=100, max_draws=100, min_ess=5000)).diagnostics["method"] == "nuts"
     assert fit("funnel").diagnostics["method"] == "nuts"
-
-
-@pytest.mark.usefixtures("no_chains")
-def test_a_second_mode_is_told_of_when_nuts_runs(monkeypatch):
-    monkeypatch.setattr(auto, "importance_sample", lambda *_: None)
-    assert "more than one mode" in fit("twin modes").warnings[0]
 
 
 @pytest.mark.usefixtures("no_chains")
