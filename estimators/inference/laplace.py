@@ -18,7 +18,7 @@ def fit_laplace(target: Target, settings: SamplerSection, random: np.random.Gene
     peaks = Peaks(target, settings, random)
     mode = peaks.highest
     warnings = []
-    if not mode.converged:
+    if not peaks.has_converged:
         warnings.append("The search for the peak of the posterior did not converge.")
     peaked = bool(np.linalg.eigvalsh(mode.precision)[0] > _LEAST_PRECISION)
     if not peaked:
@@ -27,8 +27,7 @@ def fit_laplace(target: Target, settings: SamplerSection, random: np.random.Gene
     normal = random.standard_normal((DRAWS // 2, target.layout.size))
     positions = mode.position + np.vstack([normal, -normal]) @ root_of_inverse(mode.precision, _LEAST_PRECISION).T
     diagnostics = {"draws": DRAWS, "parameters": target.layout.size}
-    fit = bayesian_fit(
-        target, positions[None], {}, converged=mode.converged and peaked, warnings=warnings, diagnostics=diagnostics
-    )
+    converged = peaks.has_converged and peaked
+    fit = bayesian_fit(target, positions[None], {}, converged=converged, warnings=warnings, diagnostics=diagnostics)
     peaks.tell_of_rivals(fit, "The estimates and their intervals are those of the best one alone.")
     return fit

@@ -1,6 +1,5 @@
 """Climbing, curvature, and the highest point of a likelihood. `peaks.py` searches a posterior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,7 +52,7 @@ class Mode:
         return warnings
 
 
-class _End(NamedTuple):
+class End(NamedTuple):
     """Where one climb ended."""
 
     height: float
@@ -62,22 +61,15 @@ class _End(NamedTuple):
 
 
 class Climber:
-    """Climbs by L-BFGS-B, in units of the prior's spread, in which it takes half the steps.
+    """Climbs by L-BFGS-B, in units of the prior's spread, in which it takes half the steps."""
 
-    Args:
-        target: The model and its data.
-        prior: Whether to climb the posterior, and not the likelihood.
-        watch: It is given every position and its height, and may end a climb by raising.
-    """
-
-    def __init__(self, target: Target, *, prior: bool, watch: Callable[[Vector, float], None] | None = None) -> None:
+    def __init__(self, target: Target, *, prior: bool) -> None:
         self._target = target
         self._prior = prior
         self._in_order = np.sort(target.layout.prior_positions, axis=0)
-        self._scale = np.minimum(self._in_order.std(axis=0), 1.0)
+        self.scale = np.minimum(self._in_order.std(axis=0), 1.0)
         self.limit = np.where(target.layout.bounded, PROBIT_LIMIT, LOG_LIMIT)
         self.evaluations = 0
-        self._watch = watch
 
     def starts(self, count: int, random: np.random.Generator) -> Vector:
         """The prior's median, and then draws out of the middle of the prior, [start, coordinate]."""
@@ -95,17 +87,17 @@ class Climber:
         ranks = ((0.5 + np.vstack([np.zeros(coordinates), pairs])) * draws).astype(int)
         return np.take_along_axis(self._in_order, ranks[:count], axis=0).clip(-self.limit, self.limit)
 
-    def has_converged(self, end: _End, precision: Vector) -> bool:
+    def has_converged(self, end: End, precision: Vector) -> bool:
         """Whether the `end` of a climb is level, for its `precision`."""
         # Half of this is about what one more Newton step would gain.
         gain = end.gradient**2 / np.maximum(np.diag(precision), 1.0)
         is_inside = np.abs(end.position) < self.limit - 1e-6
         return bool(gain[is_inside].sum() < 1e-3)
 
-    def climb(self, start: Vector, *, carefully: bool) -> _End | None:
+    def climb(self, start: Vector, *, carefully: bool) -> End | None:
         """It is None if the data are impossible at the start.
 
-        A long first step can leap past the peak to another, or to a level plain, and stay there. A careful climb
+        Without a prior, a long first step can leap past the peak to a level plain, and stay there. A careful climb
         takes a short one, and so finds the peak that is nearest. The others look further afield.
         """
         height, gradient = self._target.evaluate(start, prior=self._prior)
@@ -122,7 +114,7 @@ class Climber:
             peak = self._search(peak.position, ceiling, damping=steepness)
         return peak
 
-    def off_the_plain(self, peak: _End) -> _End:
+    def off_the_plain(self, peak: End) -> End:
         """Far out on a formula's link a likelihood is level, so a `peak` there may be none. Climb again from nearer."""
         start = Plains(self._target.layout).back_from(peak.position)
         if start is None:
@@ -131,16 +123,14 @@ class Climber:
         return again if again and again.height > peak.height + 1e-6 else peak
 
     def _steepness(self, gradient: Vector) -> float:
-        return float(np.linalg.norm(gradient * self._scale))
+        return float(np.linalg.norm(gradient * self.scale))
 
-    def _search(self, start: Vector, ceiling: float, damping: float) -> _End:
+    def _search(self, start: Vector, ceiling: float, damping: float) -> End:
         """Within bounds, the first step of L-BFGS-B is as long as the gradient. `damping` divides that."""
-        scale = self._scale
+        scale = self.scale
 
         def depth(scaled: Vector) -> tuple[float, Vector]:
             height, gradient = self._target.evaluate(scaled * scale, prior=self._prior)
-            if self._watch:
-                self._watch(scaled * scale, height)
             if np.isfinite(height) and np.isfinite(gradient).all():
                 return -height / damping, -gradient * scale / damping
             return ceiling / damping, scaled - start / scale  # Worse than the start, so the line search backs off.
@@ -153,7 +143,7 @@ class Climber:
         bounds = np.column_stack([-self.limit, self.limit]) / scale[:, None]
         result = minimize(depth, start / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
         self.evaluations += result.nfev
-        return _End(-float(result.fun) * damping, result.x * scale, -result.jac * damping / scale)
+        return End(-float(result.fun) * damping, result.x * scale, -result.jac * damping / scale)
 
 
 def find_mode(target: Target, starts: int, random: np.random.Generator, *, first: Vector | None = None) -> Mode:
@@ -169,7 +159,7 @@ def find_mode(target: Target, starts: int, random: np.random.Generator, *, first
     candidates = climber.starts(starts + SPARE_STARTS, random)
     if first is not None:
         candidates[0] = first.clip(-climber.limit, climber.limit)
-    peaks: list[_End] = []
+    peaks: list[End] = []
     for start in candidates:
         if peak := climber.climb(start, carefully=not peaks):
             peaks.append(climber.off_the_plain(peak))

@@ -75,7 +75,7 @@ def test_every_later_stage_is_told_of_modes_that_its_prior_merged():
     data = World(Scenario(content(fish=200))).run()
 
     def stage(**earlier):
-        carried = {"natural_mortality": {"prior_from": name} for name in earlier}
+        carried = {"natural_mortality": {"prior_from": next(iter(earlier))}} if earlier else {}
         model = {"kind": "tag-return", "method": "laplace", "parameters": {"reporting": {"fixed": 1}} | carried}
         return Estimator.load(model).fit(data, after=earlier)
 
