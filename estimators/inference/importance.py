@@ -25,6 +25,7 @@ from .target import BATCH, Target
 from .warps import Warp, warp_for
 
 MOST_PARETO_K = 0.7
+_MOST_BEGINNINGS = 3  # It begins again when its proposals lead to a new peak.
 _FIRST_ROUND = 256
 _SCOUTS = 16  # For each coordinate.
 _WIDE_SHARE = 0.1  # Of every round. It keeps the weights bounded.
@@ -103,16 +104,15 @@ def importance_sample(target: Target, peaks: Peaks, ess: int, random: np.random.
         ess: The effective sample size that the weights must have.
         random: For the proposals.
     """
-    at_peaks = _at_peaks(peaks.found)
-    warp = warp_for(target, at_peaks.centres[0], at_peaks.scales[0])
-    pool = _Pool(target, warp)
-    while True:
-        sample = _sample_around(_at_peaks(peaks.found), target, pool, ess, random)
-        has_new_peak = peaks.climb_from_strays(pool.positions, pool.unwarped_heights())
-        if not has_new_peak:
+    for _ in range(_MOST_BEGINNINGS):
+        at_peaks = _at_peaks(peaks.found)
+        pool = _Pool(target, warp_for(target, at_peaks.centres[0], at_peaks.scales[0]))
+        sample = _sample_around(at_peaks, target, pool, ess, random)
+        peaks.climb_from_strays(pool.positions, pool.unwarped_heights())
+        # Rounds that were fitted without a peak would give it too small a share, so a new one means a new pool.
+        if np.array_equal(_at_peaks(peaks.found).centres, at_peaks.centres):
             return sample
-        if len(pool.positions) >= _most_proposals(ess):
-            return None
+    return None
 
 
 def _sample_around(
@@ -149,14 +149,9 @@ def _size_of_round(count: int, found_ess: float, ess: int) -> float:
     return min(max(lacking, count / 8), max(count, 3 * found_ess), 2 * ess)
 
 
-def _most_proposals(ess: int) -> int:
-    """So many cost about as much as NUTS."""
-    return 15_000 + 5 * ess
-
-
 def _is_hopeless(count: int, found_ess: float, ess: int) -> bool:
     """Whether the proposals have cost about as much as NUTS would, or show no sign of finding the posterior."""
-    return count >= _most_proposals(ess) or (count >= 3000 and found_ess < count / 200)
+    return count >= 15_000 + 5 * ess or (count >= 3000 and found_ess < count / 200)
 
 
 def _at_peaks(peaks: list[Peak]) -> Mixture:

@@ -25,7 +25,7 @@ _LEAST_PRECISION = 4.0  # For the units of a climb. It keeps a step along a flat
 _ALONG = np.array([0.2, 0.4, 0.6, 0.8])[:, None]  # Where the line between two points is sounded.
 _FAR = 5.0  # A far point's log density is this much more than the normal approximation at any peak gives it.
 _MOST_FOR_LONG_STEPS = 10  # Free parameters. With more, a climb in units of the prior is dear.
-_MOST_VAIN_CLIMBS = 2  # From proposals, in one fit.
+_MOST_VAIN_CLIMBS = 2  # From one set of proposals.
 
 
 class Peak:
@@ -74,7 +74,6 @@ class Peaks:
         self.found: list[Peak] = []
         self._target = target
         self._climber = Climber(target, prior=True)
-        self._vain_climbs = 0
 
         starts = settings.starts or _usual_starts(target.layout.size)
         climbs = 0
@@ -94,8 +93,8 @@ class Peaks:
         """Whether the climb to the highest peak reached its top."""
         return self._climber.has_converged(self.highest.end, self.highest.precision)
 
-    def climb_from_strays(self, positions: Vector, heights: Vector) -> bool:
-        """Climb from proposals that are high, far from every peak, and beyond a dip. It is true if that finds a peak.
+    def climb_from_strays(self, positions: Vector, heights: Vector) -> None:
+        """Climb from proposals that are high, far from every peak, and beyond a dip.
 
         Args:
             positions: The proposals, [draw, coordinate].
@@ -105,8 +104,8 @@ class Peaks:
         is_high = heights > self.highest.height - self._target.layout.size - 3 * RIVAL_HEIGHT
         expected = np.array([peak.expected_heights(positions) for peak in self.found])
         strays = np.flatnonzero(is_high & (heights > expected.max(axis=0) + _FAR))
-        if not len(strays) or self._vain_climbs >= _MOST_VAIN_CLIMBS:
-            return False
+        if not len(strays):
+            return
 
         strays = strays[np.argsort(-heights[strays])][: BATCH // len(_ALONG)]
         nearest = np.array([peak.position for peak in self.found])[expected[:, strays].argmax(axis=0)]
@@ -115,15 +114,13 @@ class Peaks:
         on_lines = self._target.heights(whole_batch).reshape(-1, len(_ALONG))[: len(strays)]
         beyond_a_dip = strays[on_lines.min(axis=1) < heights[strays] - _DIP]
 
-        known = len(self.found)
+        vain_climbs = 0
         for stray in beyond_a_dip:
+            known = len(self.found)
             self._climb(positions[stray], far_afield=False)
-            if len(self.found) > known:
-                return True
-            self._vain_climbs += 1
-            if self._vain_climbs == _MOST_VAIN_CLIMBS:
-                break
-        return False
+            vain_climbs += len(self.found) == known
+            if vain_climbs == _MOST_VAIN_CLIMBS:
+                return
 
     def tell_of_rivals(self, fit: Fit, consequence: str) -> None:
         """If another mode is nearly as high as the highest, record that in a `fit`, and warn of the `consequence`."""
