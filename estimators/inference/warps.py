@@ -70,7 +70,7 @@ def warp_for(target: Target, centre: Vector, covariance: Vector) -> Warp:
     return Warp(strength)
 
 
-def _skews(target: Target, warp: Warp, centre: Vector, covariance: Vector, tried: Vector) -> Vector:
+def _skews(target: Target, warp: Warp, centre: Vector, covariance: Vector, tried: np.ndarray) -> Vector:
     """For each coordinate that is `tried`, along the line on which the others follow it as they do at the peak."""
     directions = covariance[tried] / np.sqrt(np.diag(covariance))[tried, None] * warp.slopes(centre)
     points = (warp.warped(centre) + directions[:, None] * _TRIALS[:, None]).reshape(-1, len(centre))
