@@ -18,7 +18,7 @@ from jaxtyping import Float
 from numpy import ndarray
 
 from .mixture import Mixture, Positions, counts_in_proportion, fitted_to_groups, refitted
-from .modes import root_of_inverse
+from .modes import RIVAL_HEIGHT, root_of_inverse
 from .peaks import Peak, Peaks
 from .tails import Tails
 from .target import BATCH, Target
@@ -32,6 +32,7 @@ _WIDE_SHARE = 0.1  # Of every round. It keeps the weights bounded.
 _TAILS_A_ROUND = 6
 _MOST_COMPONENTS = 12
 _MEMBERS = 4  # The ESS that a component needs for each of its numbers.
+_MOST_TO_ADAPT_TO_RIVALS = 10  # Free parameters.
 _MOST_FITTED = 2000  # Draws to which a mixture is fitted.
 _LEAST_SHARE_OF_PEAK = 1e-6  # By the Laplace approximation. A peak with less of the posterior gets no proposals.
 _LEAST_PRECISION = 0.25  # That of a weak prior. A peak can be flatter than the posterior around it.
@@ -107,7 +108,7 @@ def importance_sample(target: Target, peaks: Peaks, ess: int, random: np.random.
     for _ in range(_MOST_BEGINNINGS):
         at_peaks = _at_peaks(peaks.found)
         pool = _Pool(target, warp_for(target, at_peaks.centres[0], at_peaks.scales[0]))
-        sample = _sample_around(at_peaks, target, pool, ess, random)
+        sample = _sample_around(at_peaks, target, pool, ess, random, adapt=_may_adapt(peaks.found))
         peaks.climb_from_strays(pool.positions, pool.unwarped_heights())
         # Rounds that were fitted without a peak would give it too small a share, so a new one means a new pool.
         if np.array_equal(_at_peaks(peaks.found).centres, at_peaks.centres):
@@ -115,8 +116,17 @@ def importance_sample(target: Target, peaks: Peaks, ess: int, random: np.random.
     return None
 
 
+def _may_adapt(peaks: list[Peak]) -> bool:
+    """With many coordinates, a mixture that is fitted to its own proposals starves the lesser of two `peaks`.
+
+    It fits the few proposals there too closely, which lowers their weights, and so the next round has fewer still.
+    """
+    has_a_rival = len(peaks) > 1 and peaks[0].height - peaks[1].height < RIVAL_HEIGHT
+    return not has_a_rival or len(peaks[0].position) <= _MOST_TO_ADAPT_TO_RIVALS
+
+
 def _sample_around(
-    at_peaks: Mixture, target: Target, pool: _Pool, ess: int, random: np.random.Generator
+    at_peaks: Mixture, target: Target, pool: _Pool, ess: int, random: np.random.Generator, *, adapt: bool
 ) -> Weighted | None:
     """Add rounds to a `pool`, beginning with a mixture `at_peaks`, until it passes or is hopeless."""
     warp = pool.warp
@@ -135,9 +145,12 @@ def _sample_around(
         if _is_hopeless(count, found_ess, ess):
             return None
 
+        for_bulk = _size_of_round(count, found_ess, ess)
+        if not adapt:
+            pool.add([_with_wide_part(mixture).times(for_bulk)], random)
+            continue
         mixture = _adapted(mixture, pool.warped, weights, random)
         at_tails = fitted_to_groups(mixture, pool.warped, tails.weakest(_TAILS_A_ROUND)).widened()
-        for_bulk = _size_of_round(count, found_ess, ess)
         for_tails = for_bulk if found_ess >= ess else for_bulk / 10
         pool.add([_with_wide_part(mixture).times(for_bulk), at_tails.times(for_tails)], random)
 

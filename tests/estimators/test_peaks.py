@@ -56,6 +56,23 @@ def test_proposals_lead_to_the_mode_that_the_starts_missed():
     assert np.abs(errors_in_levels("two modes", found)).max() < 4 * np.sqrt(0.25 / 1000)
 
 
+def square(values, sd):
+    """The first logarithm is near −2 or 2, and the others are near 0."""
+    logs = jnp.log(jnp.concatenate([values[f"x{n}"] for n in range(len(values))]))
+    return -(((logs[0] ** 2 - 4) / sd) ** 2) / 2 + logs[0] / 4 - 5 * jnp.sum(logs[1:] ** 2)
+
+
+def test_the_lesser_mode_keeps_its_share_among_many_parameters():
+    logs = np.linspace(-4, 4, 8001)
+    density = np.exp(-(((logs**2 - 4) / 0.3) ** 2) / 2 + logs / 4 - logs**2 / 2)
+    share = density[logs < 0].sum() / density.sum()
+    found = fit(fit_auto, target_of([LOGNORMAL] * 22, square, 0.3))
+    assert found.diagnostics["method"] == "importance"
+    assert float((found.posterior["x0"] < 1).mean()) == pytest.approx(
+        share, abs=4 * np.sqrt(share * (1 - share) / 1000)
+    )
+
+
 def test_chains_keep_to_max_draws_and_say_all_that_is_wrong():
     found = fit(fit_by_chains, CASES["twin modes"].target, max_draws=60, min_ess=30_000)
     assert found.posterior.sizes["draw"] == 60
