@@ -76,7 +76,7 @@ def as_heard(data):
     at_b = passages[passages.receiver == "B first"]
     detours = {
         "upstream": passages[passages.receiver == "A"].iloc[::9].assign(receiver="U", shift=-3600),
-        "branch": at_b.iloc[::7].assign(receiver="C", shift=-600),
+        "branch": at_b.iloc[::7].assign(receiver="C", shift=300),
         "back": at_b.iloc[::5].assign(receiver="A", shift=600),
     }
     again = detours["back"].assign(receiver="B first", shift=1200)

@@ -40,6 +40,16 @@ def river_world(**changes):
     return World(Scenario(river(**changes)), events=True)
 
 
+def searched_river(**changes):
+    """Every fish that leaves `upper` is heard, and a survey looks for the dead there."""
+    content = river(**changes)
+    content["receivers"] |= {
+        "other dam": {"between": ["upper", "right"], "detection": 1},
+        "search": {"area": "upper", "detection": 0, "dead_detection": 0.4},
+    }
+    return World(Scenario(content))
+
+
 def entries(world, area):
     """The events in which fish moved into an area."""
     events = world.events

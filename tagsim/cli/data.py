@@ -53,6 +53,10 @@ def import_(
         list[str] | None,
         Option(metavar="NAME", help="An antenna group or site that takes fish from the river, or 'none'."),
     ] = None,
+    in_reach: Annotated[
+        list[str] | None,
+        Option(metavar="SITE=REACH", help="The reach of a site of catches or dead finds. It may be repeated."),
+    ] = None,
     listening_from: Annotated[
         str | None, Option(metavar="WHEN", help="When receivers began to listen: deployments, detections or a date.")
     ] = None,
@@ -113,6 +117,7 @@ def import_(
         "river": river,
         "dual_array": dual_array,
         "removed_at": removed_at,
+        "in_reach": in_reach,
         "listening_from": listening_from,
         "listening_until": listening_until,
         "keep": keep,

@@ -20,6 +20,7 @@ from ..study.results import StudyResult
 from ..study.study import BaseStudy
 from . import rank_uniformity
 from .world_from_draws import DrawnWorld
+from .world_from_draws.labels import NeedsFormula
 
 FALSE_ALARM = 0.01  # For all the values together.
 _DRAWS_FILE = "prior-draws.csv"
@@ -132,6 +133,8 @@ def study_under_the_prior(
     modes = {name: receiver.mode for name, receiver in scenario.setting(design, case).receivers.items()}
     try:
         world = DrawnWorld(content, values, facts, model.options, _DRAWS_FILE, modes)
+    except NeedsFormula as problem:
+        raise source.error(problem.cause) from None
     except Problem as problem:
         raise source.error(f"{problem.cause} Calibrate a simpler model or design.") from None
     if world.unplaced:

@@ -22,6 +22,7 @@ from ..study.analysis.headline import headline_rows
 from .world_from_draws import DrawnWorld
 from .world_from_draws.draft import Block, dimensions_of
 from .world_from_draws.effects import Cells
+from .world_from_draws.labels import NeedsFormula
 
 _DRAWS = 1000
 _MOST_WRITTEN_OUT = 30  # Releases. More go into a table.
@@ -162,6 +163,8 @@ def plan_next_study(pilot: Pilot, path: Path) -> NextStudy:
         if is_undated:
             _require_no_covariates_of_fish(pilot)
         world = DrawnWorld(sections, values, pilot.fit.diagnostics, options, _table_name(path, "draws"), modes)
+    except NeedsFormula as problem:
+        raise TagsimError(problem.cause, pilot.folder) from None
     except Problem as problem:
         raise TagsimError(f"{problem.cause} Fit a simpler model.", pilot.folder) from None
     sections["fleets"] = {name: fleet for name, fleet in sections["fleets"].items() if set(fleet) - {"recapture_error"}}

@@ -68,9 +68,10 @@ def assemble_observations(
     areas = places.areas_in_order(_areas_used(used, detections))
     caution_about_the_rest(used, heard, areas, ledger)
     model = None
+    reports_set_aside: Mapping[str, list[str]] = {}
     if river:
         with source.locating():
-            used, heard, areas, model = along_river(used, heard, river, plan, ledger)
+            used, heard, areas, model, reports_set_aside = along_river(used, heard, river, plan, ledger)
         if calendar and used["deployments"].end.max() > _end_of_steps(calendar):
             calendar = _calendar(plan, source, used["releases"].time.min(), used["deployments"].end.max())
     else:
@@ -80,6 +81,7 @@ def assemble_observations(
 
     data = Observations(**tables, time=calendar.written if calendar else None, areas=areas)
     data.is_along_river = river is not None
+    data.reports_set_aside = reports_set_aside
     data.fleets = tuple(dict.fromkeys([*plan.fleets, *data.fleets]))
     with source.under("space").locating():
         return Assembled(data.in_space(plan.space, source.folder), heard, model)

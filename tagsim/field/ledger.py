@@ -181,6 +181,16 @@ class Ledger:
         """How many rows were set aside, in all the files."""
         return sum(len(rows) for rows in self._set_aside)
 
+    def set_aside_from(self, role: str, reasons: Sequence[Outcome]) -> pd.DataFrame:
+        """The `input` and `line` of some of the rows that were set aside.
+
+        Args:
+            role: That of their files.
+            reasons: Their outcomes.
+        """
+        inputs = [file.number for file in self.files if file.role == role]
+        return pd.concat([rows[rows.input.isin(inputs) & rows.outcome.isin(reasons)] for rows in self._set_aside])
+
     def rows_set_aside(self) -> Iterator[pd.DataFrame]:
         """The rows that were set aside, in parts. If there are none, there is one empty part."""
         paths = pd.array([str(file.sheet.path) for file in self.files], dtype="str")

@@ -153,7 +153,8 @@ def match_detections(
         ledger.cautions.append(
             f"{lone:,} detections were set aside as lone, which is many. Check the threshold --false-detections."
         )
-    _caution_about_finds_outside_surveys(matched, ledger)
+    if not plan.river:
+        _caution_about_finds_outside_surveys(matched, ledger)
     _enter(detections, ledger)
     return matched
 

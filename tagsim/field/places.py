@@ -55,6 +55,7 @@ class Places:
 
         self._stations = Stations(stations, self._own_areas, ledger)
         # The rows of a river get their reaches at the end of the import.
+        self._is_river = plan.river is not None
         self._only_area = ONE_AREA if plan.river else self._find_only_area([stations, *other_tables])
         if self._only_area and self._naming_field != "area":
             raise Problem(f"no file has a column for the {self._naming_field}. Choose another.", "areas")
@@ -68,6 +69,8 @@ class Places:
         """
         stations = self._stations.of_releases if are_releases else self._stations.of_receivers
         rows = _completed_by_stations(rows, stations)
+        if self._is_river and "named_area" not in rows:  # It may be the name of a reach.
+            rows = rows.assign(named_area=rows.area)
         if self._only_area:
             return rows.assign(area=pd.array([self._only_area] * len(rows), dtype="str"))
         return rows.assign(area=self._own_areas(rows))

@@ -68,6 +68,20 @@ def _names(written: object) -> list[str]:
     return [str(name) for name in names]
 
 
+def _reaches_of_sites(written: object) -> dict[str, str]:
+    """A mapping, or entries such as `Pool=A to B`."""
+    if isinstance(written, dict):
+        return {str(site): str(reach) for site, reach in written.items()}
+    reaches: dict[str, str] = {}
+    for entry in _names(written):
+        site, _, reach = (part.strip() for part in entry.partition("="))
+        if not (site and reach):
+            raise Problem(f"expected a site and its reach, as in 'Pool=A to B', and found '{entry}'.")
+        if reaches.setdefault(site, reach) != reach:
+            raise Problem(f"'{site}' is given two reaches. Keep one.")
+    return reaches
+
+
 def _listening_from(written: object) -> str | int:
     """A word, or a time in microseconds."""
     if written in (AS_DEPLOYED, AS_DETECTED):
@@ -204,6 +218,9 @@ class Plan(Reading):
     removed_at: Annotated[list[str], PlainValidator(_names)] = Field(
         [], description="`none`, or the antenna groups, stations or receivers after which fish leave the river."
     )
+    in_reach: Annotated[dict[str, str], PlainValidator(_reaches_of_sites)] = Field(
+        {}, description="The reach of each site at which fish were caught or found dead."
+    )
     listening_from: Annotated[str | int, PlainValidator(_listening_from)] | None = None
     listening_until: Annotated[str | int | dict[str, object], PlainValidator(_listening_until)] | None = None
     keep: Annotated[list[str], PlainValidator(_kept)] = Field([], description="Unlikely detections to use even so.")
@@ -224,7 +241,7 @@ class Plan(Reading):
         for key in ("areas", "space") if self.river else ():
             if key in self.model_fields_set:
                 raise Problem(f"the areas of a river are its reaches. Remove `{key}`, or `river`.", key)
-        for key in () if self.river else ("dual_array", "removed_at"):
+        for key in () if self.river else ("dual_array", "removed_at", "in_reach"):
             if key in self.model_fields_set:
                 raise Problem("this is for the lines of a river. Give `river` (--river) too.", key)
         return self

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..io.errors import listing, within
 from ..observations.optional_columns import KEPT, RELEASED
 from .ledger import Ledger, Outcome
+from .matched_detections import MatchedDetections
 from .microseconds import NEVER, to_microseconds, to_times
 from .plan import Plan
 from .plausibility.review import Heard
@@ -20,9 +21,11 @@ from .river_checks import refuse_another_order
 from .river_gates import Gates, spans_of_lines, until_all_have_passed
 from .river_reaches import Reaches
 from .river_removals import removals_at_antennas
+from .river_reports import check_reaches_of_sites, reaches_of, sites_of_reports
 from .river_sites import RiverSites
 
 _FISH_NAMED = 5
+_FAULTS_OF_REPORTS = [Outcome.INCOMPLETE, Outcome.BEFORE_RELEASE, Outcome.NOT_DEPLOYED]
 _SET_ASIDE_EARLIER = {
     Outcome.BEFORE_RELEASE: "were heard before their release ({}). Those detections are set aside.",
     Outcome.LONE: "have lone detections ({}). Those are set aside as false, unless --false-detections is none.",
@@ -37,12 +40,14 @@ class AlongRiver(NamedTuple):
         heard: The detections.
         areas: The reaches, in order.
         model: The keys of a model file that fits them.
+        reports_set_aside: Under `catches` or `dead finds`, phrases that say which were set aside.
     """
 
     used: Mapping[str, pd.DataFrame]
     heard: Heard
     areas: list[str]
     model: Mapping[str, Any]
+    reports_set_aside: Mapping[str, list[str]]
 
 
 def refuse_what_has_no_reach(rows: Mapping[str, pd.DataFrame], ledger: Ledger) -> None:
@@ -57,7 +62,7 @@ def refuse_what_has_no_reach(rows: Mapping[str, pd.DataFrame], ledger: Ledger) -
 def along_river(
     used: Mapping[str, pd.DataFrame], heard: Heard, sites: RiverSites, plan: Plan, ledger: Ledger
 ) -> AlongRiver:
-    """Lay an import out along its river. Whatever is at no line is set aside, with a caution.
+    """Lay an import out along its river. Whatever is at no line and in no reach is set aside, with a caution.
 
     Args:
         used: The rows that are used, under the name of every table but the detections.
@@ -88,6 +93,7 @@ class _Layout:
         self._recaptures = self._placed(used["recaptures"].reset_index(drop=True))
         self._deployments = self._placed(used["deployments"])
         self._barged = pd.DataFrame()  # The `release`, `place` and `time` of each removal by an antenna.
+        self._reports_set_aside: dict[str, list[str]] = {}
 
     def check_order(self) -> None:
         """Refuse an order that most fish contradict."""
@@ -127,12 +133,15 @@ class _Layout:
 
     def result(self, *, is_open_ended: bool) -> AlongRiver:
         """The tables. A study `is_open_ended` if nothing says when its lines stopped listening."""
-        self._set_aside_recaptures_off_lines()
+        catches = self._split_off_catches()
         receivers = self._deployments if len(self._deployments) else self._matched.locations_used()
         listening = {*receivers.place, *self._recaptures.place}
         with within("river"):
             reaches = Reaches(self._sites.order, list(self._releases.place.unique()), listening)
         self._caution_about_deaf_places(listening)
+        check_reaches_of_sites(self._sites.reach_of_site, reaches.in_order())
+        catches = self._catches_in_reaches(catches, reaches)
+        finds = self._split_off_dead_finds(reaches)
         self._set_aside_detections_off_lines(reaches.lines)
         self._count_earlier_rules()
 
@@ -141,14 +150,15 @@ class _Layout:
             spans = until_all_have_passed(spans, self._releases)
         gates = Gates(reaches, spans[spans.place.isin(reaches.lines)], self._sites.second_sites)
         matched = gates.detections(self._matched, self._recaptures, self._releases.place)
+        matched = _with_dead_finds(matched, finds)
         used = {
             **self._used,
             "releases": self._releases.assign(area=self._releases.place.map(reaches.below)),
-            "recaptures": self._removals(reaches),
+            "recaptures": pd.concat([self._removals(reaches), catches]).sort_values("time", kind="stable"),
             "deployments": gates.deployments(self._releases),
         }
         heard = Heard(self._detections, matched, visits_of(matched))
-        return AlongRiver(used, heard, reaches.in_order(), reaches.model())
+        return AlongRiver(used, heard, reaches.in_order(), reaches.model(), self._reports_set_aside)
 
     def _placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         return rows.assign(place=self._sites.place_of(rows), second=self._sites.is_second(rows))
@@ -172,14 +182,62 @@ class _Layout:
         self._ledger.set_aside_after_all(self._recaptures[chosen], reason)
         self._recaptures = self._recaptures[~chosen]
 
-    def _set_aside_recaptures_off_lines(self) -> None:
-        is_off = ~self._is_on_its_way(self._recaptures)
-        off = self._recaptures[is_off]
-        what = "at no place of the river that follows their release"
-        self._caution(off.release[off.fate == RELEASED], f"were put back {what}", "Those recaptures are set aside.")
-        rule = "They count as lost after the last line that they passed. If that place is a trap, add it to the river."
-        self._caution(off.release[off.fate != RELEASED], f"were taken {what}", rule)
-        self._set_aside_recaptures(is_off, Outcome.AT_NO_LINE)
+    def _split_off_catches(self) -> pd.DataFrame:
+        """Keep the recaptures at lines, and return those of the others in which the fish was taken."""
+        is_put_back = ~self._is_on_its_way(self._recaptures) & (self._recaptures.fate == RELEASED).to_numpy()
+        what = "were put back at no place of the river that follows their release"
+        self._caution(self._recaptures.release[is_put_back], what, "Those recaptures are set aside.")
+        self._set_aside_recaptures(is_put_back, Outcome.AT_NO_LINE)
+
+        is_at_line = self._is_on_its_way(self._recaptures)
+        catches, self._recaptures = self._recaptures[~is_at_line], self._recaptures[is_at_line]
+        return catches
+
+    def _catches_in_reaches(self, catches: pd.DataFrame, reaches: Reaches) -> pd.DataFrame:
+        catches = catches.assign(area=reaches_of(catches, self._sites.reach_of_site, reaches.in_order()))
+        unplaced = catches[catches.area == ""]
+        remedy = "If such a site is a trap, add it to the river."
+        self._note_unplaced("catches", "were taken", unplaced.release, sites_of_reports(unplaced), remedy)
+        self._ledger.set_aside_after_all(unplaced, Outcome.AT_NO_LINE)
+        self._note_faulty("catches", self._ledger.set_aside_from("recaptures", _FAULTS_OF_REPORTS))
+        return catches[catches.area != ""]
+
+    def _split_off_dead_finds(self, reaches: Reaches) -> pd.DataFrame:
+        """Take the finds out of the detections, and return the `site` and `area` of those that are in a known reach."""
+        matched, detections = self._matched, self._detections
+        if matched.is_dead is None:
+            return pd.DataFrame()
+        faulty = np.flatnonzero(matched.is_dead & np.isin(detections.outcome, _FAULTS_OF_REPORTS))
+        self._note_faulty("dead finds", detections.rows(faulty))
+
+        # A search may move about, so what a row says of its place comes before what its deployment does.
+        positions = matched.used[matched.is_dead[matched.used]]
+        rows = detections.sites.iloc[detections.site[positions]].set_axis(positions)
+        rows = rows.assign(named_area=rows.area)
+        deployed = matched.locations.iloc[matched.location[positions]].set_axis(positions)
+        area, otherwise = (reaches_of(each, self._sites.reach_of_site, reaches.in_order()) for each in (rows, deployed))
+        finds = pd.DataFrame({"site": sites_of_reports(rows), "area": area.mask(area == "", otherwise)})
+
+        unplaced = finds[finds.area == ""]
+        self._note_unplaced("dead finds", "were found dead", matched.release[unplaced.index], unplaced.site)
+        self._set_aside(np.isin(matched.used, unplaced.index), Outcome.AT_NO_LINE)
+        self._matched = replace(self._matched, used=matched.used[~matched.is_dead[matched.used]])
+        return finds[finds.area != ""]
+
+    def _note_faulty(self, sort: str, rows: pd.DataFrame) -> None:
+        if len(rows):
+            fault = "incomplete, before their release or outside their receiver's deployments"
+            self._reports_set_aside.setdefault(sort, []).append(f"{fault}, on {self._ledger.lines(rows)}")
+
+    def _note_unplaced(self, sort: str, what: str, releases: ArrayLike, sites: pd.Series, remedy: str = "") -> None:
+        if sites.empty:
+            return
+        self._reports_set_aside.setdefault(sort, []).append(f"in no known reach, at {listing(sites.unique())}")
+        rule = (
+            f"Those reports are set aside: {listing(sites.unique())}. Each fish counts as lost after the last line "
+            f'that it passed. To keep them, give the reach of each site with --in-reach "SITE=REACH". {remedy}'
+        )
+        self._caution(releases, f"{what} in no known reach", rule.strip())
 
     def _caution_about_deaf_places(self, listening: set[str]) -> None:
         deaf = [place for place in self._sites.order.following if place not in {*listening, *self._releases.place}]
@@ -191,20 +249,17 @@ class _Layout:
     def _set_aside_detections_off_lines(self, lines: list[str]) -> None:
         matched = self._matched
         locations, location, release = matched.locations, matched.location[matched.used], matched.release[matched.used]
-        is_dead = np.zeros(len(location), dtype=bool) if matched.is_dead is None else matched.is_dead[matched.used]
-        self._caution(release[is_dead], "were found dead", "The finds are set aside: each is lost after its last line.")
-
-        is_unlisted = (locations.place == "").to_numpy()[location] & ~is_dead
+        is_unlisted = (locations.place == "").to_numpy()[location]
         site = locations.station.mask(locations.station == "", locations.receiver)
         names = listing(site.iloc[np.unique(location[is_unlisted])].unique())
         rule = f"Those detections are set aside: {names}."
         self._caution(release[is_unlisted], "were heard at sites that are not in the river", rule)
 
-        is_behind = ~locations.place.isin(["", *lines]).to_numpy()[location] & ~is_dead
+        is_behind = ~locations.place.isin(["", *lines]).to_numpy()[location]
         names = listing(locations.place.iloc[np.unique(location[is_behind])].unique())
         rule = f"Those detections are set aside: {names}."
         self._caution(release[is_behind], "were heard at places that follow no release", rule)
-        self._set_aside(is_dead | is_unlisted | is_behind, Outcome.AT_NO_LINE)
+        self._set_aside(is_unlisted | is_behind, Outcome.AT_NO_LINE)
 
     def _count_earlier_rules(self) -> None:
         """One detection may be all that a line has of a fish, so the fit counts the tags that lost any."""
@@ -218,4 +273,23 @@ class _Layout:
         """The recaptures that end a history. Each is at the moment of a detection, in the reach that it enters."""
         barged = self._barged.assign(time=to_times(self._barged.time.to_numpy()).array, outcome=KEPT, fleet="")
         removals = pd.concat([self._recaptures[self._recaptures.fate != RELEASED], barged], ignore_index=True)
-        return removals.assign(area=removals.place.map(reaches.below).astype("str")).sort_values("time", kind="stable")
+        return removals.assign(area=removals.place.map(reaches.below).astype("str"))
+
+
+def _with_dead_finds(matched: MatchedDetections, finds: pd.DataFrame) -> MatchedDetections:
+    """The `finds` are indexed by their positions among the detections. Each gets a location of its own."""
+    if finds.empty:
+        return matched
+    searches = pd.DataFrame({"receiver": "search at " + finds.site, "area": finds.area, "mode": "survey"}, dtype="str")
+    location = matched.location.copy()
+    location[finds.index] = len(matched.locations) + np.arange(len(finds))
+    is_dead = np.zeros(len(location), dtype=bool)
+    is_dead[finds.index] = True
+    used = np.append(matched.used, finds.index)
+    return replace(
+        matched,
+        locations=pd.concat([matched.locations, searches], ignore_index=True),
+        location=location,
+        used=used[np.argsort(matched.time[used], kind="stable")],
+        is_dead=is_dead,
+    )

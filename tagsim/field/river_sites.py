@@ -28,6 +28,7 @@ class RiverSites:
     Attributes:
         order: The places. `place_releases` adds any that the table of stations gives.
         second_sites: Those that form the second array of their line.
+        reach_of_site: The plan's `in_reach`.
     """
 
     def __init__(
@@ -44,6 +45,9 @@ class RiverSites:
             self.order = _order_of_arrays(stations, order_file)
             self._place_of_site = {place: place for place in self.order.following}
         _refuse_unknown(plan.dual_array, known, "dual_array")
+        self.reach_of_site = plan.in_reach
+        areas = {area for table in [stations, *other_tables] if "area" in table for area in table.area.unique()}
+        _refuse_unknown([site for site in plan.in_reach if site not in areas], known, "in_reach")
 
     def place_of(self, rows: pd.DataFrame) -> pd.Series:
         """The place of each of some `rows` that are not releases, or empty text."""

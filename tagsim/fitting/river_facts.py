@@ -41,12 +41,14 @@ class RiverFacts:
         crossings: In the order of the reaches left, and then of those entered.
         released: The number of fish, by each reach that has a release.
         tag_lives: The distinct days that releases give in place of the battery's scale. A 0 stands for none.
+        has_reported_catch: Whether the model has that parameter, which `found_dead` then leaves out.
     """
 
     reaches: tuple[str, ...]
     crossings: tuple[CrossingFacts, ...]
     released: Mapping[str, int]
     tag_lives: tuple[float, ...] = (0.0,)
+    has_reported_catch: bool = False
 
     def out_of(self, reach: str) -> list[CrossingFacts]:
         """The crossings by which a fish may leave a `reach`. An end has none."""
@@ -72,7 +74,8 @@ class RiverFacts:
             as_tuples = {name: tuple(crossing[name]) for name in ("gates", "arrival_days")}
             crossings.append(CrossingFacts(**crossing | as_tuples))
         as_tuples = {name: tuple(stored[name]) for name in ("reaches", "tag_lives") if name in stored}
-        return cls(**as_tuples, crossings=tuple(crossings), released=stored["released"])
+        has_catch = stored.get("has_reported_catch", False)
+        return cls(**as_tuples, crossings=tuple(crossings), released=stored["released"], has_reported_catch=has_catch)
 
     def as_stored(self) -> dict[str, Any]:
         """As `fit.json` has it."""

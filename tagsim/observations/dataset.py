@@ -33,6 +33,7 @@ class Dataset:
         covariate_table: A model's table of further covariates of the fish, if it has one.
         is_imported: Whether `tagsim import` made them from field files.
         is_along_river: Whether it made them with `--river`. A gate then has a row for each ping, whatever the fish did.
+        reports_set_aside: Under `catches` or `dead finds`, phrases that say which such an import set aside.
         origins: Where each table came from, so that an error can point at one of its rows.
         notes: Remarks on the data that a fit should repeat.
     """
@@ -54,6 +55,7 @@ class Dataset:
     covariate_table: CovariateTable | None = None
     is_imported: bool = False
     is_along_river: bool = False
+    reports_set_aside: Mapping[str, list[str]] = {}
     origins: dict[str, Origin]
     notes: list[str]
 

@@ -162,6 +162,7 @@ class Observations(Dataset):
         data.notes = list(dict.fromkeys([*data.notes, *manifest.get("cautions", [])]))
         data.is_imported = manifest.get("imported", False) or (folder / "quality").is_dir()
         data.is_along_river = manifest.get("along_river", False)
+        data.reports_set_aside = manifest.get("reports_set_aside", {})
         with Source(manifest_file).under("covariates").locating():
             data.covariates = read_covariates(manifest.get("covariates", {}), data.known_calendar, data.areas, folder)
         if "space" in manifest:
@@ -214,6 +215,8 @@ class Observations(Dataset):
         details["fleets"] = self.fleets
         if self.is_along_river:
             details["along_river"] = True
+        if self.reports_set_aside:
+            details["reports_set_aside"] = self.reports_set_aside
         if self.covariates:
             details["covariates"] = {name: as_written(covariate) for name, covariate in self.covariates.items()}
         with folders.writing(folder, "observations", overwrite=overwrite, **details) as draft:

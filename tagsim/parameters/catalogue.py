@@ -179,6 +179,20 @@ _OF_REACHES = (
         default_prior=UNIFORM,
         truth=TruthRule.LAST_PRODUCT,
     ),
+    Parameter(
+        name="reported_catch",
+        meaning="Probability that a fish which is lost in a reach was caught, and is reported.",
+        quantity=PROBABILITY,
+        default_prior=UNIFORM,
+        truth=TruthRule.REPORTED_CATCH,
+    ),
+    Parameter(
+        name="found_dead",
+        meaning="Probability that any other fish which is lost in a reach is shown to be dead.",
+        quantity=PROBABILITY,
+        default_prior=UNIFORM,
+        truth=TruthRule.FOUND_DEAD,
+    ),
 )
 
 _OF_FLEETS = (

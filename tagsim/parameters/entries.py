@@ -100,6 +100,8 @@ class TruthRule(Enum):
     ROUTE = "The world's share, weighted by the fish that are expected to leave the reach alive."
     TRAVEL = "The world's, weighted by expected survivors. None if slow fish die more often, or in another family."
     LAST_PRODUCT = "The chance that a fish which enters the reach leaves it alive, and that a gate then hears it."
+    REPORTED_CATCH = "The share of a reach's losses that fleets report. None if its rates vary, or fish are put back."
+    FOUND_DEAD = "The share of a reach's other losses that surveys find. None if that varies, or a battery may end."
     ATTACHMENT = "The world's, weighted by releases, if the tag is not also shed."
     SATELLITE_DETECTION = "The tag's `positions` probability, or 1 for a regular track."
     STEPS_EARLY = "The tag's, if nothing else can end a deployment."

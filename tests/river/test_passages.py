@@ -62,12 +62,15 @@ CASES = [
     ("AAASsMmMm", "A1 S4 s5 Mm6", "A1 S4 s5 Mm6"),
     ("m", "m1", "m1"),
     ("ASASs", "A1 S2 s5", "A3 S4 s5"),
-    ("SAs", "S1 s3", "A2 s3"),
+    ("SAs", "S1 s3", "S1 s3"),
     ("ASsSA", "A1 S2 s3", "A1 S2 s3"),
-    ("ASsATtM", "A1 T5 t6 M7", "A4 T5 t6 M7"),
-    ("TSTS", "S2", "S4"),
+    ("ASsATtM", "A1 S2 s3 M7", "A4 T5 t6 M7"),
+    ("TSTS", "T1", "S4"),
     ("STs", "S1 s3", "S1 s3"),
-    ("tMtm", "t1 Mm2", "t3 m4"),
+    ("tMtm", "t1 Mm2", "t3 Mm4"),
+    ("ASAs", "A1 S2 s4", "A1 S2 s4"),
+    ("SATt", "S1", "T3 t4"),
+    ("SsMTtM", "S1 s2 M3", "S1 s2 M6"),
 ]
 
 
@@ -76,8 +79,9 @@ def test_the_passages_of_fish_that_mill_and_turn_back(rule, column):
     histories = reach_histories(observed([case[0] for case in CASES]), RIVER, rule)
     assert in_words(histories) == [case[column] for case in CASES]
     branches, turned = histories.notes
-    assert branches.startswith("3 fish were heard on two branches (f6, f7, f8)")
-    assert turned.startswith("4 fish turned back (f3, f4, f5, f9)")
+    assert branches.startswith("4 fish were heard on two branches (f6, f7, f8, f11)")
+    assert ("biased low" in branches) == (rule == "last")
+    assert turned.startswith("8 fish turned back (f3, f4, f5, f6, f9 and")
 
 
 @pytest.mark.parametrize("rule", ["first", "last"])
@@ -91,6 +95,27 @@ def test_any_track_becomes_a_path_of_the_river(rule):
         assert later.left in RIVER.beyond(earlier.entered)
         assert histories.day[before] < histories.day[before + 1]
     assert reach_histories(observed([""]), RIVER, rule).heard.shape == (0, len(GATES))
+
+
+def random_tracks(gates):
+    random = np.random.default_rng(2)
+    return ["".join(random.choice(list(gates), random.integers(9))) for _ in range(300)]
+
+
+def test_on_one_route_the_rule_changes_only_the_times():
+    data = observed(random_tracks("ASsMm"))
+    first, last = (reach_histories(data, RIVER, rule) for rule in ("first", "last"))
+    assert np.array_equal(first.fish, last.fish)
+    assert np.array_equal(first.heard, last.heard)
+    assert (first.day <= last.day).all()
+    assert (first.day < last.day).any()
+
+
+def test_no_later_event_takes_a_first_passage_away():
+    tracks = random_tracks(GATES)
+    early, whole = (reach_histories(observed([track[:end] for track in tracks]), RIVER) for end in (4, None))
+    for fish in range(len(tracks)):
+        assert (early.heard[early.fish == fish].any(axis=0) <= whole.heard[whole.fish == fish].any(axis=0)).all()
 
 
 def test_what_is_left_out_is_counted():

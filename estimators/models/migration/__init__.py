@@ -181,6 +181,7 @@ class Migration(LikelihoodModel):
             fish, strata.of_fish, strata.strata, likelihood.travel, sums, tags_fail=parameters.tags_fail
         )
         times_matter = parameters.tags_fail or fish.listening.changes_after(fish.cuts.release_day).any()
+        river = river_facts(paths.river, histories, labels.tag_life)
         prepared = PreparedMigration(
             blocks=parameters.blocks,
             likelihood=likelihood,
@@ -189,7 +190,7 @@ class Migration(LikelihoodModel):
             facts=ModelFacts(
                 counts={"animals": int(histories.counts.sum())},
                 areas=len(paths.river.reaches),
-                river=river_facts(paths.river, histories, labels.tag_life),
+                river=replace(river, has_reported_catch=parameters.has("reported_catch")),
             ),
             remarks={BASIS: self._what_the_likelihood_is_of(fish, parameters)},
             notes=histories.notes,

@@ -3,8 +3,10 @@
 A real line pings a fish many times, and a real fish may turn back. So its detections are thinned in three steps.
 
 1. Those at lines that do not lie beyond its release are left out.
-2. If it was heard on branches that no one path joins, it keeps the branch on which it was heard last.
-3. If it was heard at a line after a later one, the rule `turning_back` says which of its passages count.
+2. So are those made after a later line has heard it. Whether a hearing counts thus never depends on what comes after.
+3. If it was heard on branches that no one path joins, it keeps the first or the last, as `turning_back` says.
+
+That rule also says whether a passage has the time of the fish's first visit to the line, or that of its last.
 """
 
 from typing import Literal, NamedTuple
@@ -25,8 +27,22 @@ TurningBack = Literal["first", "last"]
 _SAME_MOMENT = 1 / 24 / 60  # In days. A fish that is kept within this time of a detection is removed at that line.
 _FISH_NAMED = 5
 _RULES = {
-    "first": "Their first passage of each line counts. For the last, set `options: {turning_back: last}`.",
-    "last": "Their last passage on the way to their furthest line counts, since `turning_back` is `last`.",
+    "first": "Their first passage of each line counts. For the times of the last, set `options: {turning_back: last}`.",
+    "last": (
+        "They have the times of their last passages, since `turning_back` is `last`. Those depend on what a fish did "
+        "later, so they may bias survival if tags fail or gates stop. `first` avoids that."
+    ),
+}
+_RULES_AT_BRANCHES = {
+    "first": (
+        "The branch that heard them first counts, and one that never comes to a later line of that route is lost on "
+        "it. For the routes on which fish end, set `options: {turning_back: last}`."
+    ),
+    "last": (
+        "The branch that heard them last counts, since `turning_back` is `last`. That leaves out passages which they "
+        "survived, so survival on the branches is biased low, and the routes are those on which fish end. For "
+        "survival, use `first`."
+    ),
 }
 
 
@@ -62,7 +78,8 @@ def reach_histories(data: Observations, river: River, turning_back: TurningBack 
     Args:
         data: The observations.
         river: Its reaches and gates.
-        turning_back: Whether a fish that passes a line more than once has its first passage there, or its last.
+        turning_back: Whether a fish that passes a line more than once has the time and route of its first passage, or
+            of its last.
     """
     release_row, notes_on_tags = _tags_followed(data, river)
     released = data.releases.iloc[release_row]
@@ -79,19 +96,20 @@ def reach_histories(data: Observations, river: River, turning_back: TurningBack 
     notes.add(all_pings.fish[~is_ahead], "were heard at a line that is not beyond their release", "It does not count.")
     pings = all_pings.where(is_ahead)
 
-    is_on_route = _is_on_last_route(pings, river, lies_beyond)
-    notes.add(pings.fish[~is_on_route], "were heard on two branches", "The branch that heard them last counts.")
-    visit = np.cumsum(_starts_a_visit(pings))[is_on_route]
-    pings = pings.where(is_on_route)
-
-    is_at_front = _is_at_front(pings)
+    follows = lies_beyond[[river.reaches.index(line.entered) for line in river.crossings]]  # [crossing, crossing]
+    is_at_front = _is_at_front(pings, follows)
+    front = pings.where(is_at_front)
+    is_on_route = _is_on_route(front, follows, turning_back)
+    notes.add(front.fish[~is_on_route], "were heard on two branches", _RULES_AT_BRANCHES[turning_back])
     notes.add(pings.fish[~is_at_front | pings.goes_back], "turned back", _RULES[turning_back])
-    pings = pings.where(is_at_front if turning_back == "first" else _is_of_last_passage(pings, visit))
+    counted = front.where(is_on_route)
 
-    is_first_ping = _starts_a_visit(pings)
-    passages = pings.where(is_first_ping)
+    is_first_ping = _starts_a_visit(counted)
+    passages = counted.where(is_first_ping)
     heard = np.zeros((len(passages.fish), len(river.gates)), dtype=bool)
-    heard[np.cumsum(is_first_ping) - 1, pings.gate] = True
+    heard[np.cumsum(is_first_ping) - 1, counted.gate] = True
+    if turning_back == "last":
+        passages = passages._replace(day=_days_of_last_visits(passages, pings.where(_starts_a_visit(pings))))
     is_removed = _is_removed(data, names, all_pings, passages, notes)
     return ReachHistories(
         names=names,
@@ -216,49 +234,51 @@ def _lies_beyond(river: River) -> Bool[ndarray, "reach crossing"]:
     return np.array([[line.left in ahead for line in river.crossings] for ahead in ahead_of_reach])
 
 
-def _is_on_last_route(pings: _Pings, river: River, lies_beyond: Bool[ndarray, "reach crossing"]) -> ndarray:
-    """From the last line that heard a fish to the first, a line is kept if one path has it and all that are kept."""
-    follows = lies_beyond[[river.reaches.index(line.entered) for line in river.crossings]]
-    is_rival = ~(follows | follows.T | np.eye(len(follows), dtype=bool))  # [crossing, crossing]
-    last_ping = np.full((pings.fish.max(initial=0) + 1, len(follows)), -1)
-    np.maximum.at(last_ping, (pings.fish, pings.crossing), np.arange(len(pings.fish)))
+def _first_pings(pings: _Pings, crossings: int) -> Int[ndarray, "fish crossing"]:
+    """The position of each fish's first ping at each line. It is the number of pings if there is none."""
+    count = len(pings.fish)
+    first = np.full((pings.fish.max(initial=0) + 1, crossings), count)
+    np.minimum.at(first, (pings.fish, pings.crossing), np.arange(count))
+    return first
 
-    is_kept = last_ping >= 0  # [fish, crossing]
+
+def _is_at_front(pings: _Pings, follows: Bool[ndarray, "crossing crossing"]) -> Bool[ndarray, "ping"]:
+    """Whether no line that `follows` that of each ping had yet heard the fish."""
+    count = len(pings.fish)
+    first = _first_pings(pings, len(follows))
+    first_beyond = np.column_stack([first[:, is_later].min(axis=1, initial=count) for is_later in follows])
+    return np.arange(count) < first_beyond[pings.fish, pings.crossing]
+
+
+def _is_on_route(pings: _Pings, follows: Bool[ndarray, "crossing crossing"], rule: TurningBack) -> ndarray:
+    """From the first line that heard a fish, or from the last, a line is kept if one path has it and all those kept."""
+    is_rival = ~(follows | follows.T | np.eye(len(follows), dtype=bool))
+    in_turn = pings if rule == "first" else pings.where(np.arange(len(pings.fish))[::-1])
+    turn = _first_pings(in_turn, len(follows))
+
+    is_kept = turn < len(pings.fish)  # [fish, crossing]
     torn = np.flatnonzero(((is_kept @ is_rival) & is_kept).any(axis=1))
-    for crossing in np.argsort(-last_ping[torn], axis=1).T:  # Each fish's latest line, then the one before.
+    for crossing in np.argsort(turn[torn], axis=1).T:
         is_kept[torn] &= ~(is_rival[crossing] & is_kept[torn, crossing][:, None])
     return is_kept[pings.fish, pings.crossing]
 
 
-def _progress(pings: _Pings) -> Int[ndarray, "ping"]:
-    """A number that rises from fish to fish, and along one fish's route. The crossings are in the river's order."""
-    return pings.fish * (pings.crossing.max(initial=0) + 1) + pings.crossing
-
-
-def _is_at_front(pings: _Pings) -> Bool[ndarray, "ping"]:
-    """Whether no later line had yet heard the fish."""
-    progress = _progress(pings)
-    return progress == np.maximum.accumulate(progress)
-
-
-def _is_of_last_passage(pings: _Pings, visit: Int[ndarray, "ping"]) -> Bool[ndarray, "ping"]:
-    """Whether each ping is of the last `visit` to its line, on the fish's last run to its furthest line."""
-    position = np.arange(len(pings.fish))
-    is_at_front = _is_at_front(pings)
-    end_of_run = np.zeros(pings.fish.max(initial=0) + 1, dtype=int)
-    np.maximum.at(end_of_run, pings.fish[is_at_front], position[is_at_front])
-    in_time = position[position <= end_of_run[pings.fish]]
-
-    progress = _progress(pings)[in_time]
-    least_from_here_on = np.minimum.accumulate(progress[::-1])[::-1]
-    for_good = in_time[progress == least_from_here_on]  # No earlier line hears the fish after these.
-
-    ends_its_line = np.diff(_progress(pings)[for_good], append=-1) != 0
-    return np.isin(visit, visit[for_good[ends_its_line]])
+def _days_of_last_visits(passages: _Pings, visits: _Pings) -> Float[ndarray, "passage"]:
+    """From a fish's furthest line back, the last of its `visits` to each that is not after its passage of the next."""
+    days = passages.day.copy()
+    next_day = np.full(visits.fish.max(initial=0) + 1, np.inf)  # By fish.
+    for crossing in np.unique(passages.crossing)[::-1]:  # The crossings are in the river's order.
+        in_time = visits.where((visits.crossing == crossing) & (visits.day <= next_day[visits.fish]))
+        last_day = np.full(len(next_day), -np.inf)
+        np.maximum.at(last_day, in_time.fish, in_time.day)
+        is_here = passages.crossing == crossing
+        fish = passages.fish[is_here]
+        days[is_here] = next_day[fish] = last_day[fish]
+    return days
 
 
 def _starts_a_visit(pings: _Pings) -> Bool[ndarray, "ping"]:
-    return np.diff(_progress(pings), prepend=-1) != 0
+    return (np.diff(pings.fish, prepend=-1) != 0) | (np.diff(pings.crossing, prepend=-1) != 0)
 
 
 def _is_removed(data: Observations, names: ndarray, pings: _Pings, passages: _Pings, notes: _Notes) -> ndarray:

@@ -9,11 +9,13 @@ from numpy import ndarray
 
 from tagsim import Observations
 
-from ...kit import RELEASED, is_found_dead, outcomes_of, shows_death
+from ...kit import RELEASED, Problem, is_found_dead, listing, outcomes_of, shows_death
 from .cuts import Cuts
 from .histories import ReachHistories
 from .likelihood import CAUSES, NO_REPORT
 from .paths import Paths
+
+_REPORTS = dict(zip(CAUSES, ("catches", "dead finds"), strict=True))
 
 
 def fates_of(
@@ -34,12 +36,15 @@ def fates_of(
         named: The parameters that the scenario names. A cause counts only if it is among them.
         reaches: Those in which the model has a survival.
     """
+    _refuse_reports_set_aside(data, named, paths.river.reaches)
     catches = data.recaptures[(outcomes_of(data.recaptures) != RELEASED).to_numpy()]
     deaths = [data.detections[is_found_dead(data.detections)], data.popups[shows_death(data.popups)]]
     fate = np.full(len(histories.counts), NO_REPORT)
     notes = []
     for number, (cause, tables) in enumerate(zip(CAUSES, ([catches], deaths), strict=True)):
         if not any(map(len, tables)):
+            if cause in named:
+                notes.append(f"These data have no {_REPORTS[cause]}, and {cause} takes it that none was reported.")
             continue
         reports = pd.concat([table[["tag", "time", "area"]] for table in tables]).sort_values("time", kind="stable")
         fish = pd.Index(histories.names).get_indexer(reports.tag.map(data.releases.set_index("tag").fish))
@@ -63,3 +68,16 @@ def fates_of(
                 "time. Those reports are not used."
             )
     return fate, notes
+
+
+def _refuse_reports_set_aside(data: Observations, named: Collection[str], reaches: Sequence[str]) -> None:
+    """A fish without a report is evidence too, so a cause needs all of its reports."""
+    for cause, reports in _REPORTS.items():
+        which = data.reports_set_aside.get(reports)
+        if which and cause in named:
+            raise Problem(
+                f"the import set aside {reports}, so {cause} would be too low. They are {', and '.join(which)}. "
+                'Correct those rows, or give the reach of each site with --in-reach "SITE=REACH", and import again. '
+                f"The reaches are {listing(reaches)}. Or remove {cause} from the model.",
+                cause,
+            )

@@ -5,13 +5,14 @@ from itertools import product
 
 from ...io.errors import Problem, listing
 from ...parameters.catalogue import parameter_of
-from ...parameters.entries import Form
+from ...parameters.entries import Form, TruthRule
 from ...parameters.labels import DIMENSIONS, LabelMap
 from ...parameters.names import format_index, parse_index
 from .draft import Draft
 from .effects import Cells
 
 CONCENTRATIONS = "movement.concentration"
+_LEFT_OUT_OF_A_WORLD = (TruthRule.REPORTED_CATCH, TruthRule.FOUND_DEAD)
 
 
 def under_labels_of_world(draft: Draft, name: str, cells: Cells) -> Cells:
@@ -44,10 +45,27 @@ def under_labels_of_world(draft: Draft, name: str, cells: Cells) -> Cells:
     return spread
 
 
+class NeedsFormula(Problem):
+    """A problem whose cause already gives its remedy, which is no simpler model."""
+
+
 def refuse_words_of_fish(values: Mapping[str, Cells]) -> None:
     """In a world, only an effect can differ by a covariate such as sex, and only a formula gives effects."""
+    causes = {}
+    formulas = {}
     for name, cells in values.items():
-        words = {label for index in cells for label in parse_index(index)} - {*DIMENSIONS, "from", "to", "at", "steps"}
-        if words and "." not in name and parameter_of(name):
-            cause = f"{name} is by {listing(sorted(words))}, which a world can take only from a formula."
-            raise Problem(cause)
+        parameter = parameter_of(name)
+        indexes = [parse_index(index) for index in cells]
+        words = {label for index in indexes for label in index} - {*DIMENSIONS, "from", "to", "at", "steps"}
+        if not words or "." in name or not parameter or parameter.truth in _LEFT_OUT_OF_A_WORLD:
+            continue
+        causes[name] = f"{name} is by {listing(sorted(words))}, which a world can take only from a formula."
+        if parameter.form is not Form.NUMBER:
+            raise Problem(f"{name} is by {listing(sorted(words))}, which a world cannot repeat.")
+        varying = [label for label in indexes[0] if label in words or len({index[label] for index in indexes}) > 1]
+        formulas[name] = f'`{name}: {{formula: "~ {" * ".join(varying)}"}}`'
+    if len(formulas) > 1:
+        formulas.pop("last_product", None)  # It follows its factors.
+    if formulas:
+        remedy = f"In place of `by`, write {' and '.join(formulas.values())}, and try again."
+        raise NeedsFormula(f"{next(iter(causes.values()))} {remedy}")

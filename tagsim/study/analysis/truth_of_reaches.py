@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import exprel
 
 from ...parameters.units import YEAR
 from ...world.cohorts import Cohort
@@ -46,6 +47,13 @@ class _Met(NamedTuple):
     entries: _Entries
     values: Array
     weights: Array
+
+
+class CatchRates(NamedTuple):
+    """The rates a year at which the fleets keep fish, and at which they keep and report them."""
+
+    kept: Grid
+    reported: Grid
 
 
 class ReachTruths:
@@ -126,6 +134,40 @@ class ReachTruths:
                 met[reach.area] = _Met(entries, product, entries.fish)
             yield from self._pieces(cohort, met, tag_type=tag)
 
+    def reported_catch(self, cohort: Cohort, catches: CatchRates) -> Iterator[Piece]:
+        """The chance of being caught in a reach and reported, over that of being lost there.
+
+        Args:
+            cohort: The fish.
+            catches: The rates at which they are caught.
+        """
+        met = {}
+        for reach in self._reaches:
+            entries, survival, fish = self._survival(cohort, reach)
+            reported = self._chance_of_ending(cohort, reach, catches.reported)[entries.step]
+            met[reach.area] = _Met(entries, _share(reported, 1 - survival), fish * (1 - survival))
+        yield from self._pieces(cohort, met)
+
+    def found_dead(self, cohort: Cohort, catches: CatchRates, chance_found: Grid) -> Iterator[Piece]:
+        """The chance of being left dead in a reach and found, over that of being lost there with no reported catch.
+
+        Args:
+            cohort: The fish.
+            catches: The rates at which they are caught.
+            chance_found: That a body is found.
+        """
+        met = {}
+        for reach in self._reaches:
+            entries, survival, fish = self._survival(cohort, reach)
+            kept, reported = (self._chance_of_ending(cohort, reach, rate)[entries.step] for rate in catches)
+            chances = chance_found[:, reach.area]
+            may_drift_off = chances.any() and reach.values(cohort).drift.any()
+            chance = np.nan if np.ptp(chances) or may_drift_off else chances[0]
+            unreported = 1 - survival - reported
+            values = chance * _share(1 - survival - kept, unreported)
+            met[reach.area] = _Met(entries, values, fish * (1 - survival - np.nan_to_num(reported)))
+        yield from self._pieces(cohort, met)
+
     def gate_detection(self, cohort: Cohort) -> Iterator[Piece]:
         """Each gate's own chance of hearing a crossing while it is deployed, by the area entered.
 
@@ -198,6 +240,27 @@ class ReachTruths:
         if and_then:
             chances *= and_then(start + days)
         return values.survival[entries.step] * (chances * node_weights).sum(axis=1)[group]
+
+    def _chance_of_ending(self, cohort: Cohort, reach: Reach, rates: Grid) -> Array:
+        """By step of entry, the chance of dying in a reach of a cause with these rates. It is NaN if any rate varies.
+
+        A fish is alive at the time t of its travel time T with probability exp(−Z t) (1 − (1 − S) t / T), where Z is
+        the sum of all rates. With x = Z T, a cause of rate c therefore takes
+
+            c / Z × E[1 − exp(−x) − (1 − S) ((1 − exp(−x)) / x − exp(−x))]
+        """
+        values = reach.values(cohort)
+        rate = rates[:, reach.area] / YEAR
+        other_hazard = self._other_mortality(cohort)[:, reach.area] / YEAR
+        if not rate.any():
+            return rate
+        if np.ptp(rate) or np.ptp(other_hazard):
+            return np.full(len(rate), np.nan)
+        total = other_hazard + values.daily_hazard
+        nodes, node_weights = standard_log_lifetime_nodes(reach.section.travel.family)
+        x = (total * values.scale)[:, None] * np.exp(np.minimum(values.spread[:, None] * nodes, 50))  # [step, node]
+        dies_at_a_rate = -np.expm1(-x) - (1 - values.survival[:, None]) * (exprel(-x) - np.exp(-x))
+        return rate / total * (dies_at_a_rate * node_weights).sum(axis=1)
 
     def _hazard_over(self, daily_rates: Array, start: Array, days: Array) -> Array:
         """∫ rate dt for so many days from a start. The rate of the last step goes on after the study."""
@@ -274,6 +337,11 @@ class ReachTruths:
         for of_piece, weights_of_piece in zip(values, weights, strict=True):
             if not np.isnan(weights_of_piece).all():
                 yield Piece(cohort, of_piece, weights_of_piece, labels)
+
+
+def _share(part: Array, whole: Array) -> Array:
+    """It is 0 where the whole is."""
+    return part / np.where(whole == 0, 1, whole)
 
 
 def _means_by_step(step: NDArray[np.intp], values: Array, weights: Array) -> Array:

@@ -19,7 +19,7 @@ from ...world.fleets import Fleet
 from ...world.movement import over_days
 from ...world.world import Replicate
 from .pieces import Grid, Piece
-from .truth_of_reaches import ReachTruths
+from .truth_of_reaches import CatchRates, ReachTruths
 from .truth_of_receivers import ReceiverValues
 
 _UNKNOWN = Varying.constant(np.nan)
@@ -101,6 +101,13 @@ class WorldValues:
                 yield from self._reaches.travel(cohort, field)
             case TruthRule.LAST_PRODUCT:
                 yield from self._reaches.last_product(cohort)
+            case TruthRule.REPORTED_CATCH:
+                yield from self._reaches.reported_catch(cohort, self._catch_rates(cohort))
+            case TruthRule.FOUND_DEAD if self._facts.river:
+                catches = self._catch_rates(cohort)
+                if not self._facts.river.has_reported_catch:  # All losses are then "other" ones.
+                    catches = catches._replace(reported=np.zeros_like(catches.reported))
+                yield from self._reaches.found_dead(cohort, catches, self._chance_body_is_found(cohort))
             case TruthRule.GATE_DETECTION if self._facts.river:
                 yield from self._reaches.gate_detection(cohort)
             case TruthRule.GATE_DETECTION:
@@ -164,6 +171,25 @@ class WorldValues:
         """The deaths that are expected, other than those of fish that a fleet keeps."""
         rate = self._rates(cohort)[..., 0] + self._rate_of_release_deaths(cohort)
         return rate * self._days(cohort) / YEAR + self._tagging_deaths(cohort)
+
+    def _catch_rates(self, cohort: Cohort) -> CatchRates:
+        """They are NaN where fish are put back, or if the time since release matters."""
+        kept = self._rates(cohort)[..., 1:].sum(axis=-1)
+        is_unknown = self._live_catch_rates(cohort).any(axis=-1)
+        if self._setting.population.mixing:
+            is_unknown |= kept > 0
+        return CatchRates(*(np.where(is_unknown, np.nan, rate) for rate in (kept, self._rate_of_returns(cohort))))
+
+    def _chance_body_is_found(self, cohort: Cohort) -> Grid:
+        """It is NaN unless one tag alone can show a death, to a survey, and has no battery that may end first."""
+        chance = np.zeros(self._days(cohort).shape)
+        if any(self._world.tag_classes[tag].kind == "popup" for tag in cohort.tags):
+            return chance + np.nan
+        for piece in self.receivers.dead_detection(cohort, chance):
+            tag = piece.labels["tag_type"]
+            is_unknown = (chance != 0) | (cohort.tags.count(tag) > 1 or self._setting.tags[tag].battery is not None)
+            chance = np.where(piece.values > 0, np.where(is_unknown, np.nan, piece.values), chance)
+        return chance
 
     def _fleets_by_cause(self) -> Iterator[tuple[int, Fleet]]:
         return enumerate(self._world.fleets, start=1)
