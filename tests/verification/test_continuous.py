@@ -48,11 +48,12 @@ def test_mortality_does_not_depend_on_the_step():
     assert ((short.estimate - long.estimate).abs() < 2 * long.sd).loc[names].all()
 
 
+@pytest.mark.parametrize("method", ["auto", "nuts"])
 @pytest.mark.parametrize("name", worlds.EXAMPLES)
-def test_an_example_with_150_fish_is_calibrated(tmp_path, name):
+def test_an_example_with_150_fish_is_calibrated(tmp_path, name, method):
     document = worlds.example(name, 150)
     (model,) = document["estimators"].values()
-    model["method"] = "nuts"
+    model["method"] = method
     advice = calibrate(Scenario(document), tmp_path, replicates=200, progress=False)
     print(f"\n{advice.recommendation} {advice.cautions}\n{advice.table.round(3).to_string()}")
     assert advice.table.passed.all()
