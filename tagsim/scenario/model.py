@@ -126,7 +126,9 @@ class SamplerSection(Section):
         return min(self.draws or usual, self.max_draws)
 
     @model_validator(mode="after")
-    def _least_is_within_most(self) -> "SamplerSection":
+    def _draws_are_possible(self) -> "SamplerSection":
+        if self.max_draws < 4:
+            raise Problem("R-hat and the ESS need at least 4 draws a chain. Raise `max_draws`.", "max_draws")
         if {"draws", "max_draws"} <= self.model_fields_set and self.draws and self.draws > self.max_draws:
             cause = f"a chain cannot have at least {self.draws:,} draws and at most {self.max_draws:,}."
             raise Problem(f"{cause} Raise `max_draws`, or lower `draws`.", "max_draws")

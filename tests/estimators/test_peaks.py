@@ -86,6 +86,8 @@ def test_draws_and_max_draws_give_way_only_as_defaults():
     assert SamplerSection(draws=20_000).least_draws(500) == 20_000
     with pytest.raises(TagsimError, match="at least 200 draws and at most 50"):
         Estimator.load({"kind": "cjs", "sampler": {"draws": 200, "max_draws": 50}})
+    with pytest.raises(TagsimError, match="at least 4 draws"):
+        Estimator.load({"kind": "cjs", "sampler": {"max_draws": 3}})
 
 
 def test_every_later_stage_is_told_of_modes_that_its_prior_merged():
