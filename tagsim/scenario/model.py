@@ -13,6 +13,7 @@ from .sections import TimeSection
 from .space.section import SpaceSection
 from .tag_tests import LivesFileSection
 
+_FEWEST_DRAWS = 4  # Of a chain, for R-hat and the ESS.
 METHODS = ("auto", "nuts", "laplace", "mle")
 Count = Annotated[int, Field(ge=1, le=1_000_000, strict=True)]
 _BOUNDS = WithJsonSchema({"type": ["array", "object"]})
@@ -123,16 +124,7 @@ class SamplerSection(Section):
         """
         if self.draws and "draws" in self.model_fields_set:
             return self.draws
-        return min(self.draws or usual, self.max_draws)
-
-    @model_validator(mode="after")
-    def _draws_are_possible(self) -> "SamplerSection":
-        if self.max_draws < 4:
-            raise Problem("R-hat and the ESS need at least 4 draws a chain. Raise `max_draws`.", "max_draws")
-        if {"draws", "max_draws"} <= self.model_fields_set and self.draws and self.draws > self.max_draws:
-            cause = f"a chain cannot have at least {self.draws:,} draws and at most {self.max_draws:,}."
-            raise Problem(f"{cause} Raise `max_draws`, or lower `draws`.", "max_draws")
-        return self
+        return min(self.draws or usual, max(self.max_draws, _FEWEST_DRAWS))
 
 
 # A study needs only each fit's median and interval, but hundreds of times. It leaves `draws` to the sampler.

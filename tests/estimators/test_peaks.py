@@ -7,7 +7,6 @@ from exact_posteriors import CASES, LOGNORMAL, errors_in_levels, target_of, with
 from making import content
 
 from tagsim import Estimator, Scenario, World
-from tagsim.io.errors import TagsimError
 from tagsim.scenario.model import SamplerSection
 from tagsim_estimators.inference.auto import fit_auto, fit_by_chains
 from tagsim_estimators.inference.laplace import fit_laplace
@@ -84,10 +83,8 @@ def test_draws_and_max_draws_give_way_only_as_defaults():
     assert SamplerSection(max_draws=50).least_draws(500) == 50
     assert SamplerSection(max_draws=50).model_copy(update={"draws": None}).least_draws(500) == 50
     assert SamplerSection(draws=20_000).least_draws(500) == 20_000
-    with pytest.raises(TagsimError, match="at least 200 draws and at most 50"):
-        Estimator.load({"kind": "cjs", "sampler": {"draws": 200, "max_draws": 50}})
-    with pytest.raises(TagsimError, match="at least 4 draws"):
-        Estimator.load({"kind": "cjs", "sampler": {"max_draws": 3}})
+    assert SamplerSection(draws=200, max_draws=50).least_draws(500) == 200
+    assert SamplerSection(max_draws=3).least_draws(500) == 4
 
 
 def test_every_later_stage_is_told_of_modes_that_its_prior_merged():
