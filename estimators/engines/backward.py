@@ -164,9 +164,8 @@ def _gradient(is_long: bool, saved: _Saved, by_result: tuple[Array, Array]) -> t
         by_ahead = _outer_sum(weight.T, move) * entry(choices.may_be_here, node)
         if is_long:
             by_ahead /= entry(nodes.divisor, node)
-        by_ahead = _once(by_ahead)
-        over_modes = _once(_outer_sum(by_mode.T, by_ahead))
-        then = _once(_then(entry(nodes.whole, parent), len(by_area)))
+        over_modes = _outer_sum(by_mode.T, by_ahead)
+        then = _then(entry(nodes.whole, parent), len(by_area))
 
         by_move = _outer_sum(weight, entry(nodes.ahead, node))
         by_modes = _outer_sum((by_area * then).T, by_ahead.T) * entry(choices.sign, node)[:, None]
@@ -209,8 +208,3 @@ def _outer_sum(left: Float[Array, "k i"], right: Float[Array, "k j"]) -> Float[A
         return left[k][:, None] * right[k]
 
     return sum_over(term, len(left))
-
-
-def _once(array: Array) -> Array:
-    """Keep XLA from working an array out again in each place that reads it."""
-    return jax.lax.optimization_barrier(array)

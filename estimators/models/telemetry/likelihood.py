@@ -25,7 +25,7 @@ from ...engines.sums import weighted_log
 from ...engines.tree import Tree
 from ...kit import at_cells
 from .data import CAUGHT, HEARD_LATER, OPEN, TelemetryData, Values
-from .tags import TagTerms, tag_terms
+from .tags import TRANSMITTING, TagTerms, tag_terms
 
 _LEAST_RATE = 1e-100  # It keeps a share of a rate of zero from being 0 / 0.
 
@@ -125,11 +125,12 @@ def _ways_by_mode(tags: TagTerms) -> Float[Array, "way mode row"]:
             [if_dead, if_dead, if_dead],
             [tags.if_tagged, tags.if_tagged, tags.if_tagged_after_shedding],
         ]
-    modes = len(ways[0])
-    of_windows = jnp.array(ways).reshape(len(ways), modes, -1)
-    if_heard_later = np.zeros((len(ways), modes, 1))
-    if_heard_later[0, 0] = 1
-    return jnp.concatenate([of_windows, if_heard_later], axis=2)
+    rows = []
+    for way, by_mode in enumerate(ways):
+        for mode, of_windows in enumerate(by_mode):
+            if_heard_later = 1.0 if way == mode == TRANSMITTING else 0.0
+            rows += [of_windows.ravel(), np.array([if_heard_later])]
+    return jnp.concatenate(rows).reshape(len(ways), len(ways[0]), -1)
 
 
 def choices_at(tree: Tree, nodes: dict[str, Int[ndarray, "node"]], *, areas: int, modes: int, windows: int) -> Choices:
