@@ -22,6 +22,7 @@ from .spans import Spans, spans_of
 Integers = NDArray[np.int32]
 _ROOT = 0  # The parent of a node after which nothing more is asked: the history ends, or is cut.
 _LEAST_ROOM = 256
+_USUAL_ROOM = 1024  # Unless the study is too small to need it. Few replicates then differ in their room.
 _NODES_A_PIECE = 2  # There is room for one piece for every so many nodes.
 _NODES_A_RELEASE = 8
 
@@ -117,7 +118,9 @@ def grow_tree(histories: Histories, tallies: Tallies) -> tuple[Tree, dict[str, I
     size = 1 + len(examples.history)
     for_pieces = _NODES_A_PIECE * len(distinct_pieces.example)
     for_releases = _NODES_A_RELEASE * len(distinct_releases.example)
-    room = doubled_until(_LEAST_ROOM, max(size + 1, for_pieces, for_releases))
+    most_nodes = int((steps - histories.first).sum())
+    usual = min(most_nodes // 2, _USUAL_ROOM)
+    room = doubled_until(_LEAST_ROOM, max(usual, size + 1, for_pieces, for_releases))
 
     def of_nodes(by_history: Int[ndarray, "history step"]) -> Int[ndarray, "node"]:
         of_examples = by_history[examples.history, examples.step]

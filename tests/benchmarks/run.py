@@ -201,10 +201,11 @@ def covariate():
 
 
 def first():
-    def seconds_with(source, name):
-        return seconds(run_study("two-bays", "--replicates", 10, cache=f"first-{name}", source=source)[0])
+    def seconds_with(source, name, scenario="two-bays"):
+        return seconds(run_study(scenario, "--replicates", 10, cache=f"first-{name}", source=source)[0])
 
     against_first_release("two-bays with 10 replicates, cold cache", seconds_with, rounds=3)
+    print(f"the same by nuts: {seconds_with(None, 'nuts', SHARED / 'examples' / 'two-bays.yaml'):.1f} s")
     took = seconds(run_study("four-tags", "--replicates", 10, cache="four-tags")[0])
     print(f"four-tags with 10 replicates, cold cache: {took:.0f} s")
 

@@ -85,9 +85,12 @@ def test_format_cases():
         fit("blckduck.inp", "cjs")
 
 
-def test_the_example_scenario_is_the_shipped_one():
-    example = Scenario.load(SHARED / "examples" / "two-bays.yaml")
-    assert Study(example).about() == Study(Scenario.load("two-bays")).about()
+def test_the_example_scenario_is_the_shipped_one_by_nuts():
+    example = Study(Scenario.load(SHARED / "examples" / "two-bays.yaml")).about()
+    shipped = Study(Scenario.load("two-bays")).about()
+    assert example["estimators"]["telemetry"].pop("method") == "nuts"
+    assert shipped["estimators"]["telemetry"].pop("method") == "auto"
+    assert example == shipped
 
 
 @pytest.mark.usefixtures("optimised_sampler")
