@@ -1,6 +1,6 @@
 """Finished fits, each measured in a fresh process for run.py. Each function gives a dictionary, printed as JSON.
 
-`small` uses only public names, so that it runs with the first release too.
+`small` and `write_bluefin` run with the first release too.
 """
 
 import json
@@ -73,8 +73,12 @@ def write_bluefin(folder):
 
 
 def first_estimator(scenario):
-    model = next(iter(scenario.content["estimators"].values()))
-    return Estimator.load(model | {"sampler": AS_IN_A_STUDY})
+    """As a study builds it."""
+    try:
+        from tagsim.study.execution.replicate import build_estimators
+    except ImportError:
+        from tagsim.study.replicate import build_estimators  # In the first release.
+    return next(iter(build_estimators(scenario).values()))
 
 
 def small(name):
