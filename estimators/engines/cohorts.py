@@ -52,7 +52,7 @@ class Cohorts:
             others: Further columns in which the records of a cohort must agree.
         """
         stratum = stratify(blocks, traits).of_fish
-        other_codes = [pd.factorize(column)[0] for column in others]
+        other_codes = [pd.factorize(column)[0] for column in others if (column != column[:1]).any()]
         of_record, _ = pd.factorize(combine(first, origin, stratum, *other_codes))
         _, example = np.unique(of_record, return_index=True)
         return cls(

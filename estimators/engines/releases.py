@@ -1,6 +1,5 @@
 """The released fish and their binned histories as arrays, for the models that read observation tables."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy import ndarray
 from tagsim import Observations
 from tagsim.observations.binning import SOURCES, bin_histories, listening
 from tagsim.observations.optional_columns import is_found_dead, is_put_back
+from tagsim.observations.texts import is_among, places_among
 from tagsim.observations.trips import is_trip
 from tagsim.parameters.names import kit_label
 from tagsim.parameters.units import YEAR
@@ -55,32 +55,24 @@ def release_days(data: Observations, used: pd.Series | bool = True) -> Float[nda
     day = calendar.days(releases.time)
     is_outside = (day < 0) | (day >= calendar.end)
     cause = f"tag '{{tag}}' is released at {{time}}, outside the model's time ({calendar.describe()}). Widen `time`."
-    data.origins["releases"].refuse(releases, used & is_outside, cause)
+    data.origins["releases"].refuse(releases, is_outside & used, cause)
     return day
-
-
-def places_among(labels: Sequence[str] | pd.Series, column: pd.Series) -> Int[ndarray, "row"]:
-    """The position among some `labels` of each text in a `column`, or −1. Each distinct text is looked up once."""
-    of_row, texts = column.array.factorize(use_na_sentinel=False)
-    known = labels.to_numpy() if isinstance(labels, pd.Series) else labels
-    place_of = {label: place for place, label in enumerate(known)}
-    return np.array([place_of.get(text, -1) for text in texts.to_numpy()], dtype=np.intp)[of_row]
 
 
 def released_fish(data: Observations) -> Released:
     """The fish of some `data`."""
     calendar, releases = data.calendar, data.releases
-    release_days(data)
+    day = release_days(data)
     fish_of_tag, names = pd.factorize(releases.fish)
     columns = ["time", "area", "age", "length"]
     if len(names) == len(releases):  # Each fish has one tag, and grouping is slow.
         fish = pd.DataFrame({name: releases[name].array for name in columns}, names.rename("fish"))
-        type_of_tag, types = pd.factorize(releases.tag_type)
+        type_of_tag, types = releases.tag_type.array.factorize()
         labels = np.array(types.tolist())[type_of_tag]
     else:
         fish = releases.groupby("fish", sort=False)[columns].first()
         labels = _kit_labels(releases)
-    day = calendar.days(fish.time)
+        day = calendar.days(fish.time)
     first = calendar.step_of(day).astype(np.int32)
     traits = {
         "age": calendar.ages(fish.age.to_numpy(), day),
@@ -103,7 +95,7 @@ def bin_fish(data: Observations) -> Binned:
     """Sort what the `data` show of each fish into steps and areas."""
     released = released_fish(data)
     histories = bin_histories(data, whole_steps=True)
-    fish_and_step = released.fish.index.get_indexer(histories.fish), histories.step.to_numpy() - 1
+    fish_and_step = places_among(released.fish.index, histories.fish), histories.step.to_numpy() - 1
     area = np.full((len(released.fish), data.calendar.steps), -1, dtype=np.int32)
     area[fish_and_step] = places_among(data.areas, histories.area)
     seen = {}
@@ -180,11 +172,12 @@ def _notes(data: Observations) -> list[str]:
     notes = []
     tables = {"detections": data.detections, "positions": data.positions, "recaptures": data.recaptures}
     for name, table in tables.items():
+        if not len(table):
+            continue
         is_late = data.calendar.days(table.time) >= data.calendar.end
         if is_late.any():
             notes.append(f"{is_late.sum():,} {name} after the end of the model's time were not used.")
     notes += data.notes
-    has_acoustic_tags = (data.releases.kind == "acoustic").any()
-    if has_acoustic_tags and data.deployments.empty and data.detections.empty:
+    if data.deployments.empty and data.detections.empty and is_among(["acoustic"], data.releases.kind).any():
         notes.append(NO_RECEIVERS)
     return notes

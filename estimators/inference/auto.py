@@ -5,6 +5,7 @@ BlackJAX and ArviZ are slow to import, so each is imported only by a fit that ne
 
 import copy
 import math
+from functools import partial
 
 import numpy as np
 from jaxtyping import Float
@@ -16,6 +17,7 @@ from tagsim.scenario.model import SamplerSection
 from .importance import importance_sample
 from .layout import Layout
 from .peaks import Peaks
+from .ranks import normal_scores
 from .summaries import bayesian_fit
 from .target import Target
 
@@ -104,8 +106,18 @@ def _rhat_and_ess(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "
 
     result = np.full((2, draws.shape[-1]), np.nan)
     varies = np.isfinite(draws).all(axis=(0, 1)) & (draws != draws[0, 0]).any(axis=(0, 1))
-    if varies.any():
-        with np.errstate(all="ignore"):
-            result[0, varies] = array_stats.rhat(draws[..., varies], chain_axis=0, draw_axis=1)
-            result[1, varies] = array_stats.ess(draws[..., varies], chain_axis=0, draw_axis=1)
+    if not varies.any():
+        return result
+
+    # ArviZ is slow to rank, and would do it thrice. So it is given the scores, and told to take them as they are.
+    chains, length, _ = draws.shape
+    half = length // 2
+    halves = np.concatenate([draws[:, :half, varies], draws[:, length - half :, varies]])
+    scores = normal_scores(halves)
+    scores_of_spread = normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
+    rhat = partial(array_stats.rhat, chain_axis=0, draw_axis=1, method="identity")
+    with np.errstate(all="ignore"):
+        if chains > 1:
+            result[0, varies] = np.fmax(rhat(scores), rhat(scores_of_spread))
+        result[1, varies] = array_stats.ess(scores, chain_axis=0, draw_axis=1, method="identity")
     return result

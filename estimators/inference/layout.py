@@ -41,6 +41,14 @@ class Structure:
     key: Hashable
     layout: "Layout" = field(compare=False)
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Every call of compiled code asks for it."""
+        return hash(self.key)
+
 
 class Coordinate(NamedTuple):
     """What one coordinate stands for."""

@@ -82,10 +82,18 @@ def as_dataset(layout: Layout, cells_of_blocks: dict[str, Vector], chains: int, 
         chains: Their number.
         draws: Their number in each chain.
     """
+    blank = _blank_dataset(layout, tuple(cells_of_blocks), chains, draws)
+    shapes = {str(name): blank.variables[name].shape for name in blank.data_vars}
+    return blank.copy(data={name: cells_of_blocks[name].reshape(shape) for name, shape in shapes.items()})
+
+
+@lru_cache(maxsize=32)
+def _blank_dataset(layout: Layout, names: tuple[str, ...], chains: int, draws: int) -> xr.Dataset:
+    """Its axes are slow to make, and are the same for every replicate."""
     coordinates: dict[str, list[str] | list[int]] = {"chain": list(range(chains)), "draw": list(range(draws))}
     variables = {}
     estimated = set(layout.table.parameter)
-    for name, cells in cells_of_blocks.items():
+    for name in names:
         if name not in estimated:
             continue
         block = layout.blocks[name]
@@ -102,7 +110,7 @@ def as_dataset(layout: Layout, cells_of_blocks: dict[str, Vector], chains: int, 
             coordinates[dimension] = list(labels)
             dimensions.append(dimension)
         lengths = [len(labels) for labels in axes.values()]
-        variables[name] = (dimensions, cells.reshape(chains, draws, *lengths))
+        variables[name] = (dimensions, np.broadcast_to(np.nan, (chains, draws, *lengths)))
     return xr.Dataset(variables, coordinates)
 
 

@@ -5,16 +5,18 @@ Data and the numbers of the priors are arguments, so a model compiles once for a
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, TypeAlias
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
 from .blocks import Vector
 from .compilation import compiled
 from .layout import Layout, Structure
+from .packing import Packing, pack
 
 Arrays: TypeAlias = Any  # Arrays in any nest of tuples and dictionaries, which JAX calls a pytree.
 Values = dict[str, jax.Array]  # By block, its flattened cells: [cell], or [cell, entry] for rows of probabilities.
@@ -46,15 +48,41 @@ def log_density(
     return likelihood(values, data) + prior_weight * log_prior
 
 
-@compiled
+@partial(compiled, static=(0, 1, 2))
 def _value_and_gradient(
-    structure: Structure, likelihood: Likelihood, position: jax.Array, arguments: Arrays, prior_weight: ArrayLike
-) -> tuple[jax.Array, jax.Array]:
-    return jax.value_and_grad(partial(log_density, structure, likelihood))(position, arguments, prior_weight)
+    structure: Structure,
+    likelihood: Likelihood,
+    packing: Packing,
+    position: jax.Array,
+    packed: Arrays,
+    weight: ArrayLike,
+) -> jax.Array:
+    """They are one array, with the value first, since each that is handed back has a cost.
+
+    The loop makes one pass. XLA compiles a small loop whole, and would otherwise hand each step of it to a thread.
+    It cannot drop the loop, because the number of passes is among the arrays.
+    """
+    arguments, passes = packing.unpacked(packed)
+    density = partial(log_density, structure, likelihood)
+
+    def one_pass(_: int, before: jax.Array) -> jax.Array:
+        value, gradient = jax.value_and_grad(density)(before[1:], arguments, weight)
+        return jnp.append(value, gradient)
+
+    return jax.lax.fori_loop(0, passes, one_pass, jnp.append(0.0, position))
 
 
-@compiled
-def _heights(structure: Structure, likelihood: Likelihood, positions: jax.Array, arguments: Arrays) -> jax.Array:
+@cache
+def _prior_weight(*, prior: bool) -> jax.Array:
+    return jax.device_put(float(prior))
+
+
+@partial(compiled, static=(0, 1, 2))
+def _heights(
+    structure: Structure, likelihood: Likelihood, packing: Packing, positions: jax.Array, packed: Arrays
+) -> jax.Array:
+    arguments, _ = packing.unpacked(packed)
+
     def height(position: jax.Array) -> jax.Array:
         return log_density(structure, likelihood, position, arguments, 1.0)
 
@@ -84,7 +112,13 @@ class Target:
     @cached_property
     def arguments(self) -> Arrays:
         """The data and the numbers of the prior, which change without a new compilation."""
-        return self.data, jax.device_put(self.layout.prior)
+        return jax.device_put((self.data, self.layout.prior))
+
+    @cached_property
+    def _packed(self) -> tuple[Packing, Arrays]:
+        """The `arguments` for calls that are short and many."""
+        passes = np.array(1, dtype=np.int32)
+        return pack(((self.data, self.layout.prior), passes))
 
     def evaluate(self, position: Vector, *, prior: bool) -> tuple[float, Vector]:
         """The log posterior density, and its gradient.
@@ -93,12 +127,15 @@ class Target:
             position: The free parameters, unconstrained, [coordinate].
             prior: If it is false, the result is the log likelihood alone.
         """
+        packing, packed = self._packed
+        weight = _prior_weight(prior=prior)
         structure = self.layout.structure
-        value, gradient = _value_and_gradient(structure, self.likelihood, position, self.arguments, float(prior))
-        return float(value), np.asarray(gradient)
+        both = np.asarray(_value_and_gradient(structure, self.likelihood, packing, position, packed, weight))
+        return float(both[0]), both[1:]
 
     def heights(self, positions: Vector) -> Vector:
         """The log posterior density alone, at some whole batches of `positions`, [draw, coordinate]."""
         batches = positions.reshape(-1, BATCH, self.layout.size)
         structure = self.layout.structure
-        return np.concatenate([_heights(structure, self.likelihood, batch, self.arguments) for batch in batches])
+        packing, packed = self._packed
+        return np.concatenate([_heights(structure, self.likelihood, packing, batch, packed) for batch in batches])

@@ -30,6 +30,7 @@ from tagsim.observations.optional_columns import (
     shows_death,
 )
 from tagsim.observations.returns import ReturnMatrix, read_returns
+from tagsim.observations.texts import distinct, is_among, places_among
 from tagsim.observations.trips import cautions_about_pooled_trips, joined_trips
 from tagsim.parameters.calendar import Calendar
 from tagsim.parameters.context import Context
@@ -94,6 +95,8 @@ __all__ += ["HISTORY_TESTS", "OVERALL", "PEARSON", "SIGNED_TESTS", "TEST_COLUMNS
 # Continuous time.
 __all__ += ["ReceiversAndMoves", "TimeOptions", "is_detectable", "is_found_dead", "shows_death"]
 __all__ += ["cautions_about_pooled_trips", "joined_trips", "other_side_of_gates", "reads"]
+# Looking up a column of text.
+__all__ += ["distinct", "is_among", "places_among"]
 # Labels and time.
 __all__ += ["AXES", "CLASSES", "TIME", "Calendar", "Clock"]
 __all__ += ["DAY_SECONDS", "DURATION", "YEAR", "days_in_words", "has_unit"]

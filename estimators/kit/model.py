@@ -25,6 +25,7 @@ from tagsim.fitting.estimator import DeclaredEstimator, Outline
 from tagsim.fitting.information import Information, Sample
 from tagsim.io.blame import class_error
 from tagsim.io.errors import within
+from tagsim.observations.texts import distinct, is_among
 from tagsim.parameters.calendar import Calendar
 from tagsim.parameters.context import Context
 from tagsim.scenario.fields import Section
@@ -262,8 +263,8 @@ class LikelihoodModel(DeclaredEstimator, Estimator):
         return replace(outline, estimated=estimated, cautions=cautions, derivation=derivation)
 
     def tag_types_used(self, data: Observations) -> set[str]:
-        is_used = data.releases.kind.isin(self.needs_tag_kinds)
-        return set(data.releases.tag_type.array[is_used.to_numpy()].unique())
+        is_used = is_among(self.needs_tag_kinds, data.releases.kind)
+        return set(distinct(data.releases.tag_type, is_used))
 
     def why_unfittable(self, data: Observations) -> str:
         if self.tag_types_used(data):

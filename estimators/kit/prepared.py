@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -111,15 +110,15 @@ class Prepared:
         if self.tag_tests is None:
             return self.target_of_fish()
         data = self.data, self.tag_tests.lives()
-        return Target(self.layout(), WithTagTests(self.likelihood), jax.device_put(data), self.is_rough)
+        return Target(self.layout(), WithTagTests(self.likelihood), data, self.is_rough)
 
     def target_of_fish(self) -> Target:
         """The same without any test tags."""
-        return Target(self.layout(), self.likelihood, jax.device_put(self.data), self.is_rough)
+        return Target(self.layout(), self.likelihood, self.data, self.is_rough)
 
     def target_of_tests(self, tests: TagTests) -> Target:
         """The likelihood of some `tests` alone, with all this model's parameters."""
-        return Target(self.layout(), log_likelihood_of_lives, jax.device_put(tests.lives()))
+        return Target(self.layout(), log_likelihood_of_lives, tests.lives())
 
     def with_tag_tests(self, tests: TagTests) -> "Prepared":
         """The same model, with the likelihood of these `tests` and what there is to say of them."""

@@ -21,9 +21,8 @@ from tagsim import Fit, Observations
 from .. import LikelihoodModel, Matrix
 from ..engines.dirichlet import fit_moves, possible_moves
 from ..engines.move_checks import MoveCheck
-from ..engines.releases import places_among
 from ..engines.sums import weighted_log
-from ..kit import BASIS, CLASSES, TIME, Block, ModelFacts, Prepared, Tallies, days_in_words
+from ..kit import BASIS, CLASSES, TIME, Block, ModelFacts, Prepared, Tallies, days_in_words, places_among
 
 
 def log_likelihood(values: Mapping[str, Array], counts: Float[ndarray, "row to"]) -> Float[Array, ""]:

@@ -112,7 +112,8 @@ class FitResult:
         self.estimates = with_every_column(given)
         if self.prior and "prior_sd" not in given:
             self.estimates[list(PRIOR_COLUMNS)] = _summaries_of_prior(self.prior, self.estimates)
-        if self.estimates.duplicated(["parameter", "index"]).any():
+        names = zip(self.estimates["parameter"].tolist(), self.estimates["index"].tolist(), strict=True)
+        if len(set(names)) < len(given):
             raise TagsimError("a fit's estimates hold the same parameter and index twice.")
         if self.covariance is not None:
             covariance = np.atleast_2d(np.asarray(self.covariance, dtype=float))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .dataset import Dataset
 from .optional_columns import KEPT, RELEASED, TAG_REMOVED, is_found_dead, is_survey, outcomes_of, reads
+from .texts import is_among, places_among
 from .trips import is_trip
 
 #: The ways to see a live fish. On any one day, an earlier one takes precedence.
@@ -55,18 +56,18 @@ def bin_histories(data: Dataset, *, whole_steps: bool = False) -> pd.DataFrame:
             lived to the end of that step.
     """
     calendar = data.calendar
-    tags = pd.Index(data.releases.tag)
+    tags = data.releases.tag
     areas = pd.Index(data.areas)
     fish_of_tag, fish_names = pd.factorize(data.releases.fish)
     first_midnight = calendar.day(calendar.start.normalize())
 
     def sightings_in(table: pd.DataFrame, source_of_tag: Integers, steps_of_tag: Integers) -> _Sightings:
-        tag = tags.get_indexer(table.tag)
+        tag = places_among(tags, table.tag)
         time = calendar.days(table.time)
         step = calendar.step_of(time)
         sightings = _Sightings(
             fish_step=fish_of_tag[tag] * calendar.steps + step,
-            area=areas.get_indexer(table.area),
+            area=places_among(data.areas, table.area),
             day=np.floor(time - first_midnight + 1e-9).astype(np.int64),
             time=time,
             source=source_of_tag[tag],
@@ -76,10 +77,10 @@ def bin_histories(data: Dataset, *, whole_steps: bool = False) -> pd.DataFrame:
 
     all_steps = np.full(len(tags), calendar.steps)
     tracked_steps = all_steps.copy()
-    if whole_steps:
+    if whole_steps and len(data.popups):
         step_of_popup = calendar.step_of(calendar.days(data.popups.time))
-        tracked_steps[tags.get_indexer(data.popups.tag)] = step_of_popup
-    source_of_track = np.where(data.releases.kind == "popup", _SATELLITE, _ARCHIVAL)
+        tracked_steps[places_among(tags, data.popups.tag)] = step_of_popup
+    source_of_track = np.where(is_among(["popup"], data.releases.kind), _SATELLITE, _ARCHIVAL)
 
     def catches_with(outcome: str) -> _Sightings:
         catches = data.recaptures[outcomes_of(data.recaptures) == outcome]
@@ -119,7 +120,7 @@ def bin_histories(data: Dataset, *, whole_steps: bool = False) -> pd.DataFrame:
         is_untagged = np.isin(binned.fish_step, untagged.fish_step)
         columns["put_back"] = (is_released_there & ~is_last_catch) | is_untagged
         columns["tag_removed"] = is_untagged
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
 
 
 def listening(data: Dataset) -> NDArray[np.bool_]:
@@ -133,7 +134,7 @@ def listening(data: Dataset) -> NDArray[np.bool_]:
     """
     calendar = data.calendar
     deployments = data.deployments
-    areas = pd.Index(data.areas)
+    areas = data.areas
     if deployments.empty:
         return np.full((calendar.steps, len(areas)), not data.detections.empty)
 
@@ -149,11 +150,11 @@ def listening(data: Dataset) -> NDArray[np.bool_]:
     listens_from = np.where(at_end_of_step[:, None], calendar.last_instants(), calendar.edges[:-1])
     is_active = (start < calendar.edges[1:]) & (end > listens_from)
 
-    is_in_area = areas.get_indexer(deployments.area)[:, None] == np.arange(len(areas))  # [deployment, area]
+    is_in_area = places_among(areas, deployments.area)[:, None] == np.arange(len(areas))  # [deployment, area]
     is_listening = is_active.T @ is_in_area
 
     step = calendar.step_of(calendar.days(data.detections.time))
-    area = areas.get_indexer(data.detections.area)
+    area = places_among(areas, data.detections.area)
     could_be_heard = is_listening[step.clip(0, calendar.steps - 1), area]
     cause = "tag '{tag}' is heard in {area} at {time}, when no receiver is deployed there. Correct the deployments."
     data.origins["detections"].refuse(data.detections, ~could_be_heard & (step < calendar.steps), cause)

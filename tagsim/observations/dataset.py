@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..io.errors import Problem, TagsimError, unknown
 from ..parameters.calendar import Calendar
@@ -93,7 +95,7 @@ class Dataset:
         joined.covariate_table = CovariateTable("fish", cells, table.origin)
         return joined
 
-    def of_tags(self, chosen: pd.Series) -> Self:
+    def of_tags(self, chosen: pd.Series | NDArray[np.bool_]) -> Self:
         """The data of some of the tags that were released. The test tags all stay.
 
         Args:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .texts import is_among
+
 #: What became of a fish that was caught: it was kept, put back with its tags, or put back without them.
 KEPT, RELEASED, TAG_REMOVED = OUTCOMES = ("kept", "released", "tag removed")
 #: Whether a detected tag was on a living fish, or was found on a dead one.
@@ -29,6 +31,8 @@ def is_put_back(recaptures: pd.DataFrame) -> NDArray[np.bool_]:
     Args:
         recaptures: The table of recaptures.
     """
+    if "outcome" not in recaptures:
+        return np.zeros(len(recaptures), dtype=bool)
     return (outcomes_of(recaptures) != KEPT).to_numpy()
 
 
@@ -81,7 +85,7 @@ def is_survey(deployments: pd.DataFrame) -> NDArray[np.bool_]:
     Args:
         deployments: The table of deployments.
     """
-    return (deployments["mode"] == "survey").to_numpy()
+    return is_among(["survey"], deployments["mode"])
 
 
 def names_tags(deployments: pd.DataFrame) -> NDArray[np.bool_]:

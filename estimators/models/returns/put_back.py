@@ -11,7 +11,7 @@ from ...engines.cohorts import Cohorts
 from ...engines.counts import Counter
 from ...engines.grouping import group_rows
 from ...engines.padding import pad, padded_size
-from ...kit import FISHING_FACTORS, KEPT, RELEASED, TAG_REMOVED, Block, Problem
+from ...kit import FISHING_FACTORS, KEPT, RELEASED, TAG_REMOVED, Block, Problem, is_among
 from .parameters import WHEN_PUT_BACK, may_keep_tags
 from .records import FIRST, SECOND, Records
 from .rereleases import Groups, Rereleases
@@ -116,7 +116,7 @@ def _refuse_outcome(records: Records, outcome: str, parameter: str, state: str) 
             return
         what = "the matrix has tags from fish that were put back"
     else:
-        has_outcome = records.reports.outcome.to_numpy() == outcome
+        has_outcome = is_among([outcome], records.reports.outcome)
         if not has_outcome.any():
             return
         reports = records.reports[has_outcome]

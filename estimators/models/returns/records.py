@@ -25,7 +25,9 @@ from ...kit import (
     Problem,
     ReturnMatrix,
     cautions_about_intervals,
+    is_among,
     outcomes_of,
+    places_among,
 )
 
 BOTH, FIRST, SECOND = range(3)  # The tags that came back. A single tag is the first of two.
@@ -86,17 +88,20 @@ class Records:
 def from_tables(data: Observations) -> Records:
     """A record for each fish in the `data` that has a tag which can be returned."""
     calendar, releases = data.calendar, data.releases
-    lasting = data.of_tags(releases.kind.isin(LASTING))
-    lasting.detections = data.detections[:0]
-    lasting.deployments = data.deployments[:0]
-    has_tracks = (lasting.releases.kind == "archival").any()
+    lasting = data.of_tags(is_among(LASTING, releases.kind))
+    if len(data.detections) or len(data.deployments):
+        lasting.detections = data.detections[:0]
+        lasting.deployments = data.deployments[:0]
+    has_tracks = is_among(["archival"], lasting.releases.kind).any()
     released = bin_fish(lasting) if has_tracks else released_fish(lasting)
     fish = len(released.fish)
-    slot = pd.Series(released.fish_of_tag).groupby(released.fish_of_tag).cumcount().to_numpy()
+    slot = _slots(released.fish_of_tag)
     cause = "fish '{fish}' has three tags, and tag-return allows two a fish."
     lasting.origins["releases"].refuse(lasting.releases, slot > 1, cause)
-    types = np.full((fish, 2), "", dtype=object)
-    types[released.fish_of_tag, slot] = lasting.releases.tag_type.to_numpy()
+    type_of_tag, distinct_types = lasting.releases.tag_type.array.factorize()
+    names_of_types = np.array(distinct_types.tolist(), dtype=str)
+    types = np.full((fish, 2), "", dtype=names_of_types.dtype)
+    types[released.fish_of_tag, slot] = names_of_types[type_of_tag]
 
     reports = _reports(lasting, released.fish_of_tag, slot)
     was_reported, first_report = np.unique(reports.record.to_numpy(), return_index=True)
@@ -127,7 +132,7 @@ def from_tables(data: Observations) -> Records:
         first=released.first,
         origin=released.origin,
         late=(released.day - calendar.edges[released.first]) / YEAR,
-        tags=types.astype(str),
+        tags=types,
         traits=released.traits,
         covariates=released.covariates,
         step=of_first_report("step", _NEVER, np.int32),
@@ -146,10 +151,19 @@ def from_tables(data: Observations) -> Records:
     )
 
 
+def _slots(fish_of_tag: Int[ndarray, "tag"]) -> Int[ndarray, "tag"]:
+    """For each tag, how many tags of the same fish come before it."""
+    order = np.argsort(fish_of_tag, kind="stable")
+    in_order = fish_of_tag[order]
+    slots = np.empty_like(order)
+    slots[order] = np.arange(len(order)) - np.searchsorted(in_order, in_order)
+    return slots
+
+
 def _reports(data: Observations, fish_of_tag: Int[ndarray, "tag"], slot: Int[ndarray, "tag"]) -> pd.DataFrame:
     """The table `Records.reports`. A tag's `slot` is 0 for a fish's first and 1 for its second."""
     calendar, table = data.calendar, data.recaptures
-    tag = pd.Index(data.releases.tag).get_indexer(table.tag)
+    tag = places_among(data.releases.tag, table.tag)
     day = calendar.days(table.time)
     step = calendar.step_of(day)
 
@@ -182,7 +196,7 @@ def _reports(data: Observations, fish_of_tag: Int[ndarray, "tag"], slot: Int[nda
         "time": table.time.array.take(first),
         "fish": fish_names.take(first),
         "step": step[first],
-        "area": pd.Index(data.areas).get_indexer(table.area)[first],
+        "area": places_among(data.areas, table.area)[first],
         "fleet": pd.array(fleet, dtype="str"),
         "outcome": outcomes_of(table).array.take(first),
         "years_left": (calendar.edges[step[first] + 1] - day[first]) / YEAR,

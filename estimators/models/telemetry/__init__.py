@@ -11,7 +11,7 @@ from tagsim import Observations
 
 from ... import LikelihoodModel
 from ...engines.releases import Binned, bin_fish, history_in_words, refuse_more_than_surveys
-from ...kit import BASIS, Block, Covariates, ModelFacts, Prepared, Problem, Tallies, TimeOptions
+from ...kit import BASIS, Block, Covariates, ModelFacts, Prepared, Problem, Tallies, TimeOptions, is_among
 from .arrange import arrange
 from .checks import SurveyCheck
 from .continuous import prepare_in_continuous_time
@@ -40,7 +40,7 @@ class Telemetry(LikelihoodModel):
         tallies = Tallies(np.ones(len(binned.fish)))
         arranged = arrange(data, binned, blocks, tallies)
 
-        has_popups = bool((data.releases.kind == "popup").any())
+        has_popups = bool(is_among(["popup"], data.releases.kind).any())
         ignores_deaths = has_popups and "death_evidence" not in blocks
         facts = ModelFacts(
             counts={"animals": len(binned.fish)},
@@ -79,13 +79,15 @@ class Telemetry(LikelihoodModel):
         )
         if "fleet" in blocks["reporting"].value.by and "fleet" not in blocks["fishing_mortality"].value.by:
             raise Problem("reporting by fleet needs fishing_mortality by fleet. Add it there.", "reporting")
-        if not (data.releases.kind == "acoustic").any():
+        if not is_among(["acoustic"], data.releases.kind).any():
             del blocks["detection"]
         return without_unused(blocks, data.releases)
 
 
 def _refuse_two_of_a_kind(data: Observations) -> None:
     releases = data.releases
+    if releases.fish.is_unique:
+        return
     is_second = releases.duplicated(["fish", "kind"]) & releases.kind.isin(["acoustic", "popup"])
     cause = "fish '{fish}' has two {kind} tags, and telemetry allows one acoustic and one pop-up tag a fish."
     data.origins["releases"].refuse(releases, is_second, cause)

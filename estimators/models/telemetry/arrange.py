@@ -12,7 +12,7 @@ from ...engines.padding import pad, padded_size
 from ...engines.releases import Binned, fix_unheard
 from ...engines.strata import Labels, Strata, label_axes, stratify, without_copies
 from ...engines.tree import Histories, grow_tree
-from ...kit import YEAR, Block, Tallies
+from ...kit import YEAR, Block, Tallies, is_among
 from .cohorts import cohort_of_each_fish, cohorts_of
 from .data import ALIVE, CAUGHT, HEARD_LATER, NO_REASON, OPEN, TelemetryData, Windows
 from .deaths import reasons_given
@@ -31,7 +31,7 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
         tallies: With a unit for each fish.
     """
     calendar = data.calendar
-    tags = tags_of_fish(data, binned, (data.releases.kind == "acoustic").to_numpy())
+    tags = tags_of_fish(data, binned, is_among(["acoustic"], data.releases.kind))
     is_caught = binned.seen["recaptured"]
     last_step = np.where(is_caught.any(axis=1), is_caught.argmax(axis=1), calendar.steps - 1)
     last_heard = edge_after_last(binned.seen["acoustic"], binned)
@@ -78,7 +78,7 @@ def arrange(data: Observations, binned: Binned, blocks: dict[str, Block], tallie
     days_at_risk = calendar.lengths[tree.spans.step] - tree.spans.missed
 
     room = len(windows.example)
-    if (tags.popup != "").any():  # The number of windows then differs between replicates, so it is padded.
+    if not is_among([""], tags.popup).all():  # The number of windows then differs between replicates, so it is padded.
         room = padded_size(room)
     modes = 3 if "shedding" in blocks else 2
     return TelemetryData(

@@ -9,7 +9,8 @@ from numpy import ndarray
 
 from tagsim import Observations
 
-from ...engines.releases import Binned, Released, places_among
+from ...engines.releases import Binned, Released
+from ...kit import is_among, places_among
 
 
 class PopupBounds(NamedTuple):
@@ -100,7 +101,7 @@ def popup_bounds(
         last_step: That in which each fish was caught, or else the study's last.
     """
     calendar = data.calendar
-    has_popup = (tags.popup != "").to_numpy()
+    has_popup = ~is_among([""], tags.popup)
     earliest = edge_after_last(binned.seen["satellite"], binned)
     latest = np.full(len(tags), calendar.steps)
     has_track = earliest > binned.first

@@ -125,7 +125,7 @@ def _ways_by_mode(tags: TagTerms) -> Float[Array, "way mode row"]:
             [if_dead, if_dead, if_dead],
             [tags.if_tagged, tags.if_tagged, tags.if_tagged_after_shedding],
         ]
-    rows = []
+    rows: list[Array | np.ndarray] = []
     for way, by_mode in enumerate(ways):
         for mode, of_windows in enumerate(by_mode):
             if_heard_later = 1.0 if way == mode == TRANSMITTING else 0.0

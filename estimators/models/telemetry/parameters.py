@@ -1,9 +1,11 @@
 """The parameters of the telemetry model."""
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ... import Lifetime, Matrix, Probability, Rate
-from ...kit import CLASSES, LIFETIMES, TIME, Block, Declaration, Number
+from ...kit import CLASSES, LIFETIMES, TIME, Block, Declaration, Number, distinct, is_among
 
 # These may differ by step, area and stratum. The others belong to a tag, and may differ only by its type.
 OF_FISH = ("natural_mortality", "fishing_mortality", "tagging_mortality", "reporting", "detection", "movement")
@@ -52,9 +54,10 @@ def _of_mortality() -> list[Declaration]:
 
 
 def _of_tags(releases: pd.DataFrame) -> list[Declaration]:
-    acoustic = _types_among(releases, releases.kind == "acoustic")
-    popup = _types_among(releases, releases.kind == "popup")
-    lasting = _types_among(releases, releases.kind != "popup")
+    is_popup = is_among(["popup"], releases.kind)
+    acoustic = _types_among(releases, is_among(["acoustic"], releases.kind))
+    popup = _types_among(releases, is_popup)
+    lasting = _types_among(releases, ~is_popup)
     return [
         Lifetime("battery", may_vary_by=["tag_type"], levels=acoustic),
         Probability("dead_on_release", may_vary_by=["tag_type"], levels=acoustic, optional=True),
@@ -67,8 +70,8 @@ def _of_tags(releases: pd.DataFrame) -> list[Declaration]:
     ]
 
 
-def _types_among(releases: pd.DataFrame, is_chosen: pd.Series) -> dict[str, list[str]]:
-    return {"tag_type": sorted(releases.tag_type[is_chosen].unique())}
+def _types_among(releases: pd.DataFrame, is_chosen: ArrayLike) -> dict[str, list[str]]:
+    return {"tag_type": sorted(distinct(releases.tag_type, np.asarray(is_chosen)))}
 
 
 def without_unused(blocks: dict[str, Block], releases: pd.DataFrame) -> dict[str, Block]:
@@ -78,10 +81,10 @@ def without_unused(blocks: dict[str, Block], releases: pd.DataFrame) -> dict[str
         blocks: Those of all the declarations.
         releases: The design's tags.
     """
-    acoustic = releases[releases.kind == "acoustic"]
-    is_popup = releases.kind == "popup"
+    is_acoustic = is_among(["acoustic"], releases.kind)
+    is_popup = is_among(["popup"], releases.kind)
     unused: set[str] = set()
-    if acoustic.empty:
+    if not is_acoustic.any():
         unused.update(OF_ACOUSTIC_TAGS)
     if not is_popup.any():
         unused.update(OF_POPUP_TAGS)
@@ -89,7 +92,8 @@ def without_unused(blocks: dict[str, Block], releases: pd.DataFrame) -> dict[str
         unused.update(SHEDDING)
     if blocks["death_evidence"].is_zero:
         unused.add("death_evidence")
-    if acoustic.tag_life.notna().all():  # Each tag's own life takes the place of a lifetime's first field.
+    has_own_life = releases.tag_life.notna().to_numpy()
+    if has_own_life[is_acoustic].all():  # Each tag's own life takes the place of a lifetime's first field.
         for first_field, *_ in LIFETIMES.values():
             unused.add(f"battery.{first_field}")
     for name, block in blocks.items():
