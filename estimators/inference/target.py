@@ -62,10 +62,12 @@ def _value_and_gradient(
     The loop makes one pass. XLA compiles a small loop whole, and would otherwise hand each step of it to a thread.
     It cannot drop the loop, because the number of passes is among the arrays.
     """
-    arguments, passes = packing.unpacked(packed)
+    _, passes = packing.unpacked(packed)
     density = partial(log_density, structure, likelihood)
 
     def one_pass(_: int, before: jax.Array) -> jax.Array:
+        before, in_loop = jax.lax.optimization_barrier((before, packed))  # No step may be moved out of the loop.
+        arguments, _ = packing.unpacked(in_loop)
         value, gradient = jax.value_and_grad(density)(before[1:], arguments, weight)
         return jnp.append(value, gradient)
 
