@@ -18,7 +18,7 @@ from ..inference.blocks import Block, Vector
 from ..inference.layout import Layout
 from ..inference.mle import LARGEST_LINK_SE, link_se, wald_interval
 from ..inference.profile import binomial_limits
-from ..inference.summaries import SUMMARY_COLUMNS, as_dataset, estimates_table, name_rows
+from ..inference.summaries import SUMMARY_COLUMNS, as_dataset, name_rows, whole_table
 from .deferred import deferred
 
 DRAWS = 1000
@@ -111,7 +111,7 @@ def _draws(concentration: Vector, fixed: Vector, seed: int) -> Vector:
 def _table(layout: Layout, columns: dict[str, Vector]) -> pd.DataFrame:
     """The `columns` have every entry of the matrix, and the table only those that are estimated."""
     estimated = layout.table.index.to_numpy()
-    return estimates_table(layout, {name: np.ravel(column)[estimated] for name, column in columns.items()})
+    return whole_table(layout, {name: np.ravel(column)[estimated] for name, column in columns.items()})
 
 
 def _maximum(layout: Layout, counts: Vector, fixed: Vector) -> Fit:

@@ -11,7 +11,7 @@ from numpy import ndarray
 from numpy.typing import ArrayLike
 
 from tagsim import Fit
-from tagsim.fitting.fit import PRIOR_COLUMNS
+from tagsim.fitting.fit import ESTIMATE_COLUMNS, PRIOR_COLUMNS
 from tagsim.io.errors import listing
 
 from .blocks import Vector
@@ -48,7 +48,7 @@ def bayesian_fit(
     median_position = np.median(positions.reshape(-1, layout.size), axis=0)
     log_likelihood, _ = target.evaluate(median_position, prior=False)
     return Fit(
-        estimates=estimates_table(layout, {**posterior_columns, **columns, **prior_columns}),
+        estimates=whole_table(layout, {**posterior_columns, **columns, **prior_columns}),
         log_likelihood=log_likelihood,
         posterior=posterior,
         prior=prior,
@@ -62,6 +62,12 @@ def estimates_table(layout: Layout, columns: Mapping[str, ArrayLike]) -> pd.Data
     """The name and index of each value that the `layout` estimates, with these `columns`."""
     table = layout.table
     return pd.DataFrame({"parameter": table["parameter"].array, "index": table["index"].array, **columns}, table.index)
+
+
+def whole_table(layout: Layout, columns: Mapping[str, ArrayLike]) -> pd.DataFrame:
+    """The `estimates_table` of a `layout` with blanks for what its `columns` lack, so a fit need not make it again."""
+    blanks = dict.fromkeys((*ESTIMATE_COLUMNS[2:], *PRIOR_COLUMNS), np.full(len(layout.table), np.nan))
+    return estimates_table(layout, {**blanks, "note": "", **columns})
 
 
 def name_rows(layout: Layout, chosen: Bool[ndarray, "value"]) -> str:

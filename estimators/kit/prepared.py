@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -99,6 +99,12 @@ class Prepared:
         blocks = tuple(self.blocks.values())
         if any(block.formula or block.predictor for block in blocks):  # Only their layout can tell these apart.
             return shared(Layout(blocks))
+        return self._layout_without_formulas
+
+    @cached_property
+    def _layout_without_formulas(self) -> Layout:
+        """A fit asks for it several times. One with formulas changes if data sets come to share coefficients."""
+        blocks = tuple(self.blocks.values())
         return _layout_of(_Blocks(tuple(block.key for block in blocks), blocks))
 
     def regressions(self) -> dict[str, Regression]:

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 ESTIMATE_COLUMNS = ("parameter", "index", "estimate", "sd", "lower", "upper", "rhat", "ess")
 PRIOR_COLUMNS = ("prior_median", "prior_sd", "prior_lower", "prior_upper")
+_STANDARD_COLUMNS = (*ESTIMATE_COLUMNS, *PRIOR_COLUMNS, "note")
 CRITERIA = ("dic", "waic", "loo", "aic", "aicc")
 PILOT = "pilot.json"
 DERIVED = "derived"  # The key of the diagnostics that says what each derived value is.
@@ -288,9 +289,11 @@ def draws_by_index(dataset: "xr.Dataset | None", parameter: str) -> dict[str, ND
 
 def with_every_column(given: pd.DataFrame) -> pd.DataFrame:
     """The standard columns of a fit's estimates, with blanks in those that are not given, and then any others."""
+    if _is_standard(given):
+        return given.copy(deep=False)
     blanks = np.full(len(given), np.nan)
     columns: dict[str, Any] = {}
-    for name in (*ESTIMATE_COLUMNS, *PRIOR_COLUMNS, "note"):
+    for name in _STANDARD_COLUMNS:
         column = given.get(name, blanks)
         if name in _TEXT_COLUMNS:
             columns[name] = pd.array(column, dtype="str")
@@ -304,6 +307,16 @@ def with_every_column(given: pd.DataFrame) -> pd.DataFrame:
         if name not in columns:
             columns[name] = given[name]
     return pd.DataFrame(columns)
+
+
+def _is_standard(table: pd.DataFrame) -> bool:
+    """Whether it begins with the standard columns, of the right types, with no text missing."""
+    if tuple(table.columns.tolist()[: len(_STANDARD_COLUMNS)]) != _STANDARD_COLUMNS:
+        return False
+    for name, kind in zip(_STANDARD_COLUMNS, table.dtypes.tolist(), strict=False):
+        if kind != (pd.StringDtype(na_value=np.nan) if name in _TEXT_COLUMNS else np.float64):
+            return False
+    return not (table["index"].hasnans or table["note"].hasnans)
 
 
 def _summaries_of_prior(prior: "xr.Dataset", estimates: pd.DataFrame) -> NDArray[np.float64]:
