@@ -22,6 +22,7 @@ Arrays: TypeAlias = Any  # Arrays in any nest of tuples and dictionaries, which 
 Values = dict[str, jax.Array]  # By block, its flattened cells: [cell], or [cell, entry] for rows of probabilities.
 Likelihood = Callable[[Values, Arrays], jax.Array]  # The whole log likelihood, from the values and the data.
 BATCH = 64  # Positions in one compiled call of `Target.heights`.
+_MOST_NUMBERS_IN_A_LOOP = 20_000  # Of the data. With more, the loop of `_value_and_gradient` gains little.
 _NUMBERS_AT_ONCE = 2**17  # Of the data, times the positions that are worked on together. More would leave the cache.
 
 
@@ -62,14 +63,15 @@ def _value_and_gradient(
     The loop makes one pass. XLA compiles a small loop whole, and would otherwise hand each step of it to a thread.
     It cannot drop the loop, because the number of passes is among the arrays.
     """
-    _, passes = packing.unpacked(packed)
-    density = partial(log_density, structure, likelihood)
+    arguments, passes = packing.unpacked(packed)
+    density = jax.value_and_grad(partial(log_density, structure, likelihood))
+    if sum(array.size for array in jax.tree.leaves(packed)) > _MOST_NUMBERS_IN_A_LOOP:
+        return jnp.append(*density(position, arguments, weight))
 
     def one_pass(_: int, before: jax.Array) -> jax.Array:
         before, in_loop = jax.lax.optimization_barrier((before, packed))  # No step may be moved out of the loop.
         arguments, _ = packing.unpacked(in_loop)
-        value, gradient = jax.value_and_grad(density)(before[1:], arguments, weight)
-        return jnp.append(value, gradient)
+        return jnp.append(*density(before[1:], arguments, weight))
 
     return jax.lax.fori_loop(0, passes, one_pass, jnp.append(0.0, position))
 
