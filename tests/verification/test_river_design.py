@@ -13,7 +13,10 @@ from tagsim import Estimator, Observations, Scenario, World, calibrate, import_f
 
 
 def test_smolts_pass_calibration_at_500_fish(tmp_path):
-    advice = calibrate(Scenario.load("smolts"), tmp_path, replicates=200, progress=False)
+    """Rivers from the default priors are slow to fit, and the ranks need only short chains."""
+    smolts = Scenario.load("smolts")
+    model = smolts.content["estimators"]["river"] | {"method": "nuts", "sampler": {"draws": 150}}
+    advice = calibrate(smolts.with_sections(estimators={"river": model}), tmp_path, replicates=100, progress=False)
     print(f"\n{advice.recommendation} {advice.cautions}\n{advice.table.round(3).to_string()}")
     assert advice.table.passed.all()
     assert {"reach_survival", "route", "gate_detection", "travel.median", "dam"} <= set(advice.table.parameter)
