@@ -62,8 +62,12 @@ def test_geese(tmp_path, name):
     assert leaving.estimate.tolist() == pytest.approx(expected, abs=5e-4)
 
 
+@pytest.mark.usefixtures("optimised_sampler")
 def test_geese_by_nuts_match_nimble(tmp_path):
-    fit("geese.csv", "multistate", "nuts", survival=BY_AREA, detection=BY_AREA).write(tmp_path)
+    """The first detection's mean is 0.5156, so only many draws can tell that it is within 0.015 of NIMBLE's."""
+    parameters = {"survival": BY_AREA, "detection": BY_AREA}
+    model = {"kind": "multistate", "method": "nuts", "parameters": parameters, "sampler": {"draws": 20_000}}
+    Estimator.load(model).fit(HISTORIES / "geese.csv").write(tmp_path)
     with xr.open_dataset(tmp_path / "posterior.nc", group="posterior") as posterior:
         assert posterior.movement.dims == ("chain", "draw", "from", "to")
         means = posterior.mean(("chain", "draw"))
