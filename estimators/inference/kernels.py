@@ -91,18 +91,20 @@ class _TargetInHmc(Target):
         origin = np.zeros(len(position))
         chunk = self._one_step._replace(centre=position, prior_weight=float(prior))
         nowhere = HMCState(origin, np.float64(-np.inf), origin)
-        _, trace = run_chunk(self, Kernel.HMC, chunk, nowhere, self._no_length)
-        return float(trace.heights[0]), np.asarray(trace.gradients[0])
+        model = self.layout.structure, self.likelihood
+        _, trace = _run_chunk(*model, Kernel.HMC, self.arguments, chunk, nowhere, self._no_length)
+        return float(np.asarray(trace.heights)[0]), np.asarray(trace.gradients)[0]
 
     @cached_property
     def _one_step(self) -> Chunk:
         size = self.layout.size
         seed = np.zeros(2, np.uint32)
-        return Chunk(np.zeros(size), np.eye(size), seed, np.zeros(CHUNK), _ANY_ACCEPTANCE, adapt=False, iterations=1)
+        chunk = Chunk(np.zeros(size), np.eye(size), seed, np.zeros(CHUNK), _ANY_ACCEPTANCE, adapt=False, iterations=1)
+        return jax.device_put(chunk)
 
     @cached_property
     def _no_length(self) -> Tuning:
-        return first_tuning(1.0)._replace(log_step_size_avg=np.asarray(-np.inf))
+        return jax.device_put(first_tuning(1.0)._replace(log_step_size_avg=np.asarray(-np.inf)))
 
 
 def with_one_program(target: Target) -> Target:

@@ -8,13 +8,12 @@ from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from blackjax.diagnostics import effective_sample_size, potential_scale_reduction
 from jaxtyping import Array, Float
 from numpy import ndarray
-from scipy.special import ndtri
 
 from .compilation import compiled
+from .ranks import normal_scores
 
 _VALUES_A_CALL = 16  # So that models share one compilation for each length of chain.
 
@@ -23,8 +22,8 @@ def rhat_and_ess(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "2
     """The R-hat and the bulk effective sample size of each value of the `draws`."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, half : 2 * half]])
-    scores = _normal_scores(halves)
-    scores_of_spread = _normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
+    scores = normal_scores(halves)
+    scores_of_spread = normal_scores(np.abs(halves - np.median(halves, axis=(0, 1))))
 
     values = draws.shape[-1]
     calls = math.ceil(values / _VALUES_A_CALL)
@@ -32,12 +31,6 @@ def rhat_and_ess(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "2
     groups = np.arange(calls * _VALUES_A_CALL).reshape(calls, _VALUES_A_CALL) % values
     results = [_of_scores(scores[..., group], scores_of_spread[..., group]) for group in groups]
     return np.hstack(results)[:, :values]
-
-
-def _normal_scores(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "chain draw value"]:
-    """Φ⁻¹((rank − 3/8) / (n + 1/4)) among all n draws of a value. Equal draws share their mean rank."""
-    ranks = pd.DataFrame(draws.reshape(-1, draws.shape[-1])).rank().to_numpy()
-    return ndtri((ranks - 3 / 8) / (len(ranks) + 1 / 4)).reshape(draws.shape)
 
 
 @partial(compiled, static=())

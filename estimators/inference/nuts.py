@@ -27,6 +27,7 @@ HEADLINE = ("natural_mortality", "survival")  # These must reach `sampler.ess`, 
 MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
 _MOST_WITHOUT_HMC, _MOST_IN_A_SMALL_MODEL = 30, 40  # Free parameters.
+_MOST_LAGGARDS = 16
 _LEAST_PRECISION = 0.5  # About that of a weak prior. The mode can be flatter than the posterior around it.
 
 
@@ -149,7 +150,9 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
 
     chunks_of_chains: list[list[Vector]] = [[] for _ in range(chains.count)]
     divergences = 0
-    for length in _lengths(least_draws, attempt.share_of_draws * settings.max_draws):
+    lengths = _lengths(least_draws, attempt.share_of_draws * settings.max_draws)
+    laggards = np.flatnonzero(is_headline)[:_MOST_LAGGARDS]  # The values that are likeliest to need more draws.
+    for length in lengths:
         for chain, chunks in enumerate(chunks_of_chains):
             while len(chunks) < length:
                 chunk, divergent = chains.advance(chain)
@@ -157,10 +160,20 @@ def _sample(chains: Chains, layout: Layout, settings: SamplerSection, attempt: A
                 divergences += divergent
         positions = np.array([np.concatenate(chunks) for chunks in chunks_of_chains])
         positions = positions[:, : max(settings.max_draws, least_draws)]  # The last chunk may pass the limit.
-        rhats, ess = rhat_and_ess(layout.reported(positions))
+        values = layout.reported(positions)
+
+        # A few values often show that the chains must go on, which spares the diagnostics of all the others.
+        if len(layout.table) > _MOST_LAGGARDS and len(laggards) and length != lengths[-1]:
+            rhats, ess = rhat_and_ess(values[..., laggards])
+            of_laggards = Sample(positions, rhats, ess, wanted_ess[laggards], divergences)
+            if not of_laggards.has_mixed.all() and not of_laggards.has_diverged:
+                continue
+
+        rhats, ess = rhat_and_ess(values)
         sample = Sample(positions, rhats, ess, wanted_ess, divergences)
         if sample.has_mixed.all() or sample.has_diverged:
             break
+        laggards = np.flatnonzero(~sample.has_mixed)[:_MOST_LAGGARDS]
     return sample
 
 

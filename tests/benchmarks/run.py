@@ -133,8 +133,8 @@ def fit():
 
 def peers():
     """Stan takes longer than all the others together, so it has the last core meanwhile."""
-    own_fit()
     stan = start_peer("stan", core=CORES[-1])
+    fit()
     print_beside_tagsim("numpyro", finished_fit(start_peer("numpyro")))
     print_beside_tagsim("jags", finished_fit(start_peer("jags", 8000)))
     print_beside_tagsim("stan", finished_fit(stan))
