@@ -9,6 +9,7 @@ import importlib.util
 import json
 import math
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -239,10 +240,12 @@ def memory():
 def study():
     import pandas as pd
 
-    process, out = run_study("atlantic-bluefin-2022", "--workers", 2, cache="cold", out=default_folder("benchmark"))
+    out = default_folder("benchmark").resolve()
+    process, _ = run_study("atlantic-bluefin-2022", "--workers", 2, cache="cold", out=out)
     elapsed, fits = seconds(process), pd.read_parquet(out / "fits.parquet")
     print(f"atlantic-bluefin-2022, cold cache: {elapsed:.0f} s, {(fits.status == 'ok').sum()} of {len(fits)} converged")
-    print(f"results are in {out}")
+    print(f"its largest process peaked at {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024} MB or less")
+    print(f"results are in {out}", flush=True)
     print(f"that is {elapsed / nutpie():.1f} nutpie fits" if nutpie() else "nutpie: not installed")
 
 
