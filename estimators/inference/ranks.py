@@ -17,6 +17,7 @@ def normal_scores(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "
         _, place, ties = np.unique(of_value, return_inverse=True, return_counts=True)
         twice_the_rank = 2 * np.cumsum(ties) - ties + 1
         its_scores[:] = _scores_of_half_ranks(count)[twice_the_rank][place]
+    scores[np.isnan(by_value)] = np.nan
     return scores.T.reshape(draws.shape)
 
 
