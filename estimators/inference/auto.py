@@ -17,7 +17,7 @@ from tagsim.scenario.model import SamplerSection
 from .importance import importance_sample
 from .layout import Layout
 from .peaks import Peaks
-from .ranks import normal_scores
+from .ranks import MOST_RHAT, normal_scores
 from .summaries import bayesian_fit
 from .target import Target
 
@@ -25,7 +25,6 @@ MOST_PARAMETERS = 30  # Beyond this, importance sampling seldom passes before it
 _MOST_VALUES = 120  # That are reported. The tails of each are checked in every round.
 _LEAST_ESS = 1000  # Of the weights. With fewer, a heavy tail could go unseen.
 _DRAWS_IN_A_STUDY = 500  # Of a chain.
-_MOST_RHAT = 1.05
 
 
 def fit_auto(target: Target, settings: SamplerSection, random: np.random.Generator) -> Fit:
@@ -79,7 +78,7 @@ def _fit_by_importance(
         return None
     positions = sample.chains(settings.chains, length, random)
     rhat, ess = _rhat_and_ess(target.layout.reported(positions))
-    if not (rhat.max() <= _MOST_RHAT and ess.min() >= wanted_ess):
+    if not (rhat.max() <= MOST_RHAT and ess.min() >= wanted_ess):
         return None
 
     diagnostics = {

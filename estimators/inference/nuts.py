@@ -20,11 +20,11 @@ from .kernels import CHUNK, Kernel, with_one_program
 from .layout import Layout
 from .mixing import rhat_and_ess
 from .peaks import Peaks
+from .ranks import MOST_RHAT
 from .summaries import bayesian_fit, name_rows
 from .target import Target
 
 HEADLINE = ("natural_mortality", "survival")  # These must reach `sampler.ess`, and the others `sampler.min_ess`.
-MOST_RHAT = 1.05
 MOST_DIVERGENT = 0.01
 _MOST_WITHOUT_HMC, _MOST_IN_A_SMALL_MODEL = 30, 40  # Free parameters.
 _MOST_LAGGARDS = 16

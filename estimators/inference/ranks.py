@@ -7,6 +7,8 @@ from jaxtyping import Float
 from numpy import ndarray
 from scipy.special import ndtri
 
+MOST_RHAT = 1.05  # Of draws that have converged, by any sampler.
+
 
 def normal_scores(draws: Float[ndarray, "chain draw value"]) -> Float[ndarray, "chain draw value"]:
     """Φ⁻¹((rank − 3/8) / (n + 1/4)) among all n `draws` of a value. Equal draws share their mean rank."""
